@@ -1,0 +1,58 @@
+"""The `simtest` command."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from simtest import __version__
+from simtest.cli.options import RANGE_FLAGS
+from simtest.errors import InputError
+
+COMMANDS = ("crosstest", "run", "fit", "advise", "check", "simulate", "report", "replay", "list")
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _name in COMMANDS:
+    if find_spec(f"simtest.cli.{_name}"):
+        app.command(_name)(import_module(f"simtest.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"simtest {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """How wrong will each assessment method be on a stock like yours?"""
+
+
+def _join_ranges(arguments: list[str]) -> list[str]:
+    """Read `--years 1990 2010` as `--years 1990-2010`."""
+    joined: list[str] = []
+    for argument in arguments:
+        if len(joined) > 1 and joined[-2] in RANGE_FLAGS and joined[-1].isdigit() and argument.isdigit():
+            joined[-1] += f"-{argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with status 2 and one message."""
+    try:
+        app(_join_ranges(sys.argv[1:] if arguments is None else arguments), prog_name="simtest")
+    except (InputError, OSError) as error:
+        from simtest.report.terminal import printable
+
+        print(f"simtest: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

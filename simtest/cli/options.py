@@ -1,0 +1,101 @@
+"""Arguments that several commands share."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from simtest.errors import InputError
+
+if TYPE_CHECKING:
+    from simtest.data.source import StockSource
+    from simtest.estimators.base import Estimator
+
+Method = Annotated[str, typer.Option(metavar="NAME", help="The method: see `simtest list`.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the random streams.")]
+Jobs = Annotated[int | None, typer.Option(metavar="J", help="Workers to use; by default, one for each core.")]
+RANGE_FLAGS = ("--years", "--fbar-ages")
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """`--set` values, read as in TOML except that text needs no quotes."""
+    settings: dict[str, Any] = {}
+    for assignment in assignments or []:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write it as KEY=VALUE, such as --set version=catch.")
+        try:
+            settings[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key] = text
+    return settings
+
+
+def chosen_estimator(method: str, assignments: list[str] | None) -> "Estimator":
+    """The estimator that `--method` and `--set` describe."""
+    from simtest.estimators.registry import make_estimator
+
+    return make_estimator(parse_settings(assignments) | {"method": method})
+
+
+def _range(text: str | None, flag: str) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-:, ]\s*(\d+)\s*)?", text)):
+        raise InputError(f"{flag} {text}: write it as FIRST-LAST.")
+    return int(found[1]), int(found[2] or found[1])
+
+
+def _stock_source(
+    stock: Annotated[
+        Path, typer.Argument(help="A Lowestoft index file, a folder of SAM or CSV files, or a workbook.")
+    ],
+    tuning: Annotated[Path | None, typer.Option(metavar="FILE", help="A tuning file.")] = None,
+    plus_group: Annotated[bool | None, typer.Option(help="Whether the last age is a plus group.")] = None,
+    years: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The catch years to use.")] = None,
+    indices: Annotated[
+        list[str] | None,
+        typer.Option("--indices", "--index", metavar="NAME", help="An index to use. May be repeated."),
+    ] = None,
+    first_age: Annotated[int | None, typer.Option(metavar="AGE", help="Drop younger fish.")] = None,
+    last_age: Annotated[
+        int | None, typer.Option(metavar="AGE", help="Pool older fish into a plus group.")
+    ] = None,
+    fbar_ages: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The ages of mean F.")] = None,
+) -> "StockSource":
+    from simtest.data.source import StockSource
+
+    return StockSource(
+        path=stock,
+        tuning=tuning,
+        plus_group=plus_group,
+        years=_range(years, "--years"),
+        indices=tuple(indices) if indices else None,
+        first_age=first_age,
+        last_age=last_age,
+        fbar_ages=_range(fbar_ages, "--fbar-ages"),
+    )
+
+
+def takes_stock(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the STOCK argument and its flags, which reach it as a first argument, a `StockSource`."""
+    stock, *flags = inspect.signature(_stock_source).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (stock, *own, *flags)]
+
+    @wraps(command)
+    def with_source(**given: Any) -> None:
+        command(_stock_source(**{one.name: given.pop(one.name) for one in (stock, *flags)}), **given)
+
+    with_source.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_source.__annotations__ = {one.name: one.annotation for one in parameters}
+    return with_source

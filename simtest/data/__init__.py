@@ -1,0 +1,1 @@
+"""Stocks, indices and truths, and the files that hold them."""

@@ -1,0 +1,16 @@
+"""Sizes past which input is refused before anything is allocated. All are far above real use."""
+
+from simtest.errors import InputError
+
+MAX_FILE_BYTES = 20_000_000
+MAX_YEARS = 1_000
+MAX_AGES = 200
+MAX_FLEETS = 200
+MAX_GRID = 10_000  # scenarios x estimators in a study, or points in a profile
+MAX_REPLICATES = 100_000_000
+
+
+def check_limit(count: int, limit: int, what: str, place: str) -> None:
+    """Refuse a count of something (`what`, a plural) that is past its limit."""
+    if count > limit:
+        raise InputError(f"{place}: {count:,} {what} is more than the limit of {limit:,}.")

@@ -1,0 +1,197 @@
+"""The data on one stock, checked once, here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simtest.data.index import Index
+from simtest.data.labels import by_label, label_pair, label_range, year_by_age
+from simtest.data.limits import MAX_FLEETS, check_limit
+from simtest.data.selection import select_ages, select_indices, select_years
+from simtest.errors import InputError, spans
+
+ByAge = float | pd.Series | pd.DataFrame
+PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Stock:
+    """Catch at age, biology and indices. Tables have years down and ages across.
+
+    Biology may be a number, a Series by age or a DataFrame. It must cover the years and ages of the catch,
+    and later years are kept, for surveys that follow the last catch. NaN is missing; zero is not.
+
+    Args:
+        catch: numbers caught.
+        natural_mortality: M, per year.
+        stock_weight: mean weight in the stock; 1 by default, so that biomass is numbers.
+        maturity: proportion mature.
+        catch_weight: mean weight in the catch; by default the stock weights.
+        f_before_spawning, m_before_spawning: the shares of F and M that act before spawning.
+        indices: each `Index` by its name.
+        plus_group: whether the last age holds all older fish too.
+        fbar_ages: first and last age of mean F; by default the middle half of the true ages.
+        effort: the whole fishery's effort by year, for methods that fit to it.
+        landings: reported total weight by year; used only to check the catch.
+        name: shown in reports.
+        notes: what the reader assumed or found odd.
+    """
+
+    catch: pd.DataFrame
+    natural_mortality: pd.DataFrame
+    stock_weight: pd.DataFrame
+    maturity: pd.DataFrame
+    catch_weight: pd.DataFrame
+    f_before_spawning: pd.DataFrame
+    m_before_spawning: pd.DataFrame
+    indices: dict[str, Index]
+    plus_group: bool
+    fbar_ages: tuple[int, int]
+    effort: pd.Series | None
+    landings: pd.Series | None
+    name: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        catch: pd.DataFrame,
+        natural_mortality: ByAge,
+        *,
+        stock_weight: ByAge = 1.0,
+        maturity: ByAge = 1.0,
+        catch_weight: ByAge | None = None,
+        f_before_spawning: ByAge = 0.0,
+        m_before_spawning: ByAge = 0.0,
+        indices: Mapping[str, Index] | None = None,
+        plus_group: bool = True,
+        fbar_ages: tuple[int, int] | None = None,
+        effort: pd.Series | None = None,
+        landings: pd.Series | None = None,
+        name: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        catch = year_by_age(catch, "catch")
+        ages = catch.columns
+        if ages[0] < 0:
+            raise InputError(f"catch: the first age is {ages[0]}, but ages start at 0 or more.")
+        if not isinstance(plus_group, bool | np.bool_):
+            raise InputError(f"plus_group must be true or false, not {plus_group!r}.")
+        biology = {
+            "natural_mortality": natural_mortality,
+            "stock_weight": stock_weight,
+            "maturity": maturity,
+            "catch_weight": stock_weight if catch_weight is None else catch_weight,
+            "f_before_spawning": f_before_spawning,
+            "m_before_spawning": m_before_spawning,
+        }
+        vars(self).update(
+            {key: _biology(value, key, catch) for key, value in biology.items()},
+            catch=catch,
+            indices=_indices({} if indices is None else indices),
+            plus_group=bool(plus_group),
+            fbar_ages=resolve_fbar_ages(fbar_ages, list(ages), plus_group),
+            effort=None if effort is None else by_label(effort, "year", "effort").reindex(catch.index),
+            landings=None
+            if landings is None
+            else by_label(landings, "year", "landings").reindex(catch.index),
+            name=str(name),
+            notes=tuple(notes),
+        )
+
+    @property
+    def years(self) -> pd.Index:
+        """The years of the catch."""
+        return self.catch.index
+
+    @property
+    def ages(self) -> pd.Index:
+        """The ages of the catch."""
+        return self.catch.columns
+
+    def replace(self, **changes: Any) -> "Stock":
+        """A checked copy with some arguments changed."""
+        return Stock(**vars(self) | changes)
+
+    def select(
+        self,
+        years: tuple[int, int] | None = None,
+        indices: str | Iterable[str] | None = None,
+        last_age: int | None = None,
+        *,
+        first_age: int | None = None,
+        plus_group: bool | None = None,
+        fbar_ages: tuple[int, int] | None = None,
+    ) -> "Stock":
+        """A smaller stock.
+
+        Args:
+            years: first and last catch year. A series that runs past the catch keeps that lead.
+            indices: the names of those to keep.
+            last_age: older fish are pooled into a plus group at this age, or dropped if `plus_group` is false.
+            first_age: younger fish are dropped.
+            fbar_ages: by default the stock's own, cut to the ages that remain.
+        """
+        parts = dict(vars(self))
+        if indices is not None:
+            parts |= select_indices(parts, indices)
+        if years is not None:
+            parts |= select_years(parts, years)
+        parts |= select_ages(parts, first_age, last_age, plus_group)
+        ages = parts["catch"].columns
+        if fbar_ages is not None:
+            parts["fbar_ages"] = fbar_ages
+        elif self.fbar_ages == resolve_fbar_ages(None, list(self.ages), self.plus_group):
+            parts["fbar_ages"] = None
+        else:
+            parts["fbar_ages"] = tuple(np.clip(self.fbar_ages, ages[0], ages[-1]))
+        return Stock(**parts)
+
+    def __repr__(self) -> str:
+        ages = f"{spans(self.ages)}{'+' * self.plus_group}"
+        return f"Stock({self.name!r}, years {spans(self.years)}, ages {ages}, indices {list(self.indices)})"
+
+
+def resolve_fbar_ages(given: Any, ages: Sequence[int], plus_group: bool) -> tuple[int, int]:
+    """The ages of mean F, checked. The default leaves out the youngest and oldest quarter of the true ages."""
+    if given is None:
+        true_ages = ages[:-1] if plus_group and len(ages) > 1 else ages
+        quarter = len(true_ages) // 4
+        return int(true_ages[quarter]), int(true_ages[-1 - quarter])
+    first, last = label_pair(given, "age", "fbar_ages")
+    if first < ages[0] or last > ages[-1]:
+        raise InputError(f"fbar_ages {first}-{last} must lie within the catch's ages, {spans(ages)}.")
+    return first, last
+
+
+def _biology(value: Any, name: str, catch: pd.DataFrame) -> pd.DataFrame:
+    most = 1.0 if name in PROPORTIONS else np.inf
+    if pd.api.types.is_number(value):
+        value = pd.Series(value, index=catch.columns)
+    if isinstance(value, pd.Series | dict):
+        row = by_label(value, "age", name, most)
+        value = pd.DataFrame(np.tile(row, (len(catch), 1)), index=catch.index, columns=row.index)
+    elif not isinstance(value, pd.DataFrame):
+        raise InputError(f"{name} must be a number, a Series by age, or a DataFrame of years by ages.")
+    frame = year_by_age(value, name, most)
+    for axis, needed, held in (("years", catch.index, frame.index), ("ages", catch.columns, frame.columns)):
+        if len(absent := needed.difference(held)):
+            raise InputError(f"{name} lacks {axis} {spans(absent)}, which the catch has.")
+    frame = frame.loc[label_range(catch.index[0], frame.index[-1], "year"), catch.columns]
+    if name == "natural_mortality" and (gaps := frame.loc[catch.index].isna().any(axis=1)).any():
+        raise InputError(f"natural_mortality has missing values in {spans(catch.index[gaps])}. Fill them in.")
+    return frame
+
+
+def _indices(indices: Any) -> dict[str, Index]:
+    if not isinstance(indices, Mapping):
+        raise InputError("indices must be a dict from each name to its simtest.Index.")
+    check_limit(len(indices), MAX_FLEETS, "indices", "the stock")
+    for name, index in indices.items():
+        if not (isinstance(name, str) and name.strip()):
+            raise InputError(f"the name of an index must be text, not {name!r}.")
+        if not isinstance(index, Index):
+            raise InputError(f"indices[{name!r}] must be a simtest.Index, not a {type(index).__name__}.")
+    return dict(indices)

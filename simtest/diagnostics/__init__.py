@@ -1,0 +1,1 @@
+"""Bootstrap, retrospective, profile, influence and residuals."""

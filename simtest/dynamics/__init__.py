@@ -1,0 +1,1 @@
+"""Catch equations, survey timing, plus groups and stock-recruit curves."""

@@ -1,0 +1,92 @@
+"""One estimator's fit to one stock, as labelled tables."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from simtest.data.batch import StockBatch, as_frame
+from simtest.data.stock import Stock
+from simtest.errors import spans
+from simtest.estimators.fit_batch import FitBatch, Status, Table
+
+if TYPE_CHECKING:
+    from simtest.estimators.base import Estimator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Tables have years down and ages across. What cannot be estimated is NaN."""
+
+    estimator: "Estimator"
+    stock: Stock
+    status: Status
+    reason: str
+    numbers: pd.DataFrame  # on 1 January
+    fishing_mortality: pd.DataFrame
+    natural_mortality: pd.DataFrame  # as given or as estimated
+    summary: pd.DataFrame  # by year: recruits, tsb, ssb, fbar
+    objective: float
+    components: dict[str, float]  # the objective by data source
+    parameters: dict[str, float]
+    iterations: int
+    fitted_catch: pd.DataFrame | None  # None if the method takes catches as exact
+    fitted_indices: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame | pd.Series]  # the method's own: catchability, selectivity, ...
+    notes: tuple[str, ...]
+
+    @property
+    def covariance(self) -> pd.DataFrame | None:
+        """The covariance of the estimated parameters, if the method has one."""
+        return self.tables.get("covariance")
+
+    def __repr__(self) -> str:
+        return f"Fit({self.estimator.method}, {self.status}: {self.reason})"
+
+
+def first_fit(estimator: "Estimator", stock: Stock, stocks: StockBatch, fits: FitBatch) -> Fit:
+    """The first replicate of a batch that was fitted in detail."""
+    labels = stocks.years, stocks.ages
+    status, reason = fits.outcomes[fits.outcome[0]]
+    numbers = as_frame(fits.numbers[0], *labels)
+    return Fit(
+        estimator=estimator,
+        stock=stock,
+        status=status,
+        reason=reason,
+        numbers=numbers,
+        fishing_mortality=as_frame(fits.fishing_mortality[0], *labels),
+        natural_mortality=as_frame(fits.biology(stocks).natural_mortality[0], *labels),
+        summary=pd.DataFrame(
+            {name: values[0] for name, values in fits.summary(stocks).items()}, numbers.index
+        ),
+        objective=float(fits.objective[0]),
+        components={name: float(values[0]) for name, values in fits.components.items()},
+        parameters={name: float(values[0]) for name, values in fits.parameters.items()},
+        iterations=int(fits.iterations[0]),
+        fitted_catch=None if fits.fitted_catch is None else as_frame(fits.fitted_catch[0], *labels),
+        fitted_indices={
+            name: as_frame(values[0], stocks.indices[name].years, stocks.indices[name].ages)
+            for name, values in fits.fitted_indices.items()
+        },
+        tables={name: _labelled(table) for name, table in fits.tables.items()},
+        notes=(*fits.notes, *([] if status == "failed" else _missing_cohorts(numbers))),
+    )
+
+
+def _labelled(table: Table) -> pd.DataFrame | pd.Series:
+    if table.columns is None:
+        return pd.Series(table.values[0], index=table.rows)
+    return pd.DataFrame(table.values[0], index=table.rows, columns=table.columns)
+
+
+def _missing_cohorts(numbers: pd.DataFrame) -> list[str]:
+    y, a = np.nonzero(numbers.isna().to_numpy())
+    if not y.size:
+        return []
+    born = set(numbers.index[y] - numbers.columns[a])
+    return [
+        f"{len(born)} cohort{'s' * (len(born) > 1)} (year class {spans(born)}) could not be estimated in "
+        f"{y.size} cell{'s' * (y.size > 1)}: missing in N, and left out of the totals."
+    ]

@@ -1,0 +1,87 @@
+"""What is asked of an estimator for a batch, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simtest.data.batch import Biology, Floats, StockBatch
+from simtest.dynamics.summary import summarise
+
+Status = Literal["converged", "at_bound", "not_converged", "failed"]
+COUNTED = ("converged", "at_bound")  # leaving out the at-bound fits would flatter a method
+
+
+class Outcome(NamedTuple):
+    """One way in which a fit can end. The reason is a fixed phrase, so that studies can count it."""
+
+    status: Status
+    reason: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a caller wants beyond the estimator's settings. Arrays are (replicates or 1, ...)."""
+
+    detail: bool = False  # also return fitted values, components, tables and notes
+    standard_errors: bool = False  # also return `log_errors`, if the method has a covariance
+    fixed: Mapping[str, Floats] = field(default_factory=dict)  # from `profile_parameters`: values to hold
+    start: Floats | None = None  # F in the last year, by age: a hint, which a method may ignore
+
+
+@dataclass(frozen=True)
+class Table:
+    """A labelled result: (replicates, rows) or (replicates, rows, columns)."""
+
+    values: NDArray
+    rows: pd.Index
+    columns: pd.Index | None = None
+
+
+@dataclass(frozen=True)
+class FitBatch:
+    """The fits to a `StockBatch`, on its years and ages. What cannot be estimated is NaN."""
+
+    numbers: Floats  # (replicates, years, ages), on 1 January; all NaN where the fit failed
+    fishing_mortality: Floats
+    outcome: NDArray[np.integer]  # (replicates,): positions in `outcomes`
+    outcomes: tuple[Outcome, ...]
+    objective: Floats  # (replicates,)
+    iterations: NDArray[np.integer]  # (replicates,)
+    parameters: dict[str, Floats] = field(default_factory=dict)  # each (replicates,); studies store them
+    natural_mortality: Floats | None = None  # (replicates, years or 1, ages or 1), if it was estimated
+    # With `Request.standard_errors`: that of the log of each yearly summary, (replicates, years).
+    log_errors: dict[str, Floats] = field(default_factory=dict)
+    # The rest come with `Request.detail`.
+    fitted_catch: Floats | None = None  # None if the method takes catches as exact
+    catch_residual_cells: NDArray[np.bool_] | None = None  # false where a residual is zero by construction
+    fitted_indices: dict[str, Floats] = field(default_factory=dict)  # shaped as each index; NaN if unused
+    components: dict[str, Floats] = field(default_factory=dict)  # the objective by data source
+    tables: dict[str, Table] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what the user should be told; counts are of the first replicate
+
+    def has_status(self, *statuses: str) -> NDArray[np.bool_]:
+        """Which replicates ended with one of these."""
+        return np.array([outcome.status in statuses for outcome in self.outcomes])[self.outcome]
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """Which replicates count as estimates."""
+        return self.has_status(*COUNTED)
+
+    def biology(self, stocks: StockBatch) -> Biology:
+        """The stocks' biology, with M replaced if it was estimated."""
+        if self.natural_mortality is None:
+            return stocks.biology
+        return replace(
+            stocks.biology, natural_mortality=np.broadcast_to(self.natural_mortality, self.numbers.shape)
+        )
+
+    def summary(self, stocks: StockBatch) -> dict[str, Floats]:
+        """Recruits, TSB, SSB and Fbar, each (replicates, years)."""
+        return summarise(
+            self.numbers, self.fishing_mortality, self.biology(stocks), stocks.ages, stocks.fbar_ages
+        )

@@ -1,0 +1,188 @@
+"""A stock's indices, matched to its years and ages by label and packed for a kernel.
+
+A series is one index at one age, or one index of biomass.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
+from simtest.errors import DataError, spans, unknown
+from simtest.numerics.jit import floats, integers
+
+# A zero has no logarithm: leave it out, replace it with half its series' smallest value, or refuse it.
+ZeroRule = Literal["missing", "half-minimum", "refuse"]
+NUMBERS, SSB, BIOMASS = range(3)
+_KINDS = {"numbers": NUMBERS, "ssb": SSB, "biomass": BIOMASS}
+
+
+class Series(NamedTuple):
+    """For kernels: arrays with one element a series. Years and ages are positions in the catch table."""
+
+    fleet: Labels  # position in `Observations.names`
+    kind: Labels  # NUMBERS, SSB or BIOMASS
+    first_age: Labels
+    last_age: Labels  # included; for NUMBERS it is the first
+    first_year: Labels
+    year_count: Labels  # may reach the year after the last catch
+    offset: Labels  # the column of `Observations.values` that holds the first year
+    start: Floats  # timing, as fractions of the year
+    end: Floats
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The layout depends on labels alone, never on values, so no replicate affects another."""
+
+    names: tuple[str, ...]  # of the indices that have a series
+    series: Series
+    values: Floats  # (replicates or 1, observations); NaN where there is none
+    labels: pd.MultiIndex  # (index, age) of each series; the age of a biomass index is -1
+    zeros: dict[str, NDArray[np.int64]]  # by index, the zero cells in each replicate
+    notes: tuple[str, ...]  # what was left out or changed
+    unused: dict[str, str]  # by index, why it has no series
+
+    def unpack(self, packed: Floats, stocks: StockBatch) -> dict[str, Floats]:
+        """Values by observation, such as fitted ones, back in the shape of each index."""
+        tables = {
+            name: np.full((len(packed), *stocks.indices[name].values.shape[1:]), np.nan)
+            for name in self.names
+        }
+        for s, (name, age) in enumerate(self.labels):
+            index, count, offset = stocks.indices[name], self.series.year_count[s], self.series.offset[s]
+            row = stocks.years[0] + self.series.first_year[s] - index.years[0]
+            tables[name][:, row : row + count, age - index.ages[0]] = packed[:, offset : offset + count]
+        return tables
+
+    def require_usable(self, method: str, zero_rule: ZeroRule) -> None:
+        """Refuse if nothing is left to tune to, or if there are zeros and the rule refuses them."""
+        if not np.isfinite(self.values).any():
+            why = "; ".join(f"{name!r} {reason}" for name, reason in self.unused.items())
+            raise DataError(
+                f"{method} needs an index of abundance, and the stock has none that it can use"
+                f"{f' ({why})' if why else ''}. Give a tuning file (--tuning), or use a method that needs "
+                "only catches: isvpa, separable or vpa."
+            )
+        for name, zeros in self.zeros.items():
+            if zero_rule == "refuse" and zeros.all():
+                raise DataError(
+                    f'index {name!r} holds {zeros[0]} zeros. Set zero_index to "missing" or "half-minimum".'
+                )
+
+
+def require_index_names(names: Collection[str], stocks: StockBatch, setting: str) -> None:
+    """Refuse a setting that names an index which the stock lacks."""
+    for name in names:
+        if name not in stocks.indices:
+            raise DataError(f"{setting}: {unknown('index', name, stocks.indices)}")
+
+
+def observe(
+    stocks: StockBatch,
+    *,
+    zero_rule: ZeroRule | None = "missing",
+    weights: Mapping[str, float] | None = None,
+    biomass: bool = True,
+    plus_group: bool = True,
+    next_year: bool = True,
+) -> Observations:
+    """Pack the indices for a method.
+
+    Args:
+        zero_rule: None keeps zeros, for losses that can take them.
+        weights: an index whose weight is 0 is left out.
+        biomass, plus_group, next_year: whether the method can use indices of biomass, indices of the plus
+            group, and values in the year after the last catch.
+    """
+    names: list[str] = []
+    rows: list[tuple[float, ...]] = []
+    blocks, labels, notes, zeros, unused, offset = [], [], [], {}, {}, 0
+    for name, index in stocks.indices.items():
+        in_years = (index.years >= stocks.years[0]) & (index.years <= stocks.years[-1] + next_year)
+        values, ages, spans_of_ages = _columns(index, stocks, plus_group)
+        if weights and weights.get(name) == 0:
+            unused[name] = "has a weight of 0"
+        elif index.kind != "numbers" and not biomass:
+            unused[name] = "is an index of biomass, and this method needs numbers at age"
+        elif not in_years.any():
+            unused[name] = "has no year in common with the catch"
+        elif not len(ages):
+            unused[name] = "has no age that this method can use"
+        if name in unused:
+            notes.append(f"Index {name!r} is not used: it {unused[name]}.")
+            continue
+        values = values[:, in_years]
+        zeros[name] = (values == 0).sum(axis=(1, 2))
+        notes += _notes(name, index, stocks, in_years, ages, int(zeros[name][0]), zero_rule)
+        if zero_rule is not None and zeros[name].any():
+            values = _without_zeros(values, zero_rule)
+        first_year, count = index.years[in_years][0] - stocks.years[0], values.shape[1]
+        for age, (first, last) in zip(ages, spans_of_ages - stocks.ages[0], strict=True):
+            rows.append(
+                (len(names), _KINDS[index.kind], first, last, first_year, count, offset, *index.timing)
+            )
+            labels.append((name, int(age)))
+            offset += count
+        names.append(name)
+        blocks.append(values.swapaxes(1, 2).reshape(len(values), -1))
+    size = max(map(len, blocks), default=1)
+    packed = np.concatenate(
+        [np.broadcast_to(b, (size, b.shape[1])) for b in blocks] or [np.empty((1, 0))], axis=1
+    )
+    columns = np.array(rows, dtype=float).reshape(-1, len(Series._fields)).T
+    series = Series._make([*map(integers, columns[:-2]), *map(floats, columns[-2:])])
+    by_series = pd.MultiIndex.from_tuples(labels, names=["index", "age"])
+    return Observations(tuple(names), series, floats(packed), by_series, zeros, tuple(notes), unused)
+
+
+def _columns(index: IndexBatch, stocks: StockBatch, plus_group: bool) -> tuple[Floats, Labels, Labels]:
+    """The usable columns of an index, their labels, and the first and last age that each covers."""
+    youngest, oldest = stocks.ages[0], stocks.ages[-1]
+    if index.kind != "numbers":
+        first, last = index.covered_ages or (youngest, oldest)
+        first, last = max(first, youngest), min(last, oldest)
+        return index.values, index.ages[: int(first <= last)], np.array([[first, last]])
+    kept = (index.ages >= youngest) & (index.ages <= oldest - (stocks.plus_group and not plus_group))
+    values, ages = index.values if kept.all() else index.values[:, :, kept], index.ages[kept]
+    if stocks.plus_group and oldest in ages:
+        for column in np.flatnonzero(index.ages > oldest):
+            values[:, :, -1] += index.values[:, :, column]  # `values` is a copy: some ages were not kept
+    return values, ages, np.column_stack([ages, ages])
+
+
+def _without_zeros(values: Floats, rule: ZeroRule) -> Floats:
+    if rule != "half-minimum":
+        return np.where(values == 0, np.nan, values)
+    smallest = np.where(values > 0, values, np.inf).min(axis=1, keepdims=True)
+    return np.where(values == 0, np.where(np.isinf(smallest), np.nan, smallest / 2), values)
+
+
+def _notes(
+    name: str,
+    index: IndexBatch,
+    stocks: StockBatch,
+    in_years: NDArray,
+    ages: Labels,
+    zeros: int,
+    rule: ZeroRule | None,
+) -> list[str]:
+    notes = []
+    if stocks.years[-1] + 1 in index.years[in_years]:
+        notes.append(f"its values for {stocks.years[-1] + 1}, the year after the last catch, are used")
+    if len(late := index.years[~in_years & (index.years > stocks.years[-1])]):
+        notes.append(f"its values for {spans(late)}, after the last catch, are not used")
+    left = np.setdiff1d(index.ages, ages)
+    if stocks.plus_group and stocks.ages[-1] in ages and len(older := left[left > ages[-1]]):
+        notes.append(f"ages {spans(older)} are added to the plus group")
+        left = left[left < ages[-1]]
+    if len(left):
+        notes.append(f"age{'s' * (len(left) > 1)} {spans(left)} cannot be used")
+    if zeros and rule is not None:
+        fate = "replaced by half the smallest value at their age" if rule == "half-minimum" else "left out"
+        notes.append(f"{zeros} zero cell{'s' * (zeros > 1)} {fate}")
+    return [f"Index {name!r}: {note}." for note in notes]

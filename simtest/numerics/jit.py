@@ -1,0 +1,54 @@
+"""The one place where jit options are set.
+
+Numba inherits `error_model` and `fastmath` in compile order, and full `fastmath` breaks `isnan`, so
+every compiled function states the same options.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike, NDArray
+
+from simtest.numerics.cache import KernelCache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """An entry point, called from Python: cached on disk, and free of the GIL."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if Path(function.__code__.co_filename).is_file():
+        dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
+def allocator(function: _Function) -> _Function:
+    """Called from compiled code only, and may make and return arrays."""
+    return cast(_Function, register_jitable(**_INNER)(function))
+
+
+def routine(function: _Function) -> _Function:
+    """Called from compiled code only. It cannot allocate, so it pays nothing for reference counts."""
+    return cast(_Function, register_jitable(_nrt=False, **_INNER)(function))
+
+
+def formula(function: _Function) -> _Function:
+    """A small `routine`, always inlined. If it is plain arithmetic, NumPy code can call it too."""
+    return cast(_Function, register_jitable(_nrt=False, forceinline=True, **_INNER)(function))
+
+
+def floats(values: ArrayLike) -> NDArray[np.float64]:
+    """Writable, C-contiguous float64: any other array would compile the kernel again."""
+    return np.require(values, np.float64, ["C", "W", "A", "E"])
+
+
+def integers(values: ArrayLike) -> NDArray[np.int64]:
+    """As `floats`, for int64."""
+    return np.require(values, np.int64, ["C", "W", "A", "E"])

@@ -1,0 +1,43 @@
+"""Random draws keyed by seed, replicate and source of noise."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK = 64  # replicates that share a generator: making one costs as much as a fit
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The draws of replicates `first` to `first + count - 1`.
+
+    A replicate's draws depend only on the seed, its number, the source's name and the shape. Asking again
+    gives the same draws, and a longer first axis (more years) only adds to them. Only distributions with
+    no parameters are offered, so that scenarios share draws: transform them as needed.
+    """
+
+    seed: int
+    first: int = 0
+    count: int = 1
+
+    def normal(self, source: str, shape: tuple[int, ...] = ()) -> NDArray[np.float64]:
+        """Standard normal draws, (count, *shape)."""
+        return self._draw("standard_normal", source, shape)
+
+    def uniform(self, source: str, shape: tuple[int, ...] = ()) -> NDArray[np.float64]:
+        """Uniform draws on [0, 1), (count, *shape)."""
+        return self._draw("random", source, shape)
+
+    def _draw(self, distribution: str, source: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        rows, columns = (shape[0] if shape else 1), int(np.prod(shape[1:]))
+        draws = np.empty((self.count, rows, columns))
+        end = self.first + self.count
+        for start in range(self.first - self.first % BLOCK, end, BLOCK):
+            key = hashlib.sha256(f"{self.seed} {start} {distribution} {source}".encode()).digest()
+            generator = np.random.Generator(np.random.SFC64(np.frombuffer(key, "<u4")))
+            block = getattr(generator, distribution)((rows, BLOCK, columns)).swapaxes(0, 1)
+            low, high = max(start, self.first), min(start + BLOCK, end)
+            draws[low - self.first : high - self.first] = block[low - start : high - start]
+        return draws.reshape(self.count, *shape)

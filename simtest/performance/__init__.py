@@ -1,0 +1,1 @@
+"""Measures of bias and accuracy, each with its Monte Carlo error."""

@@ -1,0 +1,71 @@
+"""The look of every figure."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe & Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_STYLE: Any = {
+    "text.parse_math": False,  # a name such as $x^$ is text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.formatter.use_mathtext": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "simtest",
+}
+
+
+def colour(position: int) -> str:
+    """The colour of the line at a position in a legend."""
+    return COLOURS[position % len(COLOURS)]
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this; it also works as a decorator, `@styled()`.
+
+    Mathematical text is off, so a log axis needs `plain_log_axis`.
+    """
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # in a page, the browser's fonts draw it
+        yield
+
+
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (3.2, 2.4), **shared: Any
+) -> tuple[Figure, Any]:
+    """A figure with `count` panels in rows, and a flat array of their axes."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def plain_log_axis(axis: Any) -> None:
+    """Label a logarithmic axis with plain numbers."""
+    axis.set_major_formatter(lambda value, position: f"{value:g}")
+    axis.set_minor_formatter("")
+
+
+@styled()
+def render(figure: Figure, kind: str) -> bytes:
+    """A figure as "svg" or "png", the same bytes on every run."""
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format=kind, dpi=100, metadata={"Date": None} if kind == "svg" else {"Software": None}
+    )
+    return buffer.getvalue()

@@ -1,0 +1,61 @@
+"""The base of every frozen settings object."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from simtest.errors import InputError, unknown
+
+
+class Settings(BaseModel):
+    """Named, immutable settings. A wrong one raises `InputError` with one clear message."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(_explain(type(self), error)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def _explain(owner: type[BaseModel], error: ValidationError) -> str:
+    problems = error.errors()
+    # A misspelt name also shows up as a missing one, and the misspelling is the cause.
+    for problem in problems:
+        if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
+            return unknown("setting", problem["loc"][0], owner.model_fields)
+    name = problems[0]["loc"][:1]
+    # A setting that may take several forms fails once for each form.
+    forms = [problem for problem in problems if problem["loc"][:1] == name]
+    for problem in forms:
+        if problem["type"] == "value_error":
+            place = _place(problem)
+            return f"{place}: {problem['ctx']['error']}" if place else str(problem["ctx"]["error"])
+    if forms[0]["type"] == "missing" and len(forms[0]["loc"]) == 1:
+        return f"the setting {name[0]!r} is required."
+    deepest = max(len(problem["loc"]) for problem in forms)
+    forms = [problem for problem in forms if len(problem["loc"]) == deepest]
+    in_range = [problem for problem in forms if problem["type"].startswith(("greater", "less"))]
+    wanted = dict.fromkeys(problem["msg"].removeprefix("Input should be ") for problem in in_range or forms)
+    got = repr(forms[0]["input"])
+    got = got if len(got) <= 60 else f"{got[:57]}..."
+    if not forms[0]["msg"].startswith("Input should be "):
+        return f"{_place(forms[0])} = {got}: {forms[0]['msg']}."
+    return f"{_place(forms[0])} = {got} is not allowed: it should be {' or '.join(wanted)}."
+
+
+_TYPE_TAGS = {"float", "int", "str", "bool", "constrained-float", "constrained-int", "constrained-str"}
+
+
+def _place(problem: Mapping[str, Any]) -> str:
+    """The path to a setting, without the tags that pydantic adds for the members of a union."""
+    parts = [str(part) for part in problem["loc"]]
+    return ".".join(parts[:1] + [part for part in parts[1:] if "[" not in part and part not in _TYPE_TAGS])

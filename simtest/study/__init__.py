@@ -1,0 +1,1 @@
+"""The specification of a study, its runner and its store."""

@@ -1,0 +1,107 @@
+"""What a study needs of an operating model."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from simtest.data.batch import Biology, Floats, StockBatch, Truth
+from simtest.dynamics.stock_recruit import StockRecruit
+from simtest.errors import InputError, unknown
+from simtest.numerics.streams import Streams
+from simtest.settings import Settings
+
+
+class Simulation(NamedTuple):
+    """Replicates of a world: what happened, and the data that were collected on it."""
+
+    truth: Truth
+    stocks: StockBatch
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The true state on 1 January of a world's next year. Arrays are (replicates or 1, ages)."""
+
+    year: int
+    numbers: Floats  # with that year's recruits
+    selectivity: Floats  # F at age for an Fbar of 1
+    biology: Biology  # one year long
+    stock_recruit: StockRecruit  # the expected recruitment, from SSB
+    pulse_timing: float | None  # when the catch is taken; None for continuous fishing
+
+
+class Fished(NamedTuple):
+    """What a year's fishing came to. Each is (replicates,)."""
+
+    fbar: Floats
+    catch: Floats  # true weight
+    capped: NDArray  # where the stock could not yield the catch asked for
+
+
+class World(Protocol):
+    """A batch of replicates that has run through its history, and goes on a year at a time."""
+
+    def outlook(self) -> Outlook:
+        """The year that `advance` will fish."""
+
+    def advance(
+        self, *, fbar: Floats | None = None, catch: Floats | None = None, max_fbar: float = 3.0
+    ) -> Fished:
+        """Fish for a year, at a given Fbar or until a given weight is caught, and collect its data."""
+
+    def simulation(self) -> Simulation:
+        """The truth and the data for all years fished so far."""
+
+
+class OperatingModel(Settings):
+    """Frozen settings that simulate replicates. A subclass gives `model`, its settings and `simulate`."""
+
+    model: ClassVar[str]
+    path_settings: ClassVar[tuple[str, ...]] = ()  # in a study file, these are relative to that file
+
+    @abstractmethod
+    def simulate(self, streams: Streams) -> Simulation:
+        """The replicates that `streams` stands for. All randomness must come from it."""
+
+    def start(self, streams: Streams, projection_years: int) -> World:
+        """The same replicates, ready to be driven for some more years by a closed loop."""
+        raise InputError(
+            f"the model {self.model!r} cannot advance a year at a time, which a closed loop needs."
+        )
+
+    def caveats(self) -> tuple[str, ...]:
+        """What every table from this model must say, such as that it is an analogue."""
+        return ()
+
+    def available_replicates(self) -> int | None:
+        """How many replicates there are, if they are read and not drawn."""
+        return None
+
+    def fingerprint(self) -> str:
+        """A digest of any files that the model reads, so that a resumed study notices a change."""
+        return ""
+
+
+def installed_models() -> dict[str, EntryPoint]:
+    """Every model, ours and other packages', by name."""
+    return {point.name: point for point in sorted(entry_points(group="simtest.models"), key=lambda p: p.name)}
+
+
+def model_class(name: Any) -> type[OperatingModel]:
+    """The class of an installed model."""
+    models = installed_models()
+    if not isinstance(name, str):
+        raise InputError(f"name a `model`: one of {', '.join(models)}.")
+    if name not in models:
+        raise InputError(unknown("model", name, models))
+    return models[name].load()
+
+
+def make_model(table: Mapping[str, Any]) -> OperatingModel:
+    """A model from a table of `model` and its settings."""
+    settings = dict(table)
+    return model_class(settings.pop("model", None))(**settings)

@@ -1,0 +1,51 @@
+"""Benchmarks run only with `--benchmark-only`. Each states its ratio to a rival timed in the same run."""
+
+import time
+
+import pytest
+
+from tests.naive import isvpa_plain
+
+ROUNDS = 5
+
+
+def cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+@pytest.fixture
+def yardstick():
+    """A function that gives the seconds of one `isvpa_plain` fit to DS2, with M given or (None) estimated."""
+    import numpy as np
+
+    rng, exact = np.random.default_rng(0), isvpa_plain.ds0()[1]
+    catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(40)]
+    isvpa_plain.fit(catches[0], 0.2)
+    return lambda m=0.2: cpu_seconds(lambda: [isvpa_plain.fit(catch, m) for catch in catches]) / len(catches)
+
+
+@pytest.fixture
+def race(benchmark):
+    """Time `work`, which does `count` things, in rounds that alternate with a rival's.
+
+    `rival()` returns the rival's seconds for one thing. The figures are CPU time on one core, after a
+    first call that compiles; they go to the benchmark's `extra_info`, from which `make bench` makes its table.
+    """
+
+    def run(case, work, count, rival_name=None, rival=None, target=None):
+        work()
+        ours, theirs = [], []
+        benchmark.pedantic(
+            lambda: ours.append(cpu_seconds(work) / count),
+            setup=lambda: theirs.append(rival()) if rival else None,
+            rounds=ROUNDS,
+        )
+        ratio = min(theirs) / min(ours) if rival else None
+        benchmark.extra_info.update(
+            case=case, seconds=min(ours), rival=rival_name, ratio=ratio, target=target
+        )
+        print(f"\n{case}: {min(ours) * 1e6:.1f} us each" + (f", {ratio:.3g}x {rival_name}" if rival else ""))
+
+    return run
