@@ -1,0 +1,218 @@
+"""The general model, of which the papers' models are presets."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.ageing import ageing_matrix
+from operating_models.fleets import Fleet, Survey
+from operating_models.noise import Noise, NoiseSetting
+from operating_models.plan import FleetPlan, Plan
+from operating_models.population import LARGEST_PULSE, fishing_mortality, spawning_biomass
+from operating_models.recruitment import Recruitment
+from operating_models.shapes import Effort, EffortSetting
+from operating_models.tables import (
+    Age,
+    AgeCount,
+    Amount,
+    AmountTable,
+    Share,
+    Shares,
+    ShareTable,
+    Year,
+    YearCount,
+    one_each,
+    year_by_age,
+)
+from operating_models.world import PlannedModel
+from simtest.data.batch import Biology, Floats, Labels
+from simtest.data.limits import MAX_FLEETS
+from simtest.data.stock import resolve_fbar_ages
+from simtest.dynamics.cohorts import numbers_per_recruit
+from simtest.dynamics.stock_recruit import StockRecruit
+from simtest.errors import InputError
+
+Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
+
+
+class _CheckedAtOnce(PlannedModel):
+    """Resolving the settings is cheap, and finds those that do not fit together."""
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        _ = self._plan
+        return self
+
+
+class AgeStructured(_CheckedAtOnce):
+    """A general age-structured stock, with any number of fleets and surveys.
+
+    Biology is one number, a list by age, or a row of those for each year.
+    """
+
+    model: ClassVar[str] = "age-structured"
+
+    years: YearCount = 30
+    first_year: Year = 1
+    ages: AgeCount = 10
+    first_age: Age = 1
+    plus_group: bool = True
+    fbar_ages: tuple[int, int] | None = None
+
+    natural_mortality: AmountTable = 0.2
+    stock_weight: AmountTable | None = None
+    """By default 5 (1 - exp(-0.3 (age + 0.5)))^3."""
+    catch_weight: AmountTable | None = None
+    """By default the stock weights."""
+    maturity: ShareTable | None = None
+    """By default logistic, with half mature two years after the first age."""
+    f_before_spawning: ShareTable = 0.0
+    m_before_spawning: ShareTable = 0.0
+    recruitment: Recruitment = Field(default_factory=Recruitment)
+    initial_numbers: Start = "equilibrium"
+    """The equilibrium at the first year's F, that with no fishing, or numbers by age."""
+
+    fishing: Literal["continuous", "pulse"] = "continuous"
+    catch_timing: Share = 0.5
+    """When in the year a pulse of fishing falls."""
+    fleets: dict[str, Fleet] = Field(
+        default_factory=lambda: {"fishery": Fleet()}, min_length=1, max_length=MAX_FLEETS
+    )
+    surveys: dict[str, Survey] = Field(default_factory=lambda: {"survey": Survey()}, max_length=MAX_FLEETS)
+
+    # These four hold for every fleet or survey that does not give its own.
+    effort: EffortSetting = Field(default_factory=Effort)
+    catch_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.1))
+    survey_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.2))
+    unreported_catch: Shares = 0.0
+    """The share of the true catch that is not reported: one number, or one for each year."""
+
+    ageing_error: ShareTable = 0.0
+    """The chance that an age is read one year out, or a matrix of true ages (down) by read ages."""
+    # What the estimators are told, where it is not the truth.
+    assumed_natural_mortality: AmountTable | None = None
+    assumed_stock_weight: AmountTable | None = None
+    assumed_catch_weight: AmountTable | None = None
+    assumed_maturity: ShareTable | None = None
+
+    def _make_plan(self) -> Plan:
+        years, ages = self.first_year + np.arange(self.years), self.first_age + np.arange(self.ages)
+        self._check_names()
+        biology = self._biology(years, ages)
+        fleets = self._fleets(years, ages)
+        first_year = biology.map(lambda table: table[0, 0])
+        curve, numbers = self._start(first_year, fleets, ages)
+        given_start = (float(numbers[0]),) if isinstance(self.initial_numbers, tuple) else ()
+        return Plan(
+            years=years,
+            ages=ages,
+            plus_group=self.plus_group,
+            fbar_ages=resolve_fbar_ages(self.fbar_ages, list(ages), self.plus_group),
+            biology=biology,
+            assumed_biology=self._assumed(biology, years, ages),
+            pulse_timing=self._pulse_timing,
+            recruitment=self.recruitment,
+            stock_recruit=curve,
+            initial_numbers=numbers,
+            given_recruits=self.recruitment.series or given_start,
+            fleets=fleets,
+            surveys=tuple(
+                one.plan(name, years, ages, self.survey_noise) for name, one in self.surveys.items()
+            ),
+            ageing=ageing_matrix(self.ageing_error, self.ages),
+        )
+
+    @property
+    def _pulse_timing(self) -> float | None:
+        return self.catch_timing if self.fishing == "pulse" else None
+
+    def _check_names(self) -> None:
+        if not all(name.strip() for name in (*self.fleets, *self.surveys)):
+            raise InputError("every fleet and survey needs a name.")
+        if both := self.fleets.keys() & self.surveys.keys():
+            raise InputError(f"{min(both)!r} names both a fleet and a survey. Rename one of them.")
+
+    def _biology(self, years: Labels, ages: Labels) -> Biology:
+        weight = self.stock_weight
+        if weight is None:
+            weight = tuple(5 * (1 - np.exp(-0.3 * (ages + 0.5))) ** 3)
+        defaults = {
+            "stock_weight": weight,
+            "catch_weight": weight,
+            "maturity": tuple(1 / (1 + np.exp(2.0 * (ages[0] + 2 - ages)))),
+        }
+        tables = {}
+        for name in Biology.__dataclass_fields__:
+            value = getattr(self, name)
+            tables[name] = year_by_age(defaults[name] if value is None else value, years, ages, name)[None]
+        return Biology(**tables)
+
+    def _assumed(self, biology: Biology, years: Labels, ages: Labels) -> Biology:
+        told = {
+            name: year_by_age(value, years, ages, f"assumed_{name}")[None]
+            for name in ("natural_mortality", "stock_weight", "catch_weight", "maturity")
+            if (value := getattr(self, f"assumed_{name}")) is not None
+        }
+        if self.catch_weight is None and "stock_weight" in told:
+            told.setdefault("catch_weight", told["stock_weight"])
+        return replace(biology, **told)
+
+    def _fleets(self, years: Labels, ages: Labels) -> tuple[FleetPlan, ...]:
+        shared = self.effort, self.catch_noise, self.unreported_catch
+        fleets = [fleet.plan(name, years, ages, shared) for name, fleet in self.fleets.items()]
+        if self.fishing == "pulse" and (most := _expected_rates(fleets, len(years)).max()) > LARGEST_PULSE:
+            raise InputError(
+                f"under pulse fishing, effort x selectivity is the share of an age that is caught, and here "
+                f"it reaches {most:.3g}. Lower the effort or the selectivity, to keep it below 1."
+            )
+        if any(fleet.effort[-1] for fleet in fleets):
+            return tuple(fleets)
+        # A closed loop scales the last year's efforts, so a fishery that had shut reopens with equal ones.
+        return tuple(replace(fleet, effort=np.append(fleet.effort, 1e-3)) for fleet in fleets)
+
+    def _start(
+        self, biology: Biology, fleets: tuple[FleetPlan, ...], ages: Labels
+    ) -> tuple[StockRecruit, Floats]:
+        """The recruitment curve and the first year's numbers, from the first year's biology."""
+        if self.plus_group and biology.natural_mortality[-1] == 0:
+            raise InputError("a plus group needs some natural_mortality, or it would grow for ever.")
+
+        def per_recruit(f: Floats) -> tuple[Floats, float]:
+            numbers = numbers_per_recruit(f + biology.natural_mortality, self.plus_group)
+            return numbers, spawning_biomass(numbers, f, biology).item()
+
+        f = np.zeros(len(ages))
+        curve = self.recruitment.stock_recruit(per_recruit(f)[1])
+        if isinstance(self.initial_numbers, tuple):
+            return curve, one_each(self.initial_numbers, ages, "age", "initial_numbers")
+        if self.initial_numbers == "equilibrium":
+            f = fishing_mortality(_expected_rates(list(fleets), 1)[0], self._pulse_timing)
+        numbers, spawners = per_recruit(f)
+        series = self.recruitment.series
+        recruits = series[0] if series else float(curve.recruits(curve.equilibrium_stock(spawners)))
+        if not recruits > 0:
+            raise InputError(
+                "the stock cannot replace itself in the first year, so it has no equilibrium to start from. "
+                "Lower the first year's mortality, steepen the recruitment curve, or give initial_numbers."
+            )
+        return curve, recruits * numbers
+
+
+class Preset(_CheckedAtOnce):
+    """A paper's model: a few plain settings that stand for an `AgeStructured`."""
+
+    @abstractmethod
+    def general(self) -> AgeStructured:
+        """The same model in its general form, which `replace` can take further."""
+
+    def _make_plan(self) -> Plan:
+        return self.general()._plan
+
+
+def _expected_rates(fleets: list[FleetPlan], years: int) -> Floats:
+    """Catchability times effort, summed over fleets, in the first years."""
+    rows = slice(0, years)
+    return np.sum([fleet.catchability.at(rows) * fleet.effort[rows, None] for fleet in fleets], axis=0)

@@ -1,0 +1,137 @@
+"""The settings of fleets and surveys."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from operating_models.noise import Noise, NoiseSetting
+from operating_models.plan import Catchability, FleetPlan, SurveyPlan
+from operating_models.shapes import Effort, EffortSetting, Selectivity, SelectivitySetting
+from operating_models.tables import Amount, Share, Shares, one_each, within
+from simtest.data.batch import Labels
+from simtest.data.index import IndexKind
+from simtest.errors import InputError, spans
+from simtest.settings import Settings
+
+
+def _as_window(timing: Any) -> Any:
+    return (timing, timing) if isinstance(timing, int | float) else timing
+
+
+def _in_order(timing: tuple[float, float]) -> tuple[float, float]:
+    if timing[0] > timing[1]:
+        raise InputError("a survey cannot end before it starts. Give [start, end].")
+    return timing
+
+
+Timing = Annotated[tuple[Share, Share], BeforeValidator(_as_window), AfterValidator(_in_order)]
+Trend = Annotated[float, Field(ge=-0.5, le=0.5)]
+Power = Annotated[float, Field(ge=0, le=3)]
+
+
+class _Gear(Settings):
+    """What fleets and surveys have in common: how well they catch each age in each year."""
+
+    catchability: Amount = 1.0
+    catchability_trend: Trend = 0.0
+    """The relative change each year: 0.03 is a creep of 3%."""
+    power: Power = 1.0
+    """Catch rates go with abundance to this power. Below 1, they stay high as the stock falls."""
+    selectivity: SelectivitySetting = Field(default_factory=Selectivity)
+    selectivity_breaks: dict[int, SelectivitySetting] = Field(default_factory=dict)
+    """By year, the selectivity that holds from then on."""
+    selectivity_drift: float = 0.0
+    """Ages by which the selectivity moves towards older fish each year."""
+
+    def _catchability(self, years: Labels, ages: Labels, place: str) -> Catchability:
+        table = self.selectivity.table(years, ages, self.selectivity_drift, f"{place}.selectivity")
+        for year, selectivity in sorted(self.selectivity_breaks.items()):
+            name = f"{place}.selectivity_breaks"
+            _require_years([year], years, name)
+            table[years >= year] = selectivity.table(years, ages, self.selectivity_drift, name)[years >= year]
+        return Catchability(self.catchability * table, self.catchability_trend, self.power)
+
+
+class Fleet(_Gear):
+    """A fleet. Its F is catchability x selectivity x effort; under pulse fishing that is its share caught.
+
+    Where `effort`, `catch_noise` or `unreported_catch` is not given, the model's own is used.
+    """
+
+    effort: EffortSetting | None = None
+    process_noise: NoiseSetting = Field(default_factory=Noise)
+    """The error in F at each age in each year."""
+    catch_noise: NoiseSetting | None = None
+    unreported_catch: Shares | None = None
+    index: bool = False
+    """Whether its reported catch per unit of effort is an index for tuning."""
+    index_ages: tuple[int, int] | None = None
+
+    @model_validator(mode="after")
+    def _check_fleet(self) -> Self:
+        if self.process_noise.sample_size:
+            raise InputError("process_noise cannot have a sample_size: that belongs in catch_noise.")
+        if self.index_ages and not self.index:
+            raise InputError("index_ages needs index = true.")
+        return self
+
+    def plan(self, name: str, years: Labels, ages: Labels, shared: tuple[Effort, Noise, Any]) -> FleetPlan:
+        """Resolve the settings. `shared` is the model's effort, catch noise and unreported catch."""
+        place = f"fleets.{name}"
+        unreported = shared[2] if self.unreported_catch is None else self.unreported_catch
+        return FleetPlan(
+            name=name,
+            catchability=self._catchability(years, ages, place),
+            effort=(self.effort or shared[0]).by_year(years, "effort"),
+            process_noise=self.process_noise.for_ages(ages, f"{place}.process_noise"),
+            catch_noise=(self.catch_noise or shared[1]).for_ages(ages, "catch_noise"),
+            reported=1 - one_each(unreported, years, "year", "unreported_catch")[:, None],
+            index_ages=within(self.index_ages, ages, f"{place}.index_ages") if self.index else None,
+        )
+
+
+class Survey(_Gear):
+    """A survey, which takes no fish. A list by age has a value for each of the model's ages."""
+
+    catchability: Amount = 1e-3
+    selectivity: SelectivitySetting = Field(default_factory=lambda: Selectivity(values=1.0))
+    kind: IndexKind = "numbers"
+    timing: Timing = (0.0, 0.0)
+    """Its start and end as fractions of the year, or one moment."""
+    ages: tuple[int, int] | None = None
+    years: tuple[int, int] | None = None
+    """Its first and last year. One that reaches the last year of the catch goes on in a closed loop."""
+    gaps: tuple[int, ...] = ()
+    """Years in which it was not run."""
+    lead: bool = False
+    """Whether it also has a value for the year after the last catch."""
+    noise: NoiseSetting | None = None
+    """By default the model's `survey_noise`."""
+
+    def plan(self, name: str, years: Labels, ages: Labels, shared_noise: Noise) -> SurveyPlan:
+        """Resolve the settings."""
+        place, noise = f"surveys.{name}", self.noise or shared_noise
+        columns, rows = within(self.ages, ages, f"{place}.ages"), within(self.years, years, f"{place}.years")
+        _require_years(self.gaps, years, f"{place}.gaps")
+        if self.kind != "numbers" and (noise.sample_size or isinstance(noise.sd, tuple)):
+            raise InputError(f"{place} is of {self.kind}, so its noise needs one sd and no sample_size.")
+        if self.lead and rows.stop < len(years):
+            raise InputError(f"{place} ends before the catch does, so it cannot have a lead.")
+        return SurveyPlan(
+            name=name,
+            catchability=self._catchability(years, ages, place),
+            kind=self.kind,
+            ages=columns,
+            timing=self.timing,
+            noise=noise.for_ages(ages, f"{place}.noise", columns),
+            reported=np.append(np.where(np.isin(years, self.gaps), np.nan, 1.0), 1.0)[:, None],
+            first=rows.start,
+            stop=rows.stop if rows.stop < len(years) else None,
+            lead=self.lead,
+        )
+
+
+def _require_years(given: Any, years: Labels, name: str) -> None:
+    if outside := set(given) - set(years.tolist()):
+        raise InputError(f"{name}: {spans(outside)} must lie within the model's years, {spans(years)}.")

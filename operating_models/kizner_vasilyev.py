@@ -1,0 +1,75 @@
+"""DS0-DS4 of Kizner & Vasilyev (1997)."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from operating_models.age_structured import AgeStructured, Preset, Start
+from operating_models.fleets import Fleet, Survey, Timing
+from operating_models.noise import LARGEST_SD, Noise
+from operating_models.recruitment import Recruitment
+from operating_models.shapes import Effort, EffortSetting, SelectivitySetting
+from operating_models.tables import Age, AgeCount, AmountTable, Positive, Share, Year, YearCount
+
+Sd = Annotated[float, Field(ge=0, le=LARGEST_SD)]
+_SELECTIVITY = (0.03, 0.07, 0.11, 0.14, 0.16, 0.16, 0.165)  # the oldest age repeats the last of these
+
+
+class KiznerVasilyev(Preset):
+    """Pulse fishing on a stock that starts unfished, with Shepherd recruitment and normal catch errors.
+
+    The paper prints neither its effort, its selectivity nor its recruitment parameters, so those are ours.
+    Weights are 1 and all fish are mature, so biomass is numbers.
+    """
+
+    model: ClassVar[str] = "kizner-vasilyev"
+
+    noise: Sd = 0.0
+    """The relative standard deviation of the catches: 0.1 to 0.4 in DS1 to DS4."""
+    survey_noise: Sd | None = None
+    """If given, a survey of every age is added, with this log standard deviation."""
+    survey_timing: Timing = (0.0, 0.0)
+    survey_catchability: Positive = 1e-3
+
+    years: YearCount = 44
+    first_year: Year = 1
+    ages: AgeCount = 8
+    first_age: Age = 1
+    plus_group: bool = False
+    fbar_ages: tuple[int, int] | None = None
+    natural_mortality: AmountTable = 0.2
+    initial_numbers: Start = "unfished"
+
+    effort: EffortSetting = Field(
+        default_factory=lambda: Effort(shape="cyclic", low=0.3, high=4.3, period=25)
+    )
+    selectivity: SelectivitySetting | None = None
+    """By default it rises from 0.03 to 0.165, and is equal at the two oldest ages."""
+    catch_timing: Share = 0.5
+
+    recruitment_a: Positive = 2.0
+    recruitment_b: Positive = 1000.0
+    recruitment_c: Positive = 2.0
+    """Recruits are a S / (1 + (S/b)^c), where S is the year before's total stock."""
+    recruitment_noise: Sd = 0.0
+
+    def general(self) -> AgeStructured:
+        """The same model in its general form."""
+        same = "years first_year ages first_age plus_group fbar_ages natural_mortality initial_numbers"
+        stretched = np.interp(np.linspace(0, 6, self.ages - 1), range(7), _SELECTIVITY)
+        survey = Survey(catchability=self.survey_catchability, timing=self.survey_timing)
+        a, b, c = self.recruitment_a, self.recruitment_b, self.recruitment_c
+        return AgeStructured(
+            **{name: getattr(self, name) for name in same.split()},
+            stock_weight=1.0,
+            maturity=1.0,
+            recruitment=Recruitment(curve="shepherd", a=a, b=b, c=c, lag=1, sd=self.recruitment_noise),
+            fishing="pulse",
+            catch_timing=self.catch_timing,
+            effort=self.effort,
+            fleets={"fishery": Fleet(selectivity=self.selectivity or (*stretched, stretched[-1]))},
+            catch_noise=Noise(distribution="normal", sd=self.noise),
+            surveys={} if self.survey_noise is None else {"survey": survey},
+            survey_noise=self.survey_noise or 0.0,
+        )

@@ -1,0 +1,144 @@
+"""The data that are collected on a population: reported catches, and indices of abundance."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from operating_models.ageing import misread, sample_ages
+from operating_models.noise import Noise
+from operating_models.plan import Plan, Record, SurveyPlan, biology_in
+from operating_models.tables import in_years, join_years, over_ages, ratio
+from simtest.data.batch import Biology, Floats, IndexBatch, StockBatch
+from simtest.data.index import NOT_BY_AGE, IndexKind
+from simtest.dynamics.timing import survey_share
+from simtest.numerics.streams import Streams
+
+
+def present_at_survey(f: Floats, m: Floats, timing: tuple[float, float], pulse: float | None) -> Floats:
+    """Mean numbers during a survey, over those on 1 January."""
+    start, end = timing
+    if pulse is None:
+        return survey_share(f + m, start, end)
+    if end <= pulse:
+        return survey_share(m, start, end)
+    after = survey_share(m, max(start, pulse), end) * np.exp(-f)
+    if start >= pulse:
+        return after
+    return ((pulse - start) * survey_share(m, start, pulse) + (end - pulse) * after) / (end - start)
+
+
+def index_quantity(numbers: Floats, kind: IndexKind, ages: slice, biology: Biology) -> Floats:
+    """What an index measures: numbers at each of its ages, or one column of their biomass."""
+    if kind == "numbers":
+        return numbers[..., ages]
+    weight = biology.stock_weight * biology.maturity if kind == "ssb" else biology.stock_weight
+    return over_ages(np.nan_to_num(numbers * weight)[..., ages])[..., None]
+
+
+class _Errors:
+    """All the draws of one source of observation error, for every year that may be observed."""
+
+    def __init__(self, noise: Noise, streams: Streams, source: str, shape: tuple[int, int]) -> None:
+        self._size = noise.sample_size
+        self._factors = noise.factors(streams, source, shape)
+        if self._size:
+            self._draws = streams.uniform(f"age sample of {source}", shape)
+
+    def apply(self, values: Floats, rows: slice, weight: Floats | float = 1.0) -> Floats:
+        if self._size:
+            values = sample_ages(values, self._size, self._draws[:, rows], weight)
+        return values * self._factors[:, rows]
+
+
+class Observer:
+    """Collects the data on a batch of populations, as their years go by."""
+
+    def __init__(self, plan: Plan, streams: Streams, horizon: int) -> None:
+        self._plan, self._size, self._years = plan, streams.count, 0
+        self._catch_errors = [
+            _Errors(fleet.catch_noise, streams, f"catch of {fleet.name}", (horizon, len(plan.ages)))
+            for fleet in plan.fleets
+        ]
+        self._survey_errors = [
+            _Errors(one.noise, streams, f"survey {one.name}", (horizon + 1, len(self._columns(one))))
+            for one in plan.surveys
+        ]
+        self._series: dict[tuple[str, str], Floats] = {}  # each from the model's first year
+
+    def observe(self, record: Record, next_numbers: Floats) -> None:
+        """Collect the data of the next years. `next_numbers` are those on 1 January after them."""
+        plan, rows = self._plan, slice(self._years, self._years + record.numbers.shape[1])
+        weight, catches = biology_in(plan.biology, rows).catch_weight, []
+        for k, fleet in enumerate(plan.fleets):
+            reported = misread(record.fleet_catches[k], plan.ageing) * in_years(fleet.reported, rows)
+            catches.append(self._catch_errors[k].apply(reported, rows, weight))
+            self._extend("effort", fleet.name, record.efforts[k])
+            if fleet.index_ages is not None:
+                per_effort = ratio(catches[k][..., fleet.index_ages], record.efforts[k][..., None], np.nan)
+                self._extend("index", fleet.name, per_effort)
+        self._extend("catch", "", reduce(np.add, catches))
+        for survey, errors in zip(plan.surveys, self._survey_errors, strict=True):
+            self._extend("index", survey.name, self._survey(survey, errors, record, next_numbers))
+        self._years = rows.stop
+
+    def stocks(self) -> StockBatch:
+        """All the data so far."""
+        plan, count = self._plan, self._years
+        years, indices = plan.years[0] + np.arange(count + 1), {}
+        efforts = [self._series["effort", fleet.name] for fleet in plan.fleets]
+        timing = (0.0, 1.0) if plan.pulse_timing is None else (plan.pulse_timing, plan.pulse_timing)
+        for fleet, effort in zip(plan.fleets, efforts, strict=True):
+            if fleet.index_ages is not None:
+                values, ages = self._series["index", fleet.name], plan.ages[fleet.index_ages]
+                indices[fleet.name] = IndexBatch(years[:count], ages, values, timing, effort=effort)
+        for one in plan.surveys:
+            rows = slice(one.first, one.stop or count + one.lead)
+            values = self._series["index", one.name][:, rows]
+            index = IndexBatch(years[rows], self._columns(one), values, one.timing, one.kind)
+            if one.kind != "numbers" and len(covered := plan.ages[one.ages]) < len(plan.ages):
+                index = replace(index, covered_ages=(int(covered[0]), int(covered[-1])))
+            indices[one.name] = index
+        leads = any(one.lead for one in plan.surveys)
+        return StockBatch(
+            size=self._size,
+            years=years[:count],
+            ages=plan.ages,
+            catch=self._series["catch", ""],
+            biology=biology_in(plan.assumed_biology, slice(0, count)),
+            plus_group=plan.plus_group,
+            fbar_ages=plan.fbar_ages,
+            indices=indices,
+            effort=reduce(np.add, efforts) if plan.reports_effort else None,
+            next_biology=biology_in(plan.assumed_biology, slice(count, count + 1)) if leads else None,
+        )
+
+    def _survey(self, survey: SurveyPlan, errors: _Errors, record: Record, next_numbers: Floats) -> Floats:
+        numbers, f = record.numbers, record.fishing_mortality
+        if survey.lead:  # until that year has been fished, its F is taken to be the last year's
+            numbers, f = join_years([numbers, next_numbers]), join_years([f, f[:, -1:]])
+        plan, rows = self._plan, slice(self._years, self._years + numbers.shape[1])
+        biology, catchability = biology_in(plan.biology, rows), survey.catchability
+        met = numbers
+        if survey.timing != (0, 0):
+            met = met * present_at_survey(f, biology.natural_mortality, survey.timing, plan.pulse_timing)
+        if catchability.power != 1:
+            density = (
+                met if survey.kind == "numbers" else index_quantity(met, survey.kind, survey.ages, biology)
+            )
+            met = met * np.exp((catchability.power - 1) * np.log(np.maximum(density, 1e-100)))
+        caught = met * catchability.at(rows)
+        if survey.kind == "numbers":
+            caught = misread(caught, plan.ageing)
+        values = errors.apply(index_quantity(caught, survey.kind, survey.ages, biology), rows)
+        values *= in_years(survey.reported, rows)
+        return values
+
+    def _columns(self, survey: SurveyPlan) -> np.ndarray:
+        return self._plan.ages[survey.ages] if survey.kind == "numbers" else np.array([NOT_BY_AGE])
+
+    def _extend(self, kind: str, name: str, values: Floats) -> None:
+        key = kind, name
+        self._series[key] = (
+            join_years([self._series[key][:, : self._years], values]) if self._years else values
+        )

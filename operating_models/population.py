@@ -1,0 +1,116 @@
+"""The true stock, a year at a time. One year's arrays are (replicates or 1, 1, ages)."""
+
+from functools import reduce
+
+import numpy as np
+
+from operating_models.plan import Plan, Record, biology_in
+from operating_models.tables import in_years, over_ages, ratio
+from simtest.data.batch import Biology, Floats
+from simtest.dynamics.catch import baranov_share, pulse_share
+from simtest.dynamics.cohorts import next_numbers
+from simtest.dynamics.timing import spawning_share
+from simtest.numerics.streams import Streams
+
+LARGEST_PULSE = 0.999  # the most of an age that a pulse of fishing can take
+
+
+def fishing_mortality(rate: Floats, pulse_timing: float | None) -> Floats:
+    """F from catchability times effort, which under pulse fishing is the share caught."""
+    return rate if pulse_timing is None else -np.log1p(-np.minimum(rate, LARGEST_PULSE))
+
+
+def share_caught(f: Floats, m: Floats, pulse_timing: float | None) -> Floats:
+    """C / N."""
+    return baranov_share(f, m) if pulse_timing is None else pulse_share(f, m, pulse_timing)
+
+
+def spawning_biomass(numbers: Floats, f: Floats, biology: Biology) -> Floats:
+    """SSB at spawning time."""
+    alive = spawning_share(f, biology.natural_mortality, biology.f_before_spawning, biology.m_before_spawning)
+    return over_ages(numbers * (alive * biology.stock_weight * biology.maturity))
+
+
+class Population:
+    """A batch of stocks on 1 January of `year`, with all their process errors drawn beforehand."""
+
+    def __init__(self, plan: Plan, streams: Streams, horizon: int) -> None:
+        """`horizon` is the most years that will be fished."""
+        self.plan = plan
+        rows, shape = slice(0, horizon + 1), (horizon + 1, len(plan.ages))
+        self._deviations = plan.recruitment.deviations(streams, horizon + 1)
+        self._efforts = [in_years(fleet.effort, rows)[None] for fleet in plan.fleets]
+        self._rates = [
+            fleet.process_noise.factors(streams, f"F of {fleet.name}", shape)
+            * (fleet.catchability.at(rows) * effort[..., None])
+            for fleet, effort in zip(plan.fleets, self._efforts, strict=True)
+        ]
+        self._first_biomass = over_ages(plan.initial_numbers * plan.biology.stock_weight[0, 0])
+        self._spawners: list[Floats] = []
+        self._enter(plan.initial_numbers[None, None], plan.initial_numbers[None, :1])
+
+    @property
+    def year(self) -> int:
+        """The position of the year that is about to be fished."""
+        return len(self._spawners)
+
+    def run_history(self) -> Record:
+        """Fish through the years whose effort is given."""
+        if (history := self.plan.history) is None:
+            return Record.join([self.fish() for _ in self.plan.years])
+        self._spawners = [history.ssb[:, year : year + 1] for year in range(len(self.plan.years))]
+        last_m = self.plan.biology.natural_mortality[:, self.year - 1 : self.year]
+        # A fitted history may lack a cohort, which then leaves no survivors.
+        numbers, f = np.nan_to_num([history.numbers[:, -1:], history.fishing_mortality[:, -1:]])
+        self._grow_older(numbers, f + last_m)
+        return history
+
+    def planned_f(self) -> Floats:
+        """This year's F, if each fleet's effort is as planned."""
+        return fishing_mortality(reduce(np.add, self._fleet_rates()), self.plan.pulse_timing)
+
+    def fish(self, f: Floats | None = None) -> Record:
+        """Fish for a year: as planned, or with every fleet's effort changed alike to give this F."""
+        pulse, numbers, biology = self.plan.pulse_timing, self.numbers, self.biology
+        rates = self._fleet_rates()
+        total = reduce(np.add, rates)
+        efforts = [effort[:, self.year : self.year + 1] for effort in self._efforts]
+        if f is None:
+            f = fishing_mortality(total, pulse)
+        else:
+            change = ratio(over_ages(f if pulse is None else -np.expm1(-f)), over_ages(total))
+            efforts = [effort * change for effort in efforts]
+        catch = numbers * share_caught(f, biology.natural_mortality, pulse)
+        by_fleet = [catch]
+        if len(rates) > 1:
+            per_rate = ratio(catch, total)
+            by_fleet = [per_rate * rate for rate in rates]
+        self._spawners.append(spawning_biomass(numbers, f, biology))
+        self._grow_older(numbers, f + biology.natural_mortality)
+        return Record(numbers, f, catch, self._spawners[-1], tuple(by_fleet), tuple(efforts))
+
+    def _fleet_rates(self) -> list[Floats]:
+        rates = [rate[:, self.year : self.year + 1] for rate in self._rates]
+        for k, fleet in enumerate(self.plan.fleets):
+            if (power := fleet.catchability.power) != 1:
+                depletion = ratio(over_ages(self.numbers * self.biology.stock_weight), self._first_biomass)
+                rates[k] = rates[k] * np.exp((power - 1) * np.log(np.maximum(depletion, 1e-9)))[..., None]
+        return rates
+
+    def _grow_older(self, numbers: Floats, z: Floats) -> None:
+        plan = self.plan
+        lag = plan.recruitment.lag or max(int(plan.ages[0]), 1)
+        # The parents of the earliest recruits spawned before the first year, which stands in for them.
+        expected = plan.stock_recruit.recruits(self._spawners[max(self.year - lag, 0)])
+        self._enter(next_numbers(numbers, z, 0.0, plan.plus_group), expected)
+
+    def _enter(self, older: Floats, expected_recruits: Floats) -> None:
+        """Begin the year, with its recruits."""
+        year, given = self.year, self.plan.given_recruits
+        recruits = expected_recruits * self._deviations[:, year : year + 1]
+        if year < len(given):
+            recruits = np.full((1, 1), given[year])
+        self.numbers = np.empty((max(len(older), len(recruits)), *older.shape[1:]))
+        self.numbers[...] = older
+        self.numbers[..., 0] = recruits
+        self.biology = biology_in(self.plan.biology, slice(year, year + 1))

@@ -1,0 +1,104 @@
+"""Recruitment: a curve, and each year's deviation from it."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.noise import LARGEST_SD, autocorrelate
+from operating_models.tables import Positive, Share
+from simtest.data.batch import Floats
+from simtest.dynamics.stock_recruit import StockRecruit
+from simtest.errors import InputError
+from simtest.numerics.streams import Streams
+from simtest.settings import Settings
+
+_DEPLETED = 0.2  # steepness is the share of unfished recruitment at this share of unfished SSB
+
+
+class Recruitment(Settings):
+    """How many fish enter the first age. The curve is set by `unfished` and `steepness`, or by `a` and `b`."""
+
+    curve: Literal["beverton-holt", "ricker", "shepherd", "segmented", "constant"] = "beverton-holt"
+    unfished: Positive | None = None
+    """Recruits to the unfished stock: by default the mean of `series`, or else a million."""
+    steepness: float = Field(0.75, gt=_DEPLETED)
+    a: Positive | None = None
+    """The slope at the origin."""
+    b: Positive | None = None
+    """The SSB that scales the curve."""
+    c: Positive = 2.0
+    """The power in Shepherd's curve."""
+    lag: int | None = Field(None, ge=1)
+    """Years from spawning to recruitment: by default the first age, and at least 1."""
+    series: tuple[Positive, ...] = ()
+    """The exact recruits of the first years. Any later years follow the curve."""
+    sd: float = Field(0.5, ge=0, le=LARGEST_SD)
+    """The log standard deviation of the deviations."""
+    autocorrelation: float = Field(0.0, gt=-1, lt=1)
+    bias_correction: bool = True
+    """Whether the deviations, strong year classes included, have a mean of 1."""
+    strong_chance: Share = 0.0
+    strong_factor: Positive = 10.0
+    """A strong year class is this many times what it would have been."""
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        if (self.a is None) != (self.b is None):
+            raise InputError("give both `a` and `b`, or neither.")
+        if self.a is not None and (self.unfished is not None or self.curve == "constant"):
+            raise InputError("`a` and `b` cannot go with `unfished`, nor with a constant recruitment.")
+        if self.a is None and self.curve != "constant":
+            self._gain()
+        return self
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether recruitment follows the curve with no error."""
+        return not (self.sd or self.strong_chance)
+
+    @property
+    def mean_deviation(self) -> float:
+        """Expected recruitment, over that on the curve."""
+        return 1.0 if self.bias_correction else self._uncorrected_mean()
+
+    def stock_recruit(self, unfished_spawners_per_recruit: float) -> StockRecruit:
+        """The curve with its parameters."""
+        if self.a is not None and self.b is not None:
+            return StockRecruit(self.curve, self.a, self.b, self.c)
+        recruits = self.unfished or (float(np.mean(self.series)) if self.series else 1e6)
+        if self.curve == "constant":
+            return StockRecruit("constant", recruits)
+        per_recruit = unfished_spawners_per_recruit
+        if not per_recruit > 0:
+            raise InputError('no fish spawn. Give some maturity and weight, or the curve "constant".')
+        a = self._gain() / per_recruit
+        stock_if_b_were_one = float(StockRecruit(self.curve, a, 1.0, self.c).equilibrium_stock(per_recruit))
+        return StockRecruit(self.curve, a, recruits * per_recruit / stock_if_b_were_one, self.c)
+
+    def deviations(self, streams: Streams, years: int) -> Floats:
+        """What the curve is multiplied by: (replicates or 1, years)."""
+        factors = np.ones((1, years))
+        if self.sd:
+            draws = streams.normal("recruitment", (years,))
+            autocorrelate(draws, self.autocorrelation)
+            factors = np.exp(self.sd * draws)
+        if self.strong_chance:
+            strong = streams.uniform("strong year classes", (years,)) < self.strong_chance
+            factors = factors * np.where(strong, self.strong_factor, 1.0)
+        return factors / self._uncorrected_mean() if self.bias_correction else factors
+
+    def _uncorrected_mean(self) -> float:
+        return float(np.exp(self.sd**2 / 2)) * (1 + self.strong_chance * (self.strong_factor - 1))
+
+    def _gain(self) -> float:
+        """Recruits per spawner at the origin, over those in the unfished stock."""
+        h = self.steepness
+        if self.curve == "ricker":
+            return float((h / _DEPLETED) ** (1 / (1 - _DEPLETED)))
+        bend = _DEPLETED ** (self.c if self.curve == "shepherd" else 1.0)
+        if h * bend >= _DEPLETED:
+            raise InputError(
+                f"the steepness of this {self.curve} curve must be below {_DEPLETED / bend:.3g}."
+            )
+        return h / _DEPLETED if self.curve == "segmented" else h * (1 - bend) / (_DEPLETED - h * bend)

@@ -1,0 +1,83 @@
+"""Settings that vary by age or year, and arithmetic on batches that does not depend on their size."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from simtest.data.batch import Floats, Labels
+from simtest.data.limits import MAX_AGES, MAX_YEARS
+from simtest.errors import InputError, spans
+
+
+def _plain(value: Any) -> Any:
+    """Arrays and pandas tables as lists. Left alone, a DataFrame would be read as its column labels."""
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+YearCount = Annotated[int, Field(ge=2, le=MAX_YEARS)]
+AgeCount = Annotated[int, Field(ge=2, le=MAX_AGES)]
+Year = Annotated[int, Field(ge=0, le=9999)]
+Age = Annotated[int, Field(ge=0, le=MAX_AGES)]
+# One number for all, or a list with one for each age (or each year).
+Amounts = Annotated[Amount | tuple[Amount, ...], BeforeValidator(_plain)]
+Shares = Annotated[Share | tuple[Share, ...], BeforeValidator(_plain)]
+# One number, a list by age, or one such list for each year.
+AmountTable = Annotated[Amount | tuple[Amount, ...] | tuple[tuple[Amount, ...], ...], BeforeValidator(_plain)]
+ShareTable = Annotated[Share | tuple[Share, ...] | tuple[tuple[Share, ...], ...], BeforeValidator(_plain)]
+
+
+def one_each(value: Any, labels: Labels, axis: str, name: str) -> Floats:
+    """A number or a list as one value for each age or year."""
+    if not isinstance(value, Sequence):
+        return np.full(len(labels), float(value))
+    if len(value) != len(labels):
+        raise InputError(
+            f"{name} has {len(value)} values, but needs one for each of the {len(labels)} {axis}s "
+            f"({spans(labels)}), or a single number."
+        )
+    return np.array(value, dtype=float)
+
+
+def year_by_age(value: Any, years: Labels, ages: Labels, name: str) -> Floats:
+    """A number, a list by age or a list of such lists as a table of years by ages."""
+    if not (isinstance(value, Sequence) and value and isinstance(value[0], Sequence)):
+        return np.tile(one_each(value, ages, "age", name), (len(years), 1))
+    if len(value) != len(years):
+        raise InputError(f"{name} has {len(value)} rows, but needs one for each of the {len(years)} years.")
+    return np.array([one_each(row, ages, "age", f"a row of {name}") for row in value])
+
+
+def within(pair: tuple[int, int] | None, labels: Labels, name: str) -> slice:
+    """The positions from a first label to a last one. None is all."""
+    first, last = pair or (labels[0], labels[-1])
+    if not labels[0] <= first <= last <= labels[-1]:
+        raise InputError(f"{name} is [{first}, {last}], but must be [first, last] within {spans(labels)}.")
+    return slice(int(first - labels[0]), int(last - labels[0]) + 1)
+
+
+def in_years(table: Floats, rows: slice, axis: int = 0) -> Floats:
+    """Some rows of a table by year, whose last row stands for all later years."""
+    return table.take(np.arange(rows.start, rows.stop), axis=axis, mode="clip")
+
+
+def over_ages(values: Floats) -> Floats:
+    """The sum over the last axis. NumPy's order of addition follows the layout, so that is fixed first."""
+    return np.ascontiguousarray(values).sum(axis=-1)
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom, with a stated value where the bottom is not positive."""
+    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def join_years(parts: Sequence[Floats]) -> Floats:
+    """Batches end to end along their years. The result is shared only if every part is."""
+    size = max(map(len, parts))
+    whole = [part if len(part) == size else np.broadcast_to(part, (size, *part.shape[1:])) for part in parts]
+    return np.concatenate(whole, axis=1)

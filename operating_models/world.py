@@ -1,0 +1,145 @@
+"""A population and its observer together: the one engine behind every model that is drawn."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from operating_models.observation import Observer
+from operating_models.plan import Plan, Record, biology_in
+from operating_models.population import Population, share_caught
+from operating_models.tables import over_ages, ratio, within
+from simtest.data.batch import Floats, Truth
+from simtest.errors import InputError
+from simtest.numerics.streams import Streams
+from simtest.study.model import Fished, OperatingModel, Outlook, Simulation, World
+
+_CLOSE_ENOUGH = 1e-12  # the relative error left in a catch that was asked for
+_MOST_STEPS = 100
+
+
+class PlannedModel(OperatingModel):
+    """A model whose settings resolve to a `Plan`."""
+
+    @abstractmethod
+    def _make_plan(self) -> Plan: ...
+
+    @cached_property
+    def _plan(self) -> Plan:
+        plan = self._make_plan()
+        if plan.history is not None or plan.has_process_error:
+            return plan
+        return replace(plan, history=Population(plan, Streams(0), len(plan.years)).run_history())
+
+    def simulate(self, streams: Streams) -> Simulation:
+        """The replicates that `streams` stands for."""
+        return self.start(streams, 0).simulation()
+
+    def start(self, streams: Streams, projection_years: int) -> World:
+        """The same replicates, ready to be driven for some more years."""
+        return PlannedWorld(self._plan, streams, projection_years)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """The plan travels with the settings, so that a worker needs no files and repeats no work."""
+        state = super().__getstate__()
+        return state | {"__dict__": state["__dict__"] | {"_plan": self._plan}}
+
+
+class PlannedWorld:
+    """A batch of replicates that has run through its history, and goes on a year at a time."""
+
+    def __init__(self, plan: Plan, streams: Streams, projection_years: int) -> None:
+        self._plan, self._size = plan, streams.count
+        self._horizon = len(plan.years) + projection_years
+        self._population = Population(plan, streams, self._horizon)
+        self._observer = Observer(plan, streams, self._horizon)
+        self._records: list[Record] = []
+        self._note(self._population.run_history())
+
+    def outlook(self) -> Outlook:
+        """The year that `advance` will fish."""
+        plan, population = self._plan, self._population
+        return Outlook(
+            year=int(plan.years[0]) + population.year,
+            numbers=population.numbers[:, 0],
+            selectivity=self._selectivity()[:, 0],
+            biology=population.biology,
+            stock_recruit=replace(
+                plan.stock_recruit, a=plan.stock_recruit.a * plan.recruitment.mean_deviation
+            ),
+            pulse_timing=plan.pulse_timing,
+        )
+
+    def advance(
+        self, *, fbar: Floats | None = None, catch: Floats | None = None, max_fbar: float = 3.0
+    ) -> Fished:
+        """Fish for a year, at a given Fbar or until a given weight is caught, and collect its data."""
+        if (fbar is None) == (catch is None):
+            raise InputError("advance needs either `fbar` or `catch`.")
+        if self._population.year == self._horizon:
+            raise InputError("this world has run its course. Start it with more projection years.")
+        asked = np.broadcast_to(np.asarray(catch if fbar is None else fbar, dtype=float), self._size)[:, None]
+        if not (asked >= 0).all():
+            raise InputError("the Fbar or the catch of every replicate must be a number, zero or more.")
+        selectivity, weight = self._selectivity(), self._population.biology.catch_weight
+        if fbar is None:
+            level, capped = self._fbar_for(asked, selectivity, max_fbar)
+        else:
+            level, capped = np.minimum(asked, max_fbar), asked > max_fbar
+        record = self._population.fish(level[..., None] * selectivity)
+        self._note(record)
+        return Fished(level[:, 0], over_ages(record.catch * weight)[:, 0], capped[:, 0])
+
+    def simulation(self) -> Simulation:
+        """The truth and the data for all years fished so far."""
+        if len(self._records) > 1:
+            self._records = [Record.join(self._records)]
+        record, stocks = self._records[0], self._observer.stocks()
+        tables = record.numbers, record.fishing_mortality, record.catch
+        biology = biology_in(self._plan.biology, slice(0, len(stocks.years)))
+        return Simulation(Truth(stocks.years, stocks.ages, *tables, biology, stocks.fbar_ages), stocks)
+
+    def _note(self, record: Record) -> None:
+        self._records.append(record)
+        self._observer.observe(record, self._population.numbers)
+
+    def _selectivity(self) -> Floats:
+        """This year's F at age, for an Fbar of 1."""
+        f = self._population.planned_f()
+        averaged = f[..., within(self._plan.fbar_ages, self._plan.ages, "fbar_ages")]
+        fbar = over_ages(averaged)[..., None] / averaged.shape[-1]
+        if not (fbar > 0).all():
+            raise InputError("no fleet takes the ages of Fbar, so it cannot be set. Choose other fbar_ages.")
+        return f / fbar
+
+    def _fbar_for(self, catch: Floats, selectivity: Floats, most: float) -> tuple[Floats, np.ndarray]:
+        """The Fbar that takes a weight of catch, and where even the most allowed does not.
+
+        Yield is concave in Fbar, so Newton's method climbs to the root from below. A replicate stops
+        when it has arrived, so that the others do not change its rounding.
+        """
+        biology, pulse = self._population.biology, self._plan.pulse_timing
+        m, biomass = biology.natural_mortality, self._population.numbers * biology.catch_weight
+        fbar = np.zeros(catch.shape)
+        for _ in range(_MOST_STEPS):
+            f = fbar[..., None] * selectivity
+            share = share_caught(f, m, pulse)
+            short = catch - over_ages(biomass * share)
+            moving = (short > _CLOSE_ENOUGH * catch) & (fbar < most)
+            if not moving.any():
+                break
+            slope = over_ages(biomass * selectivity * _share_slope(f, m, pulse))
+            fbar = np.where(moving, np.minimum(fbar + ratio(short, slope, np.inf), most), fbar)
+        return fbar, short > _CLOSE_ENOUGH * catch
+
+
+def _share_slope(f: Floats, m: Floats, pulse_timing: float | None) -> Floats:
+    """The derivative of C / N with respect to F."""
+    if pulse_timing is not None:
+        return np.exp(-f - pulse_timing * m)
+    m = np.maximum(m, 1e-100)
+    z = f + m
+    dead = -np.expm1(-z)
+    return (m * dead / z + f * (1 - dead)) / z
