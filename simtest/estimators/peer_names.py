@@ -1,0 +1,54 @@
+"""Estimators that also take their settings under an established program's names."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+from simtest.errors import InputError
+from simtest.estimators.base import Estimator
+
+
+class WithPeerNames(Estimator):
+    """A peer's name is translated on the way in, so a setting is stored under one name only."""
+
+    peer_names: ClassVar[Mapping[str, str | None]]  # to our name; None if it has no effect in the peer either
+
+    def __init__(self, /, **settings: Any) -> None:
+        super().__init__(**self._translated(settings))
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return super().replace(**self._translated(changes))
+
+    @classmethod
+    def _peer_value(cls, name: str, value: Any) -> Any:
+        """The value of one of the peer's settings, as our setting takes it."""
+        return value
+
+    @classmethod
+    def _translated(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        ours: dict[str, Any] = {}
+        given_as: dict[str, str] = {}
+        for key, value in cls._dotted(settings):
+            name = cls.peer_names.get(key, key)
+            if name is None:
+                continue
+            if name in given_as:
+                raise InputError(f"{given_as[name]!r} and {key!r} are the same setting. Give only one.")
+            given_as[name] = key
+            if key not in cls.peer_names:
+                ours[name] = value
+            elif value is None:  # in R, not set
+                ours[name] = cls.model_fields[name].default
+            else:
+                ours[name] = cls._peer_value(key, value)
+        return ours
+
+    @classmethod
+    def _dotted(cls, settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+        """TOML reads `shk.n = true` as a table `shk` that holds `n`."""
+        for key, value in settings.items():
+            stem = f"{prefix}{key}."
+            if isinstance(value, Mapping) and any(name.startswith(stem) for name in cls.peer_names):
+                yield from cls._dotted(value, stem)
+            else:
+                yield f"{prefix}{key}", value

@@ -1,0 +1,193 @@
+"""XSA's settings, and the way from a batch of stocks to its kernel and back."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simtest.data.batch import StockBatch
+from simtest.dynamics.backward import CatchEquation
+from simtest.errors import DataError, InputError, spans
+from simtest.estimators.catch_gaps import require_every_catch
+from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.observations import Observations, ZeroRule, observe
+from simtest.estimators.peer_names import WithPeerNames
+from simtest.estimators.taper import time_taper
+from simtest.estimators.xsa.kernel import NO_INDEX, OUTCOMES, Control, fit_all
+from simtest.estimators.xsa.tables import positions, with_detail
+from simtest.estimators.xsa.work import LINE_ROWS, SHRINKAGE_ROWS, Data, Model, Results
+from simtest.numerics.jit import floats, integers
+
+_INSTANT = 1e-5  # FLXSA stretches a survey at one moment to this length, and its results show it
+_ROUNDING = 1e-26  # a squared change or a variance this small is rounding error
+
+
+class XSA(WithPeerNames):
+    """Extended Survivors Analysis, as FLXSA computes it. FLXSA's names for the settings work too."""
+
+    method: ClassVar[str] = "xsa"
+    peer_names: ClassVar = {
+        "tol": "tolerance",
+        "maxit": "max_iterations",
+        "min.nse": "min_se",
+        "fse": "f_shrinkage_se",
+        "rage": "last_power_age",
+        "qage": "plateau_age",
+        "shk.n": "population_shrinkage",
+        "shk.f": "f_shrinkage",
+        "shk.yrs": "f_shrinkage_years",
+        "shk.ages": "f_shrinkage_ages",
+        "tsrange": "taper_range",
+        "tspower": "taper_power",
+        "vpa": "catch_equation",
+        "window": None,
+    }
+
+    catch_equation: CatchEquation = "pope"
+    last_power_age: int = Field(default=0, ge=-1, le=1000)
+    """Ages up to this one have the power model and population shrinkage; -1 is none."""
+    plateau_age: int = Field(default=10, ge=-1, le=1000)
+    """Older ages share the catchability of this one."""
+    min_se: float = Field(default=0.3, ge=0, le=1e6)
+    """The least standard error of an index's estimate of ln N."""
+    f_shrinkage: bool = True
+    f_shrinkage_se: float = Field(default=0.5, ge=0, le=1e100)
+    """The standard error given to the estimate from the mean F; 0 turns it off."""
+    f_shrinkage_years: int = Field(default=5, ge=0, le=10_000)
+    f_shrinkage_ages: int = Field(default=5, ge=0, le=10_000)
+    population_shrinkage: bool = True
+    taper_range: float | None = Field(default=20.0, gt=0)
+    """Years over which the weight of the indices falls to zero; None gives all years the same."""
+    taper_power: float = Field(default=3.0, ge=0)
+    zero_index: ZeroRule = "missing"
+    stopping: Literal["settled", "flxsa"] = "settled"
+    """With "flxsa", the iteration takes FLXSA's own steps and stops by its rule."""
+    tolerance: float = Field(default=1e-20, ge=0)
+    """On the largest squared change in ln survivors; or, stopping as FLXSA does, its mean squared change in F."""
+    max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
+    min_f: float = Field(default=1e-4, ge=0)
+    """A fit whose F in the last year falls below this at every age is at a bound."""
+    max_f: float = Field(default=30.0, gt=0, le=100)
+    """Survivors are held above exp(-max_f) times the cohort's last catch."""
+
+    @classmethod
+    def _peer_value(cls, name: str, value: Any) -> Any:
+        if name != "vpa":
+            return value
+        if value not in (True, False):
+            raise InputError(f"vpa = {value!r} is not allowed: it should be true (Baranov) or false (Pope).")
+        return "baranov" if value else "pope"
+
+    def _check(self, stocks: StockBatch) -> None:
+        require_every_catch(stocks, "XSA")
+        oldest = len(stocks.ages) - 1 - stocks.plus_group
+        if oldest < 1 or len(stocks.years) < 2:
+            raise DataError(
+                "XSA needs catches in two years or more, at two ages or more besides the plus group."
+            )
+        plateau = np.clip(self.plateau_age, stocks.ages[0], stocks.ages[oldest])
+        if self.last_power_age >= plateau:
+            raise DataError(
+                f"the power model must end before the catchability plateau, which starts at age {plateau}. "
+                f"Set last_power_age (rage) below {plateau}."
+            )
+        seen = self._observe(stocks)
+        seen.require_usable("XSA", self.zero_index)
+        _require_estimates(stocks, seen, self._model(stocks, seen))
+
+    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+        seen = self._observe(stocks)
+        model = self._model(stocks, seen)
+        results = _new_results(stocks, seen, model, request.detail)
+        as_flxsa = self.stopping == "flxsa"
+        tolerance = self.tolerance if as_flxsa else max(self.tolerance, _ROUNDING)
+        control = Control(tolerance, self.max_iterations, as_flxsa, self.min_f, self.max_f)
+        data = Data(floats(stocks.catch), floats(stocks.biology.natural_mortality), seen.values)
+        fit_all(model, control, data, results)
+        failed = results.outcome >= NO_INDEX
+        results.numbers[failed] = results.f[failed] = results.objective[failed] = np.nan
+        fits = FitBatch(
+            results.numbers, results.f, results.outcome, OUTCOMES, results.objective, results.iterations
+        )
+        return with_detail(fits, stocks, seen, model, results) if request.detail else fits
+
+    def _observe(self, stocks: StockBatch) -> Observations:
+        return observe(stocks, zero_rule=self.zero_index, biomass=False, plus_group=False, next_year=False)
+
+    def _model(self, stocks: StockBatch, seen: Observations) -> Model:
+        series, first_age = seen.series, int(stocks.ages[0])
+        taper = time_taper(len(stocks.years), self.taper_range, self.taper_power)[:-1]
+        cut = np.clip(np.argmax(taper > 0) - series.first_year, 0, series.year_count)
+        # A fleet that starts above the plateau takes the catchability of its own first age.
+        above_plateau = np.maximum(series.first_age - max(self.plateau_age - first_age, 0), 0)
+        fleet_start = np.searchsorted(series.fleet, series.fleet)
+        power_ages = max(self.last_power_age - first_age + 1, 0)
+        shrunk = self.f_shrinkage and self.f_shrinkage_se > 0
+        return Model(
+            series=series._replace(
+                first_year=series.first_year + cut,
+                year_count=series.year_count - cut,
+                offset=series.offset + cut,
+                end=series.end + _INSTANT * ((series.start == series.end) & (series.end > 0)),
+            ),
+            q_source=integers(np.maximum(np.arange(len(cut)) - above_plateau, fleet_start)),
+            taper=floats(taper),
+            oldest=len(stocks.ages) - 1 - int(stocks.plus_group),
+            power_ages=power_ages,
+            mean_shrinkage_ages=power_ages * self.population_shrinkage,
+            f_shrinkage_weight=1 / max(self.f_shrinkage_se**2, _ROUNDING) if shrunk else 0.0,
+            f_shrinkage_years=self.f_shrinkage_years,
+            f_shrinkage_ages=self.f_shrinkage_ages,
+            min_variance=max(self.min_se**2, _ROUNDING),
+            pope=self.catch_equation == "pope",
+        )
+
+
+def _new_results(stocks: StockBatch, seen: Observations, model: Model, detail: bool) -> Results:
+    size, table = stocks.size, (stocks.size, len(stocks.years), len(stocks.ages))
+    detailed, cohorts, points = size * detail, len(stocks.years) + model.oldest, seen.values.shape[1]
+    return Results(
+        numbers=np.empty(table),
+        f=np.empty(table),
+        outcome=np.empty(size, np.int64),
+        iterations=np.empty(size, np.int64),
+        objective=np.empty(size),
+        survivors=np.empty((detailed, cohorts)),
+        gaps=np.empty((detailed, points)),
+        weights=np.empty((detailed, points)),
+        lines=np.empty((detailed, LINE_ROWS, len(model.q_source))),
+        shrinkage=np.empty((detailed, SHRINKAGE_ROWS, cohorts)),
+    )
+
+
+def _require_estimates(stocks: StockBatch, seen: Observations, model: Model) -> None:
+    """Refuse if no series can be used or, under Baranov's equation, if a cohort can have no survivors."""
+    owner, year, column = positions(model.series)
+    taper = model.taper[year] * np.isfinite(seen.values[:, column]).any(axis=0)
+    usable = np.bincount(owner, taper, len(model.q_source)) > 1
+    usable &= usable[model.q_source]
+    if not usable.any():
+        raise DataError(
+            "XSA needs an index with at least two observations at one age within the time taper, and there is "
+            f"none among {', '.join(map(repr, seen.names))}. Lengthen taper_range (tsrange), or add an index."
+        )
+    if model.pope:
+        return
+    caught = (stocks.catch[:, :, : model.oldest + 1] > 0).all(axis=0)
+    cohort = np.arange(len(stocks.years))[:, None] + np.arange(model.oldest, -1, -1)
+    known = np.zeros(caught.shape, bool)
+    observed = usable[owner] & (taper > 0)
+    known[year[observed], model.series.first_age[owner[observed]]] = True
+    known[-1, : model.mean_shrinkage_ages] = True
+    if model.f_shrinkage_weight:
+        shrunk = (stocks.catch[:, :, : model.oldest + 1] > 0).any(axis=0)
+        shrunk[:-1, :-1] = False
+        shrunk[-1] &= model.f_shrinkage_years > 0
+        shrunk[:, -1] &= model.f_shrinkage_ages > 0
+        known |= shrunk
+    if len(lost := np.setdiff1d(cohort[caught], cohort[known])):
+        raise DataError(
+            f"nothing estimates the survivors of year class {spans(stocks.years[0] - stocks.ages[model.oldest] + lost)}, "
+            'so Baranov\'s equation has no solution. Use catch_equation = "pope", or turn on f_shrinkage and pool '
+            "the ages that have zero catches (--last-age)."
+        )

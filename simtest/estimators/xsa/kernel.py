@@ -1,0 +1,258 @@
+"""Iterating XSA until it settles, with a replicate in each lane and idle lanes refilled.
+
+A lane first tries an accelerated iteration. If that ends in anything but a settled answer, the lane starts
+again with the plain one, which is FLXSA's, so no other status is ever an effect of the acceleration.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.dynamics.backward import numbers_from_catch
+from simtest.estimators.fit_batch import Outcome
+from simtest.estimators.xsa.steps import iterate
+from simtest.estimators.xsa.work import SQUARES, VARIANCE, Data, Model, Results, Work, last_cell, new_work
+from simtest.numerics.anderson import History, accelerate, new_history
+from simtest.numerics.arrays import VecArray, flat, load_lane, store_lane, zeros
+from simtest.numerics.elementary import exp, log
+from simtest.numerics.jit import formula, kernel, routine
+from simtest.numerics.lanes import (
+    LANES,
+    Mask,
+    Vec,
+    any_lane,
+    get_lane,
+    isfinite,
+    maximum,
+    minimum,
+    splat,
+    where,
+    with_lane,
+)
+
+SETTLED, UNESTIMATED, NO_LAST_F, F_VANISHED, LAST_F_UNBOUNDED, OLD_F_UNBOUNDED, EXHAUSTED = range(7)
+NO_INDEX, BROKEN, _RUNNING = range(7, 10)
+OUTCOMES = (
+    Outcome("converged", "the survivors settled"),
+    Outcome("converged", "the survivors settled, but some cohorts have no estimate of them"),
+    Outcome("at_bound", "a cohort caught in the last year has no estimate of survivors, so its F is zero"),
+    Outcome("at_bound", "F in the last year ran to zero (below min_f)"),
+    Outcome("at_bound", "F in the last year ran to max_f"),
+    Outcome("not_converged", "F at the oldest age grows without limit in some year"),
+    Outcome("not_converged", "the survivors had not settled after max_iterations"),
+    Outcome("failed", "no index has enough observations within the time taper"),
+    Outcome("failed", "a catch is missing, or the catch equation has no solution"),
+)
+
+_PLAIN_START = 5  # iterations without the power model, as in FLXSA
+_MOST_ACCELERATED = 200
+_DEPTH = 10  # steps that the acceleration remembers
+_LONGEST_LEAP = 1.0  # in ln survivors
+_REFILL_COST = 16  # in iterations of one lane: idle lanes wait until they have wasted as much
+
+
+class Control(NamedTuple):
+    """When to stop."""
+
+    tolerance: float
+    max_iterations: int
+    as_flxsa: bool  # its start, its plain iteration and its stopping rule
+    min_f: float
+    max_f: float
+
+
+class Progress(NamedTuple):
+    """Of each lane."""
+
+    outcome: Vec
+    iterations: Vec  # finished, in this attempt
+    accelerated: Mask
+
+
+@kernel
+def fit_all(model: Model, control: Control, data: Data, results: Results) -> None:
+    """Fit every replicate that `results` has room for."""
+    work = new_work(model, data)
+    history = new_history(work.cohorts.step.size, _DEPTH)
+    _run(model, control, data, results, (work, history, zeros((2, model.oldest + 1)), np.full(LANES, -1)))
+
+
+@routine
+def _run(model: Model, control: Control, data: Data, results: Results, space: tuple) -> None:
+    work, history, earlier_f, replicates = space
+    nowhere = splat(0.0) != 0.0
+    progress = Progress(splat(BROKEN), splat(0.0), nowhere)
+    size, taken, wasted, turn = len(results.outcome), 0, 0, 0
+    while True:
+        running = progress.outcome == _RUNNING
+        for lane in range(LANES):
+            wasted += not get_lane(running, lane)
+        if not any_lane(running) or (taken < size and wasted >= _REFILL_COST):
+            if turn:
+                _store(model, work, progress, replicates, results)
+            fresh, wasted = nowhere, 0
+            for lane in range(LANES):
+                if taken < size and not get_lane(running, lane):
+                    load_lane(data.catch, taken, lane, work.cells.catch)
+                    load_lane(data.m, taken, lane, work.cells.m)
+                    load_lane(data.indices, taken, lane, work.points.index)
+                    replicates[lane], fresh, taken = taken, with_lane(fresh, lane, True), taken + 1
+            if not any_lane(fresh):
+                return
+            _prepare(model, control, work)
+            progress = _begin(work, progress, fresh, not control.as_flxsa)
+        # A lane that has ended repeats its last iteration.
+        iterate(
+            model, work, progress.iterations + where(progress.outcome == _RUNNING, 1.0, 0.0) > _PLAIN_START
+        )
+        progress = _judge(model, control, work, progress, earlier_f)
+        _advance(control, work, history, turn, progress)
+        progress = _begin(work, progress, progress.accelerated & _went_wrong(progress.outcome), False)
+        turn += 1
+
+
+@formula
+def _went_wrong(outcome: Vec) -> Mask:
+    return (outcome > NO_LAST_F) & (outcome != _RUNNING)
+
+
+@routine
+def _prepare(model: Model, control: Control, work: Work) -> None:
+    """Work out what depends on the data alone."""
+    cells, points, series = work.cells, work.points, model.series
+    smallest = splat(np.inf)
+    for cell in range(cells.catch.size):
+        flat(cells.growth)[cell] = exp(0.5 * flat(cells.m)[cell])
+        smallest = minimum(smallest, where(flat(cells.catch)[cell] > 0.0, flat(cells.catch)[cell], np.inf))
+    # FLXSA starts from at least one fish, which makes its path depend on the units of the catch.
+    least = splat(1.0) if control.as_flxsa else smallest
+    for k in range(work.cohorts.start.size):
+        work.cohorts.start[k] = log(maximum(flat(cells.catch)[last_cell(cells, model.oldest, k)], least))
+    for s in range(len(model.q_source)):
+        for year in range(series.year_count[s]):
+            i = series.offset[s] + year
+            value = log(flat(points.index)[i])
+            flat(points.log_index)[i] = value
+            flat(points.taper)[i] = where(isfinite(value), model.taper[series.first_year[s] + year], 0.0)
+
+
+@routine
+def _begin(work: Work, progress: Progress, lanes: Mask, accelerated: bool) -> Progress:
+    """Start an attempt in some lanes."""
+    if not any_lane(lanes):
+        return progress
+    cohorts = work.cohorts
+    for k in range(cohorts.start.size):
+        cohorts.log_survivors[k] = where(lanes, cohorts.start[k], cohorts.log_survivors[k])
+        cohorts.estimated[k] = where(lanes, 1.0, cohorts.estimated[k])
+    return Progress(
+        where(lanes, _RUNNING, progress.outcome),
+        where(lanes, 0.0, progress.iterations),
+        progress.accelerated | lanes if accelerated else progress.accelerated & ~lanes,
+    )
+
+
+@routine
+def _judge(model: Model, control: Control, work: Work, progress: Progress, earlier_f: VecArray) -> Progress:
+    """Count the iteration, hold its step within the bound, and end the lanes that are done."""
+    cells, cohorts, running = work.cells, work.cohorts, progress.outcome == _RUNNING
+    iterations = where(running, progress.iterations + 1.0, progress.iterations)
+    change, total = splat(0.0), splat(0.0)
+    for k in range(cohorts.step.size):
+        step = maximum(cohorts.step[k], cohorts.start[k] - control.max_f - cohorts.log_survivors[k])
+        cohorts.step[k], total = step, total + step
+        same = (cohorts.weight[k] > 0.0) ^ (cohorts.estimated[k] == 0.0)
+        change = maximum(change, where(same, step * step, np.inf))
+    if control.as_flxsa:
+        change = _flxsa_change(work, earlier_f, iterations)
+    highest = splat(0.0)
+    for age in range(model.oldest + 1):
+        highest = maximum(highest, cells.f[len(cells.f) - 1, age])
+
+    most = where(progress.accelerated, min(control.max_iterations, _MOST_ACCELERATED), control.max_iterations)
+    outcome = where(iterations >= most, EXHAUSTED, _RUNNING)
+    ripe = iterations > (_PLAIN_START if model.power_ages else 0)
+    settled = ripe & (change <= control.tolerance)
+    if any_lane(running & settled):
+        outcome = where(settled, _settled_outcome(model, control, work), outcome)
+    outcome = where((iterations > _PLAIN_START) & (highest < control.min_f), F_VANISHED, outcome)
+    outcome = where(isfinite(total), outcome, BROKEN)
+    return Progress(where(running, outcome, progress.outcome), iterations, progress.accelerated)
+
+
+@routine
+def _flxsa_change(work: Work, earlier_f: VecArray, iterations: Vec) -> Vec:
+    """The mean squared change in the last year's F over two iterations."""
+    total, ages = splat(0.0), earlier_f.shape[1]
+    for age in range(ages):
+        f = work.cells.f[len(work.cells.f) - 1, age]
+        gap = f - where(iterations <= 2.0, 2.0 - iterations, earlier_f[1, age])
+        earlier_f[1, age], earlier_f[0, age] = earlier_f[0, age], f
+        total += gap * gap
+    return total / ages
+
+
+@routine
+def _settled_outcome(model: Model, control: Control, work: Work) -> Vec:
+    cohorts, last_year = work.cohorts, len(work.cells.f) - 1
+    outcome = splat(SETTLED)
+    for k in range(cohorts.step.size):
+        caught = flat(work.cells.catch)[last_cell(work.cells, model.oldest, k)] > 0.0
+        found = where(caught & (k >= last_year), NO_LAST_F, UNESTIMATED)
+        sunk = cohorts.log_survivors[k] < cohorts.start[k] - 0.999 * control.max_f
+        bounded = where(sunk, LAST_F_UNBOUNDED if k >= last_year else OLD_F_UNBOUNDED, SETTLED)
+        outcome = maximum(outcome, where(cohorts.estimated[k] == 0.0, found, bounded))
+    return outcome
+
+
+@routine
+def _advance(control: Control, work: Work, history: History, turn: int, progress: Progress) -> None:
+    """Move the running lanes on. The others keep their survivors, and so their N and F."""
+    cohorts, running = work.cohorts, progress.outcome == _RUNNING
+    if any_lane(running & progress.accelerated):
+        going_on = progress.accelerated & (progress.iterations > _PLAIN_START + 1)
+        accelerate(history, turn, cohorts.log_survivors, cohorts.step, going_on, _LONGEST_LEAP)
+    for k in range(cohorts.step.size):
+        moved = maximum(cohorts.log_survivors[k] + cohorts.step[k], cohorts.start[k] - control.max_f)
+        cohorts.log_survivors[k] = where(running, moved, cohorts.log_survivors[k])
+        cohorts.estimated[k] = where(running, where(cohorts.weight[k] > 0.0, 1.0, 0.0), cohorts.estimated[k])
+
+
+@routine
+def _finish_tables(model: Model, work: Work) -> Mask:
+    """Add the plus group, and mark what has no estimate. Returns the lanes whose tables are sound."""
+    cells, oldest, sound = work.cells, model.oldest, splat(0.0) == 0.0
+    for year in range(len(cells.f)):
+        for age in range(oldest + 1):
+            numbers = cells.numbers[year, age]
+            sound &= isfinite(numbers) & isfinite(cells.f[year, age])
+            cells.numbers[year, age] = where(numbers == 0.0, np.nan, numbers)
+        if oldest + 1 < cells.f.shape[1]:
+            f = where(cells.f[year, oldest] == 0.0, cells.f[year, oldest - 1], cells.f[year, oldest])
+            numbers = numbers_from_catch(cells.catch[year, oldest + 1], f, cells.m[year, oldest + 1], False)
+            cells.f[year, oldest + 1], cells.numbers[year, oldest + 1] = f, where(f > 0.0, numbers, np.nan)
+    return sound
+
+
+@routine
+def _store(model: Model, work: Work, progress: Progress, replicates: np.ndarray, results: Results) -> None:
+    """Write out the lanes that have ended."""
+    objective, tuned = splat(0.0), splat(0.0) != 0.0
+    for s in range(len(model.q_source)):
+        objective += work.lines[SQUARES, s]
+        tuned |= isfinite(work.lines[VARIANCE, s])
+    outcome = where(_finish_tables(model, work), where(tuned, progress.outcome, NO_INDEX), BROKEN)
+    for lane in range(LANES):
+        replicate = replicates[lane]
+        if replicate >= 0 and get_lane(progress.outcome, lane) != _RUNNING:
+            results.outcome[replicate] = int(get_lane(outcome, lane))
+            results.iterations[replicate] = int(get_lane(progress.iterations, lane))
+            results.objective[replicate] = get_lane(objective, lane)
+            store_lane(work.cells.numbers, lane, replicate, results.numbers)
+            store_lane(work.cells.f, lane, replicate, results.f)
+            store_lane(work.cohorts.survivors, lane, replicate, results.survivors)
+            store_lane(work.points.gap, lane, replicate, results.gaps)
+            store_lane(work.points.weight, lane, replicate, results.weights)
+            store_lane(work.lines, lane, replicate, results.lines)
+            store_lane(work.shrinkage, lane, replicate, results.shrinkage)
+            replicates[lane] = -1

@@ -1,0 +1,191 @@
+"""One iteration of XSA: from survivors to N and F, and from those to new estimates of the survivors.
+
+An index estimates ln survivors as its estimate of ln N less the cohort's remaining Z. That is the present
+ln survivors plus the gap between the two values of ln N, so only gaps are averaged here.
+"""
+
+import numpy as np
+
+from simtest.dynamics.backward import step_back, survivors_per_catch
+from simtest.dynamics.timing import survey_share
+from simtest.estimators.links import power_link, proportional_link
+from simtest.estimators.xsa.work import (
+    F_GAP,
+    F_WEIGHT,
+    LOG_Q,
+    MEAN_GAP,
+    MEAN_WEIGHT,
+    POWER,
+    SQUARES,
+    VARIANCE,
+    Model,
+    Work,
+    last_cell,
+)
+from simtest.numerics.arrays import flat
+from simtest.numerics.elementary import exp, log
+from simtest.numerics.jit import formula, routine
+from simtest.numerics.lanes import Mask, Vec, isfinite, maximum, splat, where
+
+_FEWEST_FOR_POWER = 5  # observations
+
+
+@routine
+def iterate(model: Model, work: Work, with_power: Mask) -> None:
+    """Fill in all of `work` from its log survivors. Other lanes than `with_power` have no power model yet."""
+    _back_calculate(model, work)
+    _shrink_to_mean_f(model, work)
+    _shrink_to_mean_numbers(model, work)
+    step, weight, shrinkage = flat(work.cohorts.step), flat(work.cohorts.weight), work.shrinkage
+    for k in range(work.cohorts.step.size):
+        weight[k] = shrinkage[F_WEIGHT, k] + shrinkage[MEAN_WEIGHT, k]
+        step[k] = shrinkage[F_WEIGHT, k] * shrinkage[F_GAP, k]
+        step[k] += shrinkage[MEAN_WEIGHT, k] * shrinkage[MEAN_GAP, k]
+    for s in range(len(model.q_source)):
+        _refer_to_january(model, work, s)
+        _use_series(model, work, s, with_power)
+    for k in range(work.cohorts.step.size):
+        step[k] = where(weight[k] == 0.0, 0.0, step[k] / weight[k])
+
+
+@routine
+def _back_calculate(model: Model, work: Work) -> None:
+    cells, cohorts, oldest = work.cells, work.cohorts, model.oldest
+    years, ages = cells.catch.shape
+    numbers, log_numbers, escape = flat(cells.numbers), flat(cells.log_numbers), flat(cells.escape)
+    for k in range(cohorts.survivors.size):
+        flat(cohorts.survivors)[k] = exp(flat(cohorts.log_survivors)[k]) * flat(cohorts.estimated)[k]
+    for year in range(years - 1, -1, -1):
+        for age in range(oldest + 1):
+            cell = year * ages + age
+            if age == oldest or year == years - 1:
+                k = year - age + oldest
+                left, log_left, escaped = (
+                    flat(cohorts.survivors)[k],
+                    flat(cohorts.log_survivors)[k],
+                    splat(1.0),
+                )
+            else:
+                later = cell + ages + 1
+                left, log_left, escaped = numbers[later], log_numbers[later], escape[later]
+            catch, m, growth = flat(cells.catch)[cell], flat(cells.m)[cell], flat(cells.growth)[cell]
+            if model.pope:
+                # Pope's step is spelt out because the weights need exp(-F). As in FLXSA, no survivors give F = 0.
+                midyear = left * growth + catch
+                share = where((left == 0.0) | (catch == 0.0), 1.0, left * growth / midyear)
+                numbers[cell], f = midyear * growth, 0.0 - log(share)
+            else:
+                numbers[cell], f = step_back(left, catch, m, False)
+                share = exp(-f)
+            flat(cells.f)[cell], log_numbers[cell], escape[cell] = f, log_left + f + m, escaped * share
+
+
+@routine
+def _shrink_to_mean_f(model: Model, work: Work) -> None:
+    """The survivors that each last catch implies at the mean F of earlier years, or of younger ages."""
+    cells, oldest = work.cells, model.oldest
+    years, ages = cells.catch.shape
+    for k in range(work.cohorts.step.size):
+        cell = last_cell(cells, oldest, k)
+        if k >= years:
+            stride, count = ages, min(model.f_shrinkage_years, years - 1)
+        elif k == years - 1 and model.f_shrinkage_years == 0:
+            stride, count = 1, 0
+        else:
+            stride, count = 1, min(model.f_shrinkage_ages, oldest)
+        total, fished = splat(0.0), splat(0.0)
+        for back in range(1, count + 1):
+            f = flat(cells.f)[cell - back * stride]
+            total += f
+            fished += where(f > 0.0, 1.0, 0.0)
+        # FLXSA uses Baranov's equation here even under Pope's approximation.
+        per_catch = survivors_per_catch(total / fished, flat(cells.m)[cell], False)[0]
+        gap = log(flat(cells.catch)[cell] * per_catch) - flat(work.cohorts.log_survivors)[k]
+        work.shrinkage[F_GAP, k] = where(isfinite(gap), gap, 0.0)
+        work.shrinkage[F_WEIGHT, k] = where(isfinite(gap), model.f_shrinkage_weight, 0.0)
+
+
+@routine
+def _shrink_to_mean_numbers(model: Model, work: Work) -> None:
+    """For the youngest cohorts, the tapered mean of ln N at their survivors' age, weighted by 1/variance."""
+    numbers = work.cells.numbers
+    for age in range(model.mean_shrinkage_ages):
+        k = len(numbers) - 1 - age + model.oldest
+        whole, weight, first, second = 0.0, splat(0.0), splat(0.0), splat(0.0)
+        for year in range(len(numbers)):
+            if model.taper[year] > 0.0:
+                gap = log(numbers[year, age + 1]) - work.cohorts.log_survivors[k]
+                taper, gap = where(isfinite(gap), model.taper[year], 0.0), where(isfinite(gap), gap, 0.0)
+                whole += model.taper[year]
+                weight, first, second = weight + taper, first + taper * gap, second + taper * gap * gap
+        mean = first / weight
+        variance = (second - mean * first) / (whole - 1.0)
+        usable = (variance > 0.0) & isfinite(variance)
+        work.shrinkage[MEAN_GAP, k] = where(usable, mean, 0.0)
+        work.shrinkage[MEAN_WEIGHT, k] = where(usable, 1.0 / variance, 0.0)
+
+
+@formula
+def _first_cell(model: Model, work: Work, s: int) -> int:
+    return model.series.first_year[s] * work.cells.catch.shape[1] + model.series.first_age[s]
+
+
+@routine
+def _refer_to_january(model: Model, work: Work, s: int) -> None:
+    series, cells, points = model.series, work.cells, work.points
+    cell, start, end = _first_cell(model, work, s), series.start[s], series.end[s]
+    for i in range(series.offset[s], series.offset[s] + series.year_count[s]):
+        z = flat(cells.f)[cell] + flat(cells.m)[cell]
+        flat(points.january)[i] = flat(points.log_index)[i] - log(survey_share(z, start, end))
+        flat(points.log_numbers)[i] = flat(cells.log_numbers)[cell]
+        cell += cells.catch.shape[1]
+
+
+@routine
+def _use_series(model: Model, work: Work, s: int, with_power: Mask) -> None:
+    """Fit a series' line, and add its estimates to its cohorts."""
+    points, lines, source = work.points, work.lines, model.q_source[s]
+    first, count = model.series.offset[s], model.series.year_count[s]
+    link = proportional_link(points.january, points.log_numbers, points.taper, first, count)
+    log_q, power, usable, curved = link.log_q, link.power, link.weight > 1.0, splat(0.0) != 0.0
+    if source != s:
+        log_q, usable = lines[LOG_Q, source], usable & isfinite(lines[VARIANCE, source])
+    elif model.series.first_age[s] < model.power_ages:
+        link = power_link(points.january, points.log_numbers, points.taper, first, count)
+        observed = splat(0.0)
+        for i in range(first, first + count):
+            observed += where(flat(points.taper)[i] > 0.0, 1.0, 0.0)
+        curved = with_power & (observed >= _FEWEST_FOR_POWER) & (link.weight > 2.0)
+        curved &= (link.spread > 0.0) & (link.power != 0.0)
+        log_q, power = where(curved, link.log_q, log_q), where(curved, link.power, 1.0)
+
+    inverse, squares = 1.0 / power, splat(0.0)
+    for i in range(first, first + count):
+        gap = (flat(points.january)[i] - log_q) * inverse - flat(points.log_numbers)[i]
+        gap = where(usable & isfinite(gap), gap, 0.0)
+        flat(points.gap)[i] = gap
+        squares += flat(points.taper)[i] * gap * gap
+    scatter = squares / (link.weight - where(curved, 2.0, 1.0))
+    variance = scatter * (1.0 + 1.0 / link.weight)
+    lines[LOG_Q, s], lines[POWER, s] = log_q, power
+    lines[VARIANCE, s], lines[SQUARES, s] = where(usable, variance, np.nan), squares * power * power
+    _add_estimates(model, work, s, link.centre, where(curved, scatter / (link.spread + squares), 0.0))
+
+
+@routine
+def _add_estimates(model: Model, work: Work, s: int, centre: Vec, leverage: Vec) -> None:
+    """Under the power model an estimate's variance grows by `leverage` times its squared distance from `centre`."""
+    series, points, variance = model.series, work.points, work.lines[VARIANCE, s]
+    usable, is_young = isfinite(variance), series.first_age[s] < model.power_ages
+    precision = 1.0 / maximum(variance, model.min_variance)
+    cell, k = _first_cell(model, work, s), series.first_year[s] - series.first_age[s] + model.oldest
+    for i in range(series.offset[s], series.offset[s] + series.year_count[s]):
+        gap = flat(points.gap)[i]
+        if is_young:
+            distance = flat(points.log_numbers)[i] + gap - centre
+            precision = 1.0 / maximum(variance + leverage * distance * distance, model.min_variance)
+        weight = where(usable, flat(points.taper)[i] * flat(work.cells.escape)[cell] * precision, 0.0)
+        flat(points.weight)[i] = weight
+        flat(work.cohorts.weight)[k] += weight
+        flat(work.cohorts.step)[k] += weight * gap
+        cell, k = cell + work.cells.catch.shape[1], k + 1
