@@ -1,0 +1,148 @@
+"""A Lowestoft index file, which lists a stock's other files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from simtest.data.formats.contents import Contents
+from simtest.data.formats.data_file import DataFile, read_header, read_values
+from simtest.data.formats.discards import add_catch, catch_roles
+from simtest.data.formats.lines import HEADER_LINES, Line, Lines
+from simtest.data.formats.names import BIOLOGY, TUNING, in_words
+from simtest.data.formats.paths import locate
+from simtest.data.formats.roles import UNUSED, Entry, assign_roles
+from simtest.data.formats.text import quoted
+from simtest.data.formats.tuning_file import is_tuning_file, read_fleets
+from simtest.data.limits import MAX_FILES, check_limit
+from simtest.errors import InputError
+
+
+@dataclass(eq=False)
+class _Listed(Entry):
+    """An entry with its values, or with the reason that it has none."""
+
+    path: Path | None = None
+    data: DataFile | None = None
+    problem: InputError | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_index_file(lines: Lines) -> bool:
+    """Whether the file starts as an index file does: a title, the sex option, and then names."""
+    if (option := _sex_option(lines)) is None:
+        return False
+    below = [line for line in lines.ahead(HEADER_LINES + 3) if line.number > option.number][:3]
+    return bool(below) and not any(line.numeric for line in below)
+
+
+def read_index_file(lines: Lines, with_tuning: bool) -> Contents:
+    """Read the listed files. One that is absent or broken is an error only if the stock needs it."""
+    entries = _entries(lines)
+    roles = assign_roles(list(entries), str(lines.path))
+    holders = {roles[entry]: entry for entry in entries if entry in roles}
+    used = {*catch_roles(set(holders)), *BIOLOGY[1:]}
+    contents = Contents()
+    _check_complete(lines, [entry for entry in entries if entry not in roles], set(holders))
+    for entry in entries:
+        role = roles.get(entry)
+        if role == TUNING and entry.path:
+            if with_tuning:
+                add_fleets(contents, Lines(entry.path))
+        elif entry.problem and role in used and role not in ("landings", "discards", "total_landings"):
+            raise entry.problem
+        else:
+            contents.notes += _remarks(entry, role, role in used)
+    files = {role: (one.data, str(one.path)) for role, one in holders.items() if role in used and one.data}
+    add_catch(contents, files)
+    for role in BIOLOGY[1:]:
+        if role in files:
+            contents.add(role, *files[role])
+    return contents
+
+
+def add_fleets(contents: Contents, lines: Lines) -> None:
+    """Read a tuning file into `contents`."""
+    contents.add_indices(read_fleets(lines), lines.path)
+    contents.notes += lines.notes
+
+
+def _sex_option(lines: Lines) -> Line | None:
+    top = [line for line in lines.all[:HEADER_LINES] if line.cells]
+    options = [line for line in top if line.integers in ([1], [2]) and (line.numeric or line.number == 2)]
+    return next((line for line in options if line.number > 1), options[0] if options else None)
+
+
+def _entries(lines: Lines) -> list[_Listed]:
+    option = _sex_option(lines)
+    assert option is not None
+    if option.integers == [2]:
+        raise lines.error(
+            option, "sex option 2 (separate sexes) is not supported. Combine the sexes, and write 1."
+        )
+    listed = [line for line in lines.all if line.number > option.number]
+    check_limit(len(listed), MAX_FILES, "listed files", str(lines.path))
+    entries: list[_Listed] = []
+    slot = 0
+    for line in listed:
+        name = line.text.rstrip(",; \t").strip("\"'")
+        placeholder = not name.strip("*# \t")
+        if not (placeholder or name.startswith("#")):
+            entries.append(
+                _open(_Listed(name.partition(" #")[0].partition("\t")[0].strip(), slot), line, lines)
+            )
+        slot += placeholder or not name.startswith("#")
+    return entries
+
+
+def _open(entry: _Listed, line: Line, index: Lines) -> _Listed:
+    entry.path = locate(entry.name, index.path.parent)
+    if entry.path is None:
+        entry.problem = index.error(
+            line, f"there is no file {quoted(entry.name)}. Correct the name, or write **** to go without it."
+        )
+        return entry
+    try:
+        lines = Lines(entry.path)
+        entry.is_tuning = is_tuning_file(lines)
+        if not entry.is_tuning:
+            entry.header = read_header(lines)
+            entry.data = read_values(lines, entry.header)
+            entry.notes = tuple(lines.notes)
+    except InputError as error:
+        entry.problem = error
+    return entry
+
+
+def _check_complete(index: Lines, unplaced: list[_Listed], found: set[str]) -> None:
+    """A file of unknown content may be the very one that is lacking."""
+    held = {role.removeprefix("total_") for role in found}
+    lacking = [role for role in ("catch", *BIOLOGY) if role not in held]
+    if lacking and unplaced:
+        raise unplaced[0].problem or index.error(
+            None,
+            f"no file is marked as the {in_words(lacking[0])}, and it is not clear what {unplaced[0].name} holds. "
+            "Correct the type code on its line 2, or take it off the list.",
+        )
+    if "catch" in lacking:
+        raise index.error(None, "none of the listed files holds catch numbers (type code 2 or 25). Add one.")
+
+
+def _remarks(entry: _Listed, role: str | None, used: bool) -> list[str]:
+    if entry.problem:
+        return [f"{entry.name} is left out. {entry.problem}"]
+    if role is None:
+        return [f"{entry.name} is left out, since it is not clear what it holds."]
+    if role == UNUSED or not used or entry.header is None:
+        return []
+    remarks = list(entry.notes)
+    if role != entry.by_code:
+        remarks.append(
+            f"{entry.name} has type code {entry.header.code}, but by its name or its place in the list "
+            f"it is read as the {in_words(role)}."
+        )
+    elif entry.by_name not in (role, None) and entry.by_position != role:
+        remarks.append(
+            f"{entry.name} is read as the {in_words(role)}, by its type code and against its name."
+        )
+    if entry.header.sex not in (1, None):
+        remarks.append(f"{entry.name} has sex code {entry.header.sex}, but is read as both sexes combined.")
+    return remarks

@@ -1,0 +1,69 @@
+"""What a file, a sheet or a column holds, by its conventional name."""
+
+import re
+
+BIOLOGY = (
+    "catch_weight",
+    "stock_weight",
+    "natural_mortality",
+    "maturity",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+YEARLY = ("landings", "effort")
+TUNING = "tuning"
+QUANTITIES = ("catch", *BIOLOGY, *YEARLY)
+
+_NAMES = {
+    "catch": "cn canum catnum caa catches catchn catchnumber catchnumbers catchinnumbers",
+    "catch_weight": "cw weca catwt catchwt catchweights weightincatch",
+    "stock_weight": "sw west stocwt stockwt stockweights weightinstock weight weights waa",
+    "natural_mortality": "nm natmor natmort m",
+    "maturity": "mo matprop propmat mat maturityogive proportionmature",
+    "f_before_spawning": "pf fprop propf harvestspwn",
+    "m_before_spawning": "pm mprop propm mspwn",
+    "landings": "caton laton la yield",
+    "effort": "",
+    TUNING: "survey surveys index indices fleet fleets cpue tun",
+}
+_QUANTITY = {
+    name: quantity
+    for quantity, names in _NAMES.items()
+    for name in (quantity.replace("_", ""), *names.split())
+}
+# Too common as parts of other names to count unless they stand alone.
+_ONLY_ALONE = {"m", "la", "west", "mat", "weight", "weights"}
+
+
+def words(name: str) -> list[str]:
+    """The words of a name in lower case, without a unit in brackets."""
+    return re.findall(r"[^\W_]+", re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", name[:200].lower()))
+
+
+def exact_quantity(name: str) -> str | None:
+    """The quantity with just this name, whatever its case and punctuation."""
+    return _QUANTITY.get("".join(words(name)).removesuffix("atage"))
+
+
+def quantity_within(name: str) -> str | None:
+    """The quantity that some words of a name spell, as in GOMCOD_cn or mo_raw. The longest run wins."""
+    if exact := exact_quantity(name):
+        return exact
+    parts = words(name)
+    if parts and _QUANTITY.get(parts[0]) == TUNING:  # the rest is the fleet's own name
+        return TUNING
+    for length in range(min(len(parts), 3), 0, -1):
+        runs = {"".join(parts[at : at + length]) for at in range(len(parts) - length + 1)}
+        if found := {_QUANTITY[run] for run in runs - _ONLY_ALONE if run in _QUANTITY}:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
+def in_words(quantity: str) -> str:
+    """A quantity as a message calls it."""
+    return {
+        "catch": "catch numbers",
+        "f_before_spawning": "share of F before spawning",
+        "m_before_spawning": "share of M before spawning",
+        TUNING: "tuning data",
+    }.get(quantity, quantity.replace("_", " "))

@@ -1,0 +1,101 @@
+"""Numbers as people type them. One table uses one decimal mark, and its own values must show which."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.data.formats.text import quoted
+from simtest.errors import InputError
+
+Cell = str | float  # a workbook's numbers need no parsing
+
+MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014"}
+_GAPS = " \u00a0\u202f\u2009'\u2019"  # these only ever group thousands
+_LOOKS_NUMERIC = re.compile(rf"[-+\u2212]?[.,]?[0-9][0-9.,{_GAPS}]*(?:[eEdD][-+]?[0-9]+)?")
+_EITHER_WAY = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+\u2212]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_PLAIN = {
+    mark: str.maketrans({mark: ".", "\u2212": "-", "d": "e", "D": "e"} | dict.fromkeys(group + _GAPS))
+    for mark, group in (".,", ",.")
+}
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell holds a number in some style, or a marker of a missing one."""
+    return not isinstance(cell, str) or cell.lower() in MISSING or bool(_LOOKS_NUMERIC.fullmatch(cell))
+
+
+def parse_numbers(
+    cells: Sequence[Cell], place: Callable[[int], str], usual_mark: str = "."
+) -> NDArray[np.float64]:
+    """The values of a table, NaN where missing. Negative values are kept.
+
+    Args:
+        place: names the file and the line of the cell at a position.
+        usual_mark: the decimal mark that this kind of file has when "1.234" or "1,234" is all there is to go
+            by. The other mark is then refused as ambiguous.
+    """
+    mark = _decimal_mark(cells, place, usual_mark)
+    values = np.empty(len(cells))
+    for position, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            value = cell
+        elif _NUMBER[mark].fullmatch(cell):
+            value = float(cell.translate(_PLAIN[mark]))
+        elif cell.lower() in MISSING:
+            value = math.nan
+        else:
+            raise InputError(
+                f"{place(position)}: {quoted(cell)} is not a number. Correct it, or write NA if it is missing."
+            )
+        if math.isinf(value):
+            raise InputError(f"{place(position)}: {quoted(cell)} is too large a number. Correct it.")
+        values[position] = value
+    return values
+
+
+def _decimal_mark(cells: Sequence[Cell], place: Callable[[int], str], usual: str) -> str:
+    shown: dict[str, int] = {}  # for each mark, the first cell that can be read in no other way
+    doubtful: dict[str, int] = {}
+    for position, cell in enumerate(cells):
+        if not isinstance(cell, str) or not ("." in cell or "," in cell):
+            continue
+        if _EITHER_WAY.fullmatch(cell):
+            doubtful.setdefault(cell[-4], position)
+        elif len(fitting := [mark for mark, number in _NUMBER.items() if number.fullmatch(cell)]) == 1:
+            shown.setdefault(fitting[0], position)
+    if len(shown) == 2:
+        first, second = sorted(shown.values())
+        raise InputError(
+            f"{place(second)}: {quoted(cells[second])} has another decimal mark than {quoted(cells[first])}. "
+            "Use a decimal point throughout, and no thousands marks."
+        )
+    mark = next(iter(shown), usual)
+    other = "," if mark == "." else "."
+    if other in doubtful and not (shown and _groups_throughout(cells, mark)):
+        name, remedy = ("comma", "") if other == "," else ("point", ", with commas between the cells")
+        raise InputError(
+            f"{place(doubtful[other])}: the {name} in {quoted(cells[doubtful[other]])} may be a decimal mark or "
+            f"a thousands mark. Save the numbers with a decimal point and no thousands marks{remedy}."
+        )
+    return mark
+
+
+def _groups_throughout(cells: Sequence[Cell], mark: str) -> bool:
+    """A table that groups its thousands has no large number written without a group."""
+    large = re.compile(rf"[0-9]{{4,}}(?:[{mark}]|$)")
+    return not any(isinstance(cell, str) and large.match(cell) for cell in cells)
+
+
+def without_negatives(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In every format a negative value, whatever its size, marks a missing one."""
+    return np.where(values < 0, np.nan, values)

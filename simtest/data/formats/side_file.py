@@ -1,0 +1,85 @@
+"""The small JSON file that holds what a stock's other files cannot."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from simtest.data.formats.paths import locate
+from simtest.data.formats.text import read_text
+from simtest.data.index import Index, IndexKind
+from simtest.errors import InputError
+from simtest.settings import Settings
+
+SIDE_FILE = "simtest.json"
+
+ByYear = dict[int, float | None]
+
+
+class IndexFacts(Settings):
+    """What is known of one index beyond its values."""
+
+    name: str | None = None
+    kind: IndexKind | None = None
+    ages: tuple[int, int] | None = None
+    timing: float | tuple[float, float] | None = None
+    effort: ByYear | None = None  # already divided out
+
+    def applied_to(self, index: Index) -> Index:
+        """The index with these facts."""
+        changes = self.model_dump(exclude={"name"}, exclude_none=True)
+        if self.effort is not None:
+            changes["effort"] = as_series(self.effort)
+        return index.replace(**changes) if changes else index
+
+
+class SideFile(Settings):
+    """Every entry is optional."""
+
+    format: Literal[1] | None = None  # present in the folders that `write_stock` made
+    name: str | None = None
+    plus_group: bool | None = None
+    fbar_ages: tuple[int, int] | None = None
+    effort: ByYear | None = None
+    landings_reported: bool = True  # false if the landings file only sums catch times weight
+    files: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    indices: dict[str, IndexFacts] = {}  # noqa: RUF012
+
+
+def as_series(by_year: ByYear) -> pd.Series:
+    """Null is missing."""
+    return pd.Series(by_year, dtype=float)
+
+
+def as_by_year(series: pd.Series | None) -> ByYear | None:
+    """The reverse of `as_series`."""
+    return None if series is None else {year: None if pd.isna(one) else one for year, one in series.items()}
+
+
+def read_side_file(folder: Path) -> SideFile:
+    """The side file of a folder; an empty one if there is none."""
+    if (path := locate(SIDE_FILE, folder)) is None:
+        return SideFile()
+    text = read_text(path)
+    try:
+        entries = json.loads(text, object_pairs_hook=_without_repeats)
+        if not isinstance(entries, dict):
+            raise InputError('it should hold one JSON object, such as {"plus_group": false}.')
+        return SideFile(**entries)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). It takes double quotes, "
+            "and no comments or trailing commas."
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise InputError(f"{key!r} is given twice. Remove one.")
+        entries[key] = value
+    return entries
