@@ -1,0 +1,103 @@
+"""A stock's biology and exploitation pattern, held constant: the basis of every forecast and equilibrium."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.advice.per_recruit import per_recruit_kernel
+from simtest.data.batch import Biology, Floats
+from simtest.dynamics.catch import baranov_share, pulse_share
+from simtest.dynamics.cohorts import next_numbers
+from simtest.dynamics.stock_recruit import StockRecruit
+from simtest.dynamics.timing import spawning_share
+from simtest.numerics.grid_search import first_root
+from simtest.numerics.jit import floats
+
+
+class Equilibrium(NamedTuple):
+    """Each is (replicates, values of Fbar)."""
+
+    catch: Floats  # in weight
+    ssb: Floats
+    recruits: Floats
+
+
+def row_sums(values: Floats) -> Floats:
+    """Sums over the last axis. NumPy's order of adding follows the layout, which must not vary by batch."""
+    return np.ascontiguousarray(values).sum(axis=-1)
+
+
+def column(values: float | Floats) -> Floats:
+    """A number, or one for each replicate, as (replicates or 1, 1)."""
+    return np.reshape(values, (-1, 1))
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """Tables, and the numbers that the methods take, are (replicates or 1, ages)."""
+
+    selectivity: Floats  # F at age for an Fbar of 1
+    biology: Biology
+    plus_group: bool
+    pulse_timing: float | None = None
+
+    def catch(self, numbers: Floats, fbar: float | Floats) -> Floats:
+        """The weight caught in a year."""
+        f, m = self.selectivity * column(fbar), self.biology.natural_mortality
+        share = baranov_share(f, m) if self.pulse_timing is None else pulse_share(f, m, self.pulse_timing)
+        return row_sums(numbers * share * self.biology.catch_weight)
+
+    def ssb(self, numbers: Floats, fbar: float | Floats) -> Floats:
+        """Spawning biomass, at spawning time."""
+        life, f = self.biology, self.selectivity * column(fbar)
+        alive = spawning_share(f, life.natural_mortality, life.f_before_spawning, life.m_before_spawning)
+        return row_sums(numbers * alive * life.stock_weight * life.maturity)
+
+    def advance(self, numbers: Floats, fbar: float | Floats, recruits: float | Floats) -> Floats:
+        """Numbers a year later."""
+        z = self.selectivity * column(fbar) + self.biology.natural_mortality
+        return next_numbers(numbers, z, recruits, self.plus_group)
+
+    def fbar_for_catch(self, numbers: Floats, catch: float | Floats, most: float) -> Floats:
+        """The Fbar that takes a given weight, or `most` if that is not enough."""
+
+        def shortfall(fbar: Floats) -> Floats:
+            return np.column_stack([catch - self.catch(numbers, one) for one in fbar.T])
+
+        return first_root(shortfall, np.array([[0.0, most]])).x
+
+    def per_recruit(self, fbar: Floats) -> Equilibrium:
+        """Yield and SSB from one recruit a year, at each Fbar in (replicates or 1, k)."""
+        catch, ssb = out = np.empty((2, max(len(fbar), *map(len, self._tables)), fbar.shape[1]))
+        timing = np.nan if self.pulse_timing is None else float(self.pulse_timing)
+        per_recruit_kernel(self._tables, bool(self.plus_group), timing, floats(fbar), out)
+        return Equilibrium(catch, ssb, np.ones((1, 1)))
+
+    def equilibrium(self, fbar: Floats, curve: StockRecruit) -> Equilibrium:
+        """Where the stock settles at each Fbar in (replicates or 1, k)."""
+        each = self.per_recruit(fbar)
+        with np.errstate(all="ignore"):
+            ssb = by_replicate(curve).equilibrium_stock(each.ssb)
+            recruits = np.where(each.ssb == 0, by_replicate(curve).recruits(ssb), ssb / each.ssb)
+            recruits = np.where(np.isnan(column(curve.a)), np.nan, recruits)
+            return Equilibrium(recruits * each.catch, recruits * each.ssb, recruits)
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, ...]:
+        life = self.biology
+        tables = (
+            self.selectivity,
+            life.natural_mortality,
+            life.catch_weight,
+            life.stock_weight * life.maturity,
+            life.f_before_spawning,
+            life.m_before_spawning,
+        )
+        return tuple(map(floats, tables))
+
+
+def by_replicate(curve: StockRecruit) -> StockRecruit:
+    """The same curve, for stock sizes shaped (replicates or 1, k)."""
+    return StockRecruit(curve.curve, column(curve.a), column(curve.b), column(curve.c))

@@ -1,0 +1,44 @@
+"""The stock as it is expected to be on 1 January of some year (Thompson and Bell; Lassen & Medley, 9.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simtest.advice.assessment import Assessment
+from simtest.advice.fishery import Fishery
+from simtest.advice.reference_points import ReferencePoints
+from simtest.data.batch import Floats
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Arrays have replicates, or 1, on their first axis."""
+
+    numbers: Floats  # by age
+    fishery: Fishery
+    last_fbar: Floats  # of the year before
+    points: ReferencePoints
+
+    @classmethod
+    def after(cls, assessment: Assessment) -> "Forecast":
+        """The year after an assessment's last."""
+        return cls(assessment.survivors, assessment.fishery, assessment.status_quo, assessment.points)
+
+    @property
+    def ssb(self) -> Floats:
+        """SSB in this year. Any fishing before spawning is at the previous year's Fbar."""
+        return self.fishery.ssb(self.numbers, self.last_fbar)
+
+    def catch_at(self, fbar: float | Floats) -> Floats:
+        """The weight that an Fbar would take in this year."""
+        return self.fishery.catch(self.numbers, fbar)
+
+    def fbar_for(self, catch: float | Floats, most: float) -> Floats:
+        """The Fbar that would take a weight in this year, or `most` if that is not enough."""
+        return self.fishery.fbar_for_catch(self.numbers, catch, most)
+
+    def next_year(self, fbar: float | Floats, recruits: float | Floats) -> "Forecast":
+        """The next year, after fishing this one."""
+        return replace(
+            self, numbers=self.fishery.advance(self.numbers, fbar, recruits), last_fbar=np.ravel(fbar)
+        )

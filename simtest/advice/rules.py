@@ -1,0 +1,193 @@
+"""Harvest rules: from what is known of each replicate to its quota."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from simtest.advice.assessment import mean_present
+from simtest.advice.assumptions import NotNegative, Positive, Years
+from simtest.advice.fishery import row_sums
+from simtest.advice.forecast import Forecast
+from simtest.advice.levels import BiomassLevel, CatchLevel, FishingLevel, level_value, split_level
+from simtest.data.batch import Floats, StockBatch
+from simtest.errors import DataError, InputError, unknown
+from simtest.settings import Settings
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a rule may know when it sets the quota for `year`."""
+
+    year: int
+    previous_quota: Floats  # (replicates,); at the start, the last reported catch
+    _stocks: StockBatch | None
+    _forecast: Forecast | None
+
+    @property
+    def stocks(self) -> StockBatch:
+        """The data that have come in."""
+        if self._stocks is None:
+            raise InputError("this rule reads survey or catch data, which only a closed loop simulates.")
+        return self._stocks
+
+    @property
+    def forecast(self) -> Forecast:
+        """The stock on 1 January of `year`, as the assessment foresees it."""
+        if self._forecast is None:
+            raise InputError(
+                'this rule needs an assessment: give the procedure an `estimator`, or "perfect".'
+            )
+        return self._forecast
+
+
+class Advised(NamedTuple):
+    """Each is (replicates or 1,). A quota of NaN means that the rule has no answer."""
+
+    quota: Floats
+    fbar: Floats  # what the rule aims at, before limits on the change in quota; NaN if it sets no F
+
+
+_NO_FBAR = np.array([np.nan])
+
+
+class HarvestRule(Settings):
+    """A subclass gives `name`, its settings and `_advise`."""
+
+    name: ClassVar[str]
+
+    max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The quota falls by at most this share of the previous one."""
+    max_increase: NotNegative | None = None
+    """The quota rises by at most this share, unless the previous one was zero."""
+
+    def advise(self, situation: Situation) -> Advised:
+        """The quota of each replicate, within the limits on its change."""
+        wanted, fbar = self._advise(situation)
+        quota = wanted = np.where(np.isfinite(wanted) & (wanted >= 0), wanted, np.nan)
+        previous = situation.previous_quota
+        if self.max_decrease is not None:
+            quota = np.maximum(quota, previous * (1 - self.max_decrease))
+        if self.max_increase is not None:
+            quota = np.where(previous > 0, np.minimum(quota, previous * (1 + self.max_increase)), quota)
+        return Advised(np.where(self._limited(situation), quota, wanted), fbar)
+
+    def point_names(self) -> list[str]:
+        """The reference points that the rule takes from each assessment."""
+        return [split_level(level)[1] for level in self._levels() if isinstance(level, str)]
+
+    def fingerprint(self) -> str:
+        """A digest of any file that the rule reads, so that a resumed study notices a change."""
+        return ""
+
+    @abstractmethod
+    def _advise(self, situation: Situation) -> Advised: ...
+
+    def _limited(self, situation: Situation) -> bool | np.ndarray:
+        return True
+
+    def _levels(self) -> tuple[float | str, ...]:
+        return ()
+
+
+class ConstantF(HarvestRule):
+    """The catch that one Fbar would take."""
+
+    name = "constant-f"
+
+    fbar: FishingLevel = "Fmsy"
+
+    def _advise(self, situation: Situation) -> Advised:
+        fbar = level_value(self.fbar, situation.forecast.points)
+        return Advised(situation.forecast.catch_at(fbar), fbar)
+
+    def _levels(self) -> tuple[float | str, ...]:
+        return (self.fbar,)
+
+
+class ConstantCatch(HarvestRule):
+    """One weight every year; by default, the last catch reported before the rule begins."""
+
+    name = "constant-catch"
+
+    catch: CatchLevel | None = None
+
+    def _advise(self, situation: Situation) -> Advised:
+        if isinstance(self.catch, str):
+            return Advised(level_value(self.catch, situation.forecast.points), _NO_FBAR)
+        return Advised(situation.previous_quota if self.catch is None else np.array([self.catch]), _NO_FBAR)
+
+    def _levels(self) -> tuple[float | str, ...]:
+        return () if self.catch is None else (self.catch,)
+
+
+class IcesRule(HarvestRule):
+    """A target F, cut in proportion to SSB once that is below a trigger."""
+
+    name = "ices"
+
+    fbar: FishingLevel = "Fmsy"
+    trigger: BiomassLevel = "Bpa"
+    close_below: BiomassLevel = 0.0
+    """Below this SSB the rule asks for no catch."""
+    limits_below_trigger: bool = True
+    """Whether the limits on the change in quota still hold below the trigger."""
+
+    def _advise(self, situation: Situation) -> Advised:
+        forecast = situation.forecast
+        target, trigger, floor = (level_value(level, forecast.points) for level in self._levels())
+        ssb = forecast.ssb
+        share = np.where(trigger == 0, 1.0, np.minimum(ssb / np.where(trigger == 0, 1.0, trigger), 1.0))
+        fbar = target * share * np.heaviside(ssb - floor, 1.0)
+        return Advised(forecast.catch_at(fbar), fbar)
+
+    def _limited(self, situation: Situation) -> bool | np.ndarray:
+        forecast = situation.forecast
+        return self.limits_below_trigger or forecast.ssb >= level_value(self.trigger, forecast.points)
+
+    def _levels(self) -> tuple[float | str, ...]:
+        return self.fbar, self.trigger, self.close_below
+
+
+class IndexRule(HarvestRule):
+    """The previous quota times the trend in an index: by default, ICES's "two over three"."""
+
+    name = "index"
+
+    index: str | None = None
+    """By default, the first. Numbers at age are turned into biomass with the stock weights."""
+    recent_years: Years = 2
+    earlier_years: Years = 3
+    gain: NotNegative = 1.0
+    """The power to which the ratio of the recent mean to the earlier one is raised."""
+    multiplier: Positive = 1.0
+
+    def _advise(self, situation: Situation) -> Advised:
+        biomass = self._biomass(situation.stocks)
+        recent, earlier = (mean_present(part) for part in np.hsplit(biomass, [self.earlier_years])[::-1])
+        trend = recent / np.where(earlier > 0, earlier, np.nan)
+        quota = situation.previous_quota * self.multiplier * trend**self.gain
+        return Advised(np.where(np.isnan(trend), np.nan, quota), _NO_FBAR)
+
+    def _biomass(self, stocks: StockBatch) -> Floats:
+        """The index in the years that the rule compares. A year that lacks one of its ages is missing."""
+        if not stocks.indices:
+            raise DataError("the index rule needs an index of abundance. Give the model a survey.")
+        if self.index is not None and self.index not in stocks.indices:
+            raise DataError(unknown("index", self.index, stocks.indices))
+        name = self.index or next(iter(stocks.indices))
+        index, span = stocks.indices[name], self.recent_years + self.earlier_years
+        last = max(index.years[-1], stocks.years[-1])
+        if index.years[0] > last - span + 1 or index.years[-1] <= last - self.recent_years:
+            raise DataError(f"the index rule needs {name!r} to cover the {span} years up to {last}.")
+        kept = index.years > last - span
+        values = index.values[:, kept]
+        if index.kind == "numbers":
+            rows = np.clip(index.years[kept] - stocks.years[0], 0, len(stocks.years) - 1)
+            columns = np.clip(index.ages - stocks.ages[0], 0, len(stocks.ages) - 1)
+            values = values * stocks.biology.stock_weight[:, rows][:, :, columns]
+        never = np.isnan(values).all(axis=1, keepdims=True)
+        biomass = row_sums(np.where(never & ~never.all(axis=2, keepdims=True), 0.0, values))
+        return np.pad(biomass, ((0, 0), (0, last - index.years[-1])), constant_values=np.nan)

@@ -1,0 +1,72 @@
+"""A management procedure: an estimator, a harvest rule and a schedule."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_serializer, field_validator
+
+from simtest.advice.assumptions import Assumptions, NotNegative, Years
+from simtest.advice.levels import BiomassLevel
+from simtest.advice.own_rule import make_rule, rule_table
+from simtest.advice.rules import HarvestRule
+from simtest.estimators.base import Estimator
+from simtest.estimators.registry import estimator_table, make_estimator
+from simtest.settings import Settings
+
+PERFECT, PERFECT_ASSESSMENT = "perfect", "perfect-assessment"
+
+
+class Procedure(Settings):
+    """How a fishery is managed in a closed loop, and how well its quotas are kept."""
+
+    estimator: Estimator | Literal["perfect", "perfect-assessment"] | None = None
+    """An estimator, a method's name or its table. "perfect" knows the stock in the quota's own year.
+    "perfect-assessment" knows it up to the last year of data, and forecasts as an estimator must."""
+    rule: HarvestRule
+    """A rule, its name or its table, or a function."""
+    assumptions: Assumptions = Assumptions()
+
+    data_lag: Annotated[int, Field(ge=0)] = 1
+    """Whole years between the last year of data and the quota's year."""
+    interval: Years = 1
+    """Years from one assessment to the next. In between, the quota stays as it is."""
+    intermediate_year: Literal["quota", "status-quo"] = "quota"
+    """What the forecast assumes of those years: that their quotas are taken, or that F stays as it was."""
+    fallback: NotNegative = 1.0
+    """Where there is no advice, as when the fit fails, the quota is the previous one times this."""
+    accept_at_bound: bool = True
+    """Whether a fit at a bound gives advice. One that did not converge never does."""
+    warm_start: bool = True
+    """Offer each fit the previous one's F as a start. A method takes it only if its answer stays the same."""
+
+    implementation_error: Annotated[float, Field(ge=0, le=5)] = 0.0
+    """The log standard deviation of catch over quota, whose mean is 1 + `overcatch`."""
+    overcatch: Annotated[float, Field(gt=-1)] = 0.0
+    max_fbar: Annotated[float, Field(gt=0, le=100)] = 3.0
+    """The fleet fishes no harder than this, even if the quota is left untaken."""
+    true_blim: BiomassLevel = "Blim"
+    """The SSB by which risk is judged. The true "Blim" is 0.2 B0, or the break of a segmented curve."""
+
+    @field_validator("estimator", mode="before")
+    @classmethod
+    def _estimator(cls, given: Any) -> Any:
+        if isinstance(given, str | Mapping) and given not in (PERFECT, PERFECT_ASSESSMENT):
+            return make_estimator(given)
+        return given
+
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _rule(cls, given: Any) -> HarvestRule:
+        return make_rule(given)
+
+    @field_serializer("estimator")
+    def _estimator_table(self, estimator: Estimator | str | None) -> Any:
+        return estimator_table(estimator) if isinstance(estimator, Estimator) else estimator
+
+    @field_serializer("rule")
+    def _rule_table(self, rule: HarvestRule) -> dict[str, Any]:
+        return rule_table(rule)
+
+    def fingerprint(self) -> str:
+        """A digest of any files that the procedure reads, so that a resumed study notices a change."""
+        return self.rule.fingerprint()
