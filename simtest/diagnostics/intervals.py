@@ -1,0 +1,96 @@
+"""How intervals are made, and making them from a covariance or from refits."""
+
+from statistics import NormalDist
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.diagnostics.baseline import MAX_REFITS
+from simtest.errors import DataError
+from simtest.estimators.base import Estimator
+from simtest.estimators.fit_batch import Request
+from simtest.settings import Settings
+
+SourceKind = Literal["residual", "parametric", "residual-observed", "parametric-observed", "file", "none"]
+Kind = Literal[
+    "residual", "parametric", "residual-observed", "parametric-observed", "conditional", "file", "covariance"
+]
+Bounds = dict[str, tuple[Floats, Floats]]  # by quantity: lower and upper, each (replicates, years)
+_CV = Annotated[float, Field(ge=0, le=10)]
+
+
+class Intervals(Settings):
+    """How to make intervals for the yearly summaries."""
+
+    kind: Kind = "residual"
+    """Where they come from: the method's "covariance", or refits to new data.
+
+    New data are the fitted values times errors that are resampled ("residual") or lognormal ("parametric").
+    The "-observed" kinds put such errors on the observations. "conditional" is ISVPA's: "parametric" for
+    the catch and "parametric-observed" for indices. "file" takes data that were made elsewhere.
+    """
+    level: float = Field(0.9, gt=0, lt=1)
+    refits: int = Field(200, ge=2, le=MAX_REFITS)
+    kinds: dict[str, SourceKind] = Field(default_factory=dict)
+    """Another kind for some sources, by the name of an index or "catch". "none" leaves a source as it is."""
+    cv: _CV | dict[str, _CV] | None = None
+    """The CV of parametric errors, for all sources or by name. By default the residuals give it."""
+    by_age: bool = False
+    """Keep the residuals of each age apart, as well as those of each source."""
+    rescale: bool = True
+    """Enlarge the residuals by as much as fitting shrinks them."""
+    bounds: Literal["percentile", "basic"] = "percentile"
+    """Percentiles of the refits, or those reflected about the estimate on a log scale, against bias."""
+
+    @model_validator(mode="after")
+    def _settings_apply(self) -> Self:
+        if self.kind == "covariance" and (self.kinds or self.cv is not None):
+            raise ValueError('kind = "covariance" draws no data, so it takes neither `kinds` nor `cv`.')
+        kinds = (self.kind, *self.kinds.values())
+        if self.cv is not None and not any(kind.startswith(("parametric", "conditional")) for kind in kinds):
+            raise ValueError('`cv` is for parametric errors: set kind = "parametric" too.')
+        return self
+
+
+def covariance_bounds(estimator: Estimator, stocks: StockBatch, level: float) -> Bounds:
+    """Lognormal intervals from the method's standard errors; NaN for a fit that failed."""
+    fits = estimator.fit_batch(stocks, Request(standard_errors=True))
+    if not fits.log_errors:
+        raise DataError(
+            f"{estimator.method} with these settings gives no covariance of its estimates. Use a bootstrap, "
+            'such as the kind "residual".'
+        )
+    deviate = NormalDist().inv_cdf(0.5 + level / 2)
+    bounds = {}
+    with np.errstate(all="ignore"):
+        for name, estimate in fits.summary(stocks).items():
+            factor = np.exp(deviate * fits.log_errors.get(name, np.nan))
+            bounds[name] = estimate / factor, estimate * factor
+    return bounds
+
+
+def refit_bounds(draws: Floats, estimate: Floats, intervals: Intervals, least: int) -> tuple[Floats, Floats]:
+    """Bounds from refits, which lie along the last axis. They are NaN if fewer than `least` remain."""
+    ordered = np.sort(draws, axis=-1)  # NaN goes last
+    count = np.count_nonzero(ordered == ordered, axis=-1)
+    tail = (1 - intervals.level) / 2
+    lower, upper = (np.where(count < least, np.nan, _quantile(ordered, count, p)) for p in (tail, 1 - tail))
+    if intervals.bounds == "percentile":
+        return lower, upper
+    with np.errstate(all="ignore"):
+        return estimate * (estimate / upper), estimate * (estimate / lower)
+
+
+def _quantile(ordered: Floats, count: Floats, share: float) -> Floats:
+    """The value of rank (n + 1) p, which a further draw falls below with chance p, however small n is."""
+    last = np.maximum(count - 1, 0)
+    place = np.clip((count + 1) * share - 1, 0, last)
+    below = place.astype(int)
+    low, high = (
+        np.take_along_axis(ordered, rank[..., None], axis=-1)[..., 0]
+        for rank in (below, np.minimum(below + 1, last))
+    )
+    with np.errstate(invalid="ignore"):
+        return low + (place - below) * (high - low)

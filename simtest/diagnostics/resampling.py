@@ -1,0 +1,148 @@
+"""The bootstrap's plan for each data source, and its refits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.diagnostics.baseline import batch_size, batches
+from simtest.diagnostics.intervals import Intervals
+from simtest.diagnostics.noise import Noise, rescaled
+from simtest.diagnostics.sources import CATCH, Source, data_sources, with_data
+from simtest.errors import DataError, unknown
+from simtest.estimators.base import Estimator
+from simtest.estimators.fit_batch import FitBatch
+from simtest.numerics.streams import Streams
+
+Replicas = Mapping[str, Floats]  # data made elsewhere, by source: (replicas, years, ages)
+
+
+class Choice(NamedTuple):
+    """How one source is varied."""
+
+    kind: str
+    cv: float | None
+
+
+def choose(method: str, sources: list[Source], intervals: Intervals, replicas: Replicas) -> dict[str, Choice]:
+    """What to do with each source that varies. Raises `DataError` if the bootstrap cannot be done."""
+    names = [source.name for source in sources]
+    cvs = intervals.cv if isinstance(intervals.cv, dict) else {}
+    for name in (*intervals.kinds, *cvs):
+        if name not in names:
+            raise DataError(f"bootstrap: {unknown('data source', name, names)}")
+    fitted = [source.name for source in sources if source.fitted is not None]
+    if intervals.kind == "conditional" and CATCH not in (*fitted, *cvs):
+        raise DataError(
+            f"the conditional bootstrap draws catches around their fitted values, and {method} takes catches "
+            'as exact. Use the kind "residual" or "parametric".'
+        )
+    varied = replicas if intervals.kind == "file" else {*fitted, *cvs}
+    if not varied and isinstance(intervals.cv, float):
+        varied = set(names)
+    choices = {}
+    for name in names:
+        kind = intervals.kinds.get(name, _default_kind(intervals, name) if name in varied else "none")
+        cv = cvs.get(name) if isinstance(intervals.cv, dict) else intervals.cv
+        if name in cvs and not kind.startswith("parametric"):
+            raise DataError(f'bootstrap: {name!r} has a cv, so its kind must be parametric, not "{kind}".')
+        if kind != "none":
+            choices[name] = Choice(kind, cv if kind.startswith("parametric") else None)
+    _require_errors(method, choices, fitted, replicas, intervals)
+    return choices
+
+
+def _default_kind(intervals: Intervals, name: str) -> str:
+    if intervals.kind != "conditional":
+        return intervals.kind
+    return "parametric" if name == CATCH else "parametric-observed"
+
+
+def _require_errors(
+    method: str, choices: dict[str, Choice], fitted: list[str], replicas: Replicas, intervals: Intervals
+) -> None:
+    remedy = 'Give the size of the errors, as in kind = "parametric" with cv = 0.2, or data from a file.'
+    if intervals.kind == "file" and not replicas:
+        raise DataError('the bootstrap of kind "file" needs `data`: the data sets to refit.')
+    if not choices and fitted:
+        raise DataError('bootstrap: every source has the kind "none", so nothing would vary.')
+    if not choices:
+        raise DataError(
+            f"{method} takes catches as exact and fits no index, so it has no residuals. {remedy}"
+        )
+    for name, (kind, cv) in choices.items():
+        if kind == "file" and name not in replicas:
+            raise DataError(f'bootstrap: {name!r} has the kind "file", but `data` holds nothing for it.')
+        if kind != "file" and cv is None and name not in fitted:
+            raise DataError(f"{method} fits nothing to {name!r}, so it has no residuals there. {remedy}")
+
+
+class Refits(NamedTuple):
+    """A batch of bootstrap data sets and their fits."""
+
+    numbers: NDArray[np.int64]  # position of the replicate x `Intervals.refits` + number of the refit
+    stocks: StockBatch
+    fits: FitBatch
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Makes and fits the bootstrap data sets of some replicates."""
+
+    estimator: Estimator
+    stocks: StockBatch
+    intervals: Intervals
+    streams: Streams
+    choices: dict[str, Choice]
+    noises: list[Noise]
+    read: list[tuple[Source, Floats]] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        estimator: Estimator,
+        fitted: tuple[StockBatch, FitBatch],
+        intervals: Intervals,
+        streams: Streams,
+        replicas: Replicas | None = None,
+    ) -> Self:
+        """Learn the errors from stocks and their fits, which were made in detail."""
+        stocks, replicas = fitted[0], replicas or {}
+        sources = data_sources(*fitted)
+        choices = choose(estimator.method, sources, intervals, replicas)
+        from_file = {name for name, choice in choices.items() if choice.kind == "file"}
+        drawn = choices.keys() - from_file
+        noises = [
+            Noise.of(one, intervals.by_age) for one in sources if one.fitted is not None or one.name in drawn
+        ]
+        if intervals.rescale and any(choices[name].cv is None for name in drawn):
+            noises = rescaled(estimator, stocks, noises, streams)
+        noises = [_as_chosen(one, choices[one.source.name]) for one in noises if one.source.name in drawn]
+        read = [(source, replicas[source.name]) for source in sources if source.name in from_file]
+        return cls(estimator, stocks, intervals, streams, choices, noises, read)
+
+    def refits(self) -> Iterator[Refits]:
+        """Every refit of every replicate, in order, in batches of bounded size.
+
+        Refits start afresh. Started from the estimate, a parameter that the data hardly fix would stay
+        put, and seem well known (Lassen & Medley 2001, section 10.6.2).
+        """
+        count = self.intervals.refits
+        for numbers in batches(self.stocks.size * count, batch_size(self.stocks)):
+            parents = numbers // count
+            streams = Streams(self.streams.seed, self.streams.first * count + int(numbers[0]), len(numbers))
+            data = [(noise.source, noise.draw(parents, streams)) for noise in self.noises]
+            data += [(source, tables[numbers % count % len(tables)]) for source, tables in self.read]
+            stocks = with_data(self.stocks.take(parents), data)
+            yield Refits(numbers, stocks, self.estimator.fit_batch(stocks))
+
+
+def _as_chosen(noise: Noise, choice: Choice) -> Noise:
+    if choice.cv is not None:
+        noise = noise.with_cv(choice.cv)
+    if choice.kind.endswith("-observed"):
+        noise = noise.around_observed()
+    return replace(noise, resampled=choice.kind.startswith("residual"))

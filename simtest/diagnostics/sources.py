@@ -1,0 +1,84 @@
+"""The catch and each index as sources of data, beside what a method fitted to them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
+from simtest.estimators.fit_batch import FitBatch
+
+CATCH = "catch"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Tables are (replicates, years, ages)."""
+
+    name: str
+    index: str | None  # its key in `StockBatch.indices`; None for the catch
+    years: Labels
+    ages: Labels
+    observed: Floats
+    fitted: Floats | None  # None if the method takes this source as exact, or does not use it
+    informative: NDArray[np.bool_] | bool = True  # false where a residual is zero by construction
+
+    def residuals(self) -> Floats:
+        """ln(observed / fitted); NaN where either is zero or missing, or they agree by construction."""
+        if self.fitted is None:
+            return np.full(self.observed.shape, np.nan)
+        with np.errstate(all="ignore"):
+            residuals = np.log(self.observed / self.fitted)
+        return np.where(np.isfinite(residuals) & self.informative, residuals, np.nan)
+
+
+def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
+    """The catch, then every index, given fits that were made in detail."""
+
+    def each(values: NDArray) -> NDArray:
+        return np.broadcast_to(values, (stocks.size, *values.shape[-2:]))
+
+    fitted = None if fits.fitted_catch is None else each(fits.fitted_catch)
+    cells = True if fits.catch_residual_cells is None else fits.catch_residual_cells
+    sources = [Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells)]
+    for key, index in stocks.indices.items():
+        if key in fits.fitted_indices:
+            observed, fitted = _pooled(index, stocks), each(fits.fitted_indices[key])
+        else:
+            observed, fitted = index.values, None
+        sources.append(Source(source_name(key), key, index.years, index.ages, each(observed), fitted))
+    return sources
+
+
+def source_name(index: str) -> str:
+    """An index's name as a source, which must differ from that of the catch."""
+    return f"{CATCH} (index)" if index == CATCH else index
+
+
+def _pooled(index: IndexBatch, stocks: StockBatch) -> Floats:
+    """Ages past the plus group are fitted as part of it, so their fish are moved there."""
+    oldest = stocks.ages[-1]
+    if not (stocks.plus_group and index.ages[0] <= oldest < index.ages[-1]):
+        return index.values
+    values, column = index.values.copy(), oldest - index.ages[0]
+    values[:, :, column] = values[:, :, column:].sum(axis=2)
+    values[:, :, column + 1 :] = 0.0
+    return values
+
+
+def with_data(stocks: StockBatch, changes: Iterable[tuple[Source, Floats]]) -> StockBatch:
+    """The stocks with other values for some sources."""
+    catch, indices = stocks.catch, dict(stocks.indices)
+    for source, values in changes:
+        if source.index is None:
+            catch = values
+        else:
+            indices[source.index] = replace(indices[source.index], values=values)
+    return replace(stocks, catch=catch, indices=indices)
+
+
+def emptied(index: IndexBatch, stocks: StockBatch) -> IndexBatch:
+    """An index with no data and no usable year. It stands for one that is gone, which settings may name."""
+    nothing = np.full((1, 1, len(index.ages)), np.nan)
+    return replace(index, years=stocks.years[-1:] + 2, values=nothing, effort=None)
