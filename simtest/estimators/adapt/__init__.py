@@ -1,0 +1,1 @@
+"""ADAPT: a VPA whose terminal F is fitted to indices by least squares."""

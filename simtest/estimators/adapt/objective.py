@@ -1,0 +1,207 @@
+"""ADAPT's sum of squares, with its gradient and Gauss-Newton matrix.
+
+Each series' q and power are solved for (Lassen & Medley, eq. 89), so they are projected out of the matrix.
+"""
+
+from simtest.estimators.adapt.tangents import Tangents, add_cell, add_f, add_outer, add_row
+from simtest.estimators.adapt.work import CATCHES, REGULARISATION, TIES, Cells, Layout, Rules, Sums, Tuning
+from simtest.estimators.links import (
+    Link,
+    Population,
+    abundance_slopes,
+    is_observed,
+    log_abundances,
+    log_fitted,
+    power_link,
+    proportional_link,
+    timing_slope,
+)
+from simtest.estimators.observations import NUMBERS
+from simtest.numerics.arrays import VecArray, fill, flat
+from simtest.numerics.elementary import log
+from simtest.numerics.jit import formula, routine
+from simtest.numerics.lanes import Vec, any_lane, isnan, splat, where
+from simtest.numerics.marquardt import Search
+
+
+@routine
+def index_squares(
+    layout: Layout, cells: Cells, tangents: Tangents, tuning: Tuning, sums: Sums, search: Search
+) -> Vec:
+    """The indices' share of the objective (eq. 90, 91 and 98)."""
+    series, population = layout.series, Population(cells.numbers, cells.z, tuning.mass)
+    log_abundances(series, population, sums.log_abundance)
+    fill(sums.moments, 0.0)
+    for by_row in (sums.curvature, sums.pull):
+        fill(by_row, 0.0)
+    total = splat(0.0)
+    for s in range(len(series.kind)):
+        link = _fit_link(layout, s, tuning, sums.log_abundance)
+        squares = _add_series(layout, s, link, cells, tangents, tuning, sums, search)
+        add_outer(sums.moments, 2 * s, where(link.weight > 0.0, -1.0 / link.weight, 0.0), search.matrix)
+        if isnan(layout.powers[s]):
+            add_outer(
+                sums.moments, 2 * s + 1, where(link.spread > 0.0, -1.0 / link.spread, 0.0), search.matrix
+            )
+        for column, value in enumerate(
+            (link.log_q, link.power, link.weight, link.centre, link.spread, squares)
+        ):
+            sums.links[s, column] = value
+        total += squares
+    for row in range(sums.pull.size):
+        if any_lane(sums.curvature[row] != 0.0):
+            add_outer(tangents.rows, row, sums.curvature[row], search.matrix)
+            add_row(tangents.rows, row, sums.pull[row], search.gradient, 0)
+    return total
+
+
+@formula
+def _fit_link(layout: Layout, s: int, tuning: Tuning, log_abundance: VecArray) -> Link:
+    first, count, power = layout.series.offset[s], layout.series.year_count[s], layout.powers[s]
+    if isnan(power):
+        return power_link(tuning.log_index, log_abundance, tuning.weights, first, count)
+    if power != 1.0:
+        for k in range(first, first + count):
+            flat(log_abundance)[k] *= power
+    return proportional_link(tuning.log_index, log_abundance, tuning.weights, first, count)
+
+
+@formula
+def _add_series(
+    layout: Layout,
+    s: int,
+    link: Link,
+    cells: Cells,
+    tangents: Tangents,
+    tuning: Tuning,
+    sums: Sums,
+    search: Search,
+) -> Vec:
+    """Add one series' observations as if its link were known, and return their sum of squares."""
+    series, ages, estimated = layout.series, cells.numbers.shape[1], isnan(layout.powers[s])
+    power = link.power if estimated else splat(layout.powers[s])
+    first_cell, by_age = series.first_year[s] * ages + series.first_age[s], series.kind[s] == NUMBERS
+    log_index, log_abundance, weights = flat(tuning.log_index), flat(sums.log_abundance), flat(tuning.weights)
+    squares = splat(0.0)
+    for step in range(series.year_count[s]):
+        k, cell = series.offset[s] + step, first_cell + step * ages
+        used = is_observed(log_index[k], log_abundance[k], weights[k])
+        if not any_lane(used):
+            continue
+        weight = where(used, weights[k], 0.0)
+        residual = where(used, log_fitted(link, log_abundance[k]) - log_index[k], 0.0)
+        squares += weight * residual * residual
+        rows, row = tangents.rows, flat(tangents.n_row)[cell]
+        if by_age and row == flat(tangents.f_row)[cell]:
+            # The derivatives are a multiple of the cohort's row, so the products wait until all are in.
+            by_z = timing_slope(series, s, flat(cells.z)[cell])
+            scale = where(
+                used, power * (flat(tangents.n_scale)[cell] + by_z * flat(tangents.f_scale)[cell]), 0.0
+            )
+            flat(sums.curvature)[row] += weight * scale * scale
+            flat(sums.pull)[row] += weight * scale * residual
+        else:
+            rows, row, scale = cells.row, 0, where(used, power, 0.0)
+            _log_abundance_row(
+                layout, s, series.first_year[s] + step, cells, tangents, tuning.mass, sums.slopes
+            )
+            _add_residual(cells.row, weight * scale * scale, weight * scale * residual, search)
+        add_row(rows, row, weight * scale, sums.moments, 2 * s)
+        if estimated:
+            deviation = where(used, log_abundance[k] - link.centre, 0.0)
+            add_row(rows, row, weight * scale * deviation, sums.moments, 2 * s + 1)
+    return squares
+
+
+@formula
+def _log_abundance_row(
+    layout: Layout, s: int, year: int, cells: Cells, tangents: Tangents, mass: VecArray, slopes: VecArray
+) -> None:
+    """Put the derivatives of ln P in `cells.row`; they are zero where P is zero or missing."""
+    some = abundance_slopes(layout.series, s, Population(cells.numbers, cells.z, mass), year, slopes) > 0.0
+    fill(cells.row, 0.0)
+    for age in range(layout.series.first_age[s], layout.series.last_age[s] + 1):
+        by_n, by_z = where(some, slopes[0, age], 0.0), where(some, slopes[1, age], 0.0)
+        add_cell(tangents, year * cells.numbers.shape[1] + age, by_n, by_z, cells.row)
+
+
+@formula
+def _add_residual(row: VecArray, curvature: Vec, pull: Vec, search: Search) -> None:
+    add_outer(row, 0, curvature, search.matrix)
+    add_row(row, 0, pull, search.gradient, 0)
+
+
+@routine
+def other_squares(
+    rules: Rules,
+    layout: Layout,
+    cells: Cells,
+    tangents: Tangents,
+    tuning: Tuning,
+    parts: VecArray,
+    search: Search,
+) -> Vec:
+    """The rest of the objective, term by term in `parts`."""
+    fill(parts, 0.0)
+    ages = cells.numbers.shape[1]
+    for cell in range(len(layout.catch_weights) * ages):  # the first sum of eq. 86 and 98
+        j, weight = tangents.first_catch + cell, layout.catch_weights[cell // ages]
+        parts[CATCHES] += weight * search.trial[j] * search.trial[j]
+        search.gradient[j] += weight * search.trial[j]
+        search.matrix[j, j] += weight
+    if rules.regularisation > 0.0:
+        parts[REGULARISATION] = _roughness(rules.regularisation, cells, tangents, search)
+    for age in range(rules.terminal_ages):
+        if any_lane(tuning.tied[age] > 0.0):
+            weight = rules.tie_weight * tuning.tied[age]
+            residual = _departure(rules, age, cells, tangents, tuning)
+            parts[TIES] += weight * residual * residual
+            _add_residual(cells.row, weight, weight * residual, search)
+    return parts[CATCHES] + parts[REGULARISATION] + parts[TIES]
+
+
+@formula
+def _roughness(weight: float, cells: Cells, tangents: Tangents, search: Search) -> Vec:
+    """The last sum of eq. 99, over the pairs of years in which an age was fished in both."""
+    fishing, ages = flat(cells.fishing_mortality), cells.numbers.shape[1]
+    total = splat(0.0)
+    for cell in range(cells.numbers.size - 2 * ages):
+        both = (fishing[cell] > 0.0) & (fishing[cell + ages] > 0.0)
+        residual = where(both, log(fishing[cell + ages] / fishing[cell]), 0.0)
+        fill(cells.row, 0.0)
+        add_f(tangents, cell + ages, where(both, 1.0 / fishing[cell + ages], 0.0), cells.row)
+        add_f(tangents, cell, where(both, -1.0 / fishing[cell], 0.0), cells.row)
+        _add_residual(cells.row, weight, weight * residual, search)
+        total += weight * residual * residual
+    return total
+
+
+@routine
+def _departure(rules: Rules, age: int, cells: Cells, tangents: Tangents, tuning: Tuning) -> Vec:
+    """How much more ln F has lately changed at one age than at those that an index sees (or else at all)."""
+    seen, fished = splat(0.0), splat(0.0)
+    for other in range(rules.terminal_ages):
+        comparable = where(recent_years(rules, cells.fishing_mortality, other) > 0.0, 1.0, 0.0)
+        seen, fished = seen + comparable * tuning.seen[other], fished + comparable
+    fill(cells.row, 0.0)
+    fishing, ages = flat(cells.fishing_mortality), cells.numbers.shape[1]
+    total = splat(0.0)
+    for other in range(rules.terminal_ages):
+        years = recent_years(rules, cells.fishing_mortality, other)
+        share = (other == age) * 1.0 - where(seen > 0.0, tuning.seen[other] / seen, 1.0 / fished)
+        last = cells.numbers.size - 2 * ages + other
+        for cell in range(last, max(last - (rules.selectivity_years + 1) * ages, -1), -ages):
+            counts = (years > 0.0) & (fishing[cell] > 0.0)
+            factor = share if cell == last else -share / years
+            total += where(counts, factor * log(fishing[cell]), 0.0)
+            add_f(tangents, cell, where(counts, factor / fishing[cell], 0.0), cells.row)
+    return total
+
+
+@formula
+def recent_years(rules: Rules, fished: VecArray, age: int) -> Vec:
+    """How many of the `selectivity_years` before the last are positive at an age; 0 unless the last is."""
+    last, count = len(fished) - 2, splat(0.0)
+    for year in range(max(last - rules.selectivity_years, 0), last):
+        count += where(fished[year, age] > 0.0, 1.0, 0.0)
+    return where(fished[last, age] > 0.0, count, 0.0)

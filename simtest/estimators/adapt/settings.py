@@ -1,0 +1,58 @@
+"""ADAPT's settings."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from simtest.dynamics.backward import CatchEquation
+from simtest.dynamics.plus_group import PlusGroupRule
+from simtest.estimators.observations import ZeroRule
+from simtest.settings import Settings
+
+_Weight = Annotated[float, Field(ge=0, le=1e100)]
+_Power = Annotated[float, Field(gt=0, le=100)]
+
+
+class AdaptSettings(Settings):
+    """Equation numbers are those of Lassen & Medley (2001)."""
+
+    catch_equation: CatchEquation = "baranov"
+    plus_group_rule: PlusGroupRule = "conserve"
+    oldest_f_ratio: float = Field(default=1.0, ge=1e-3, le=100)
+    """F at the oldest age over the mean F of the ages below. Under "conserve" that age is the plus group."""
+    oldest_f_ages: int = Field(default=1, ge=1, le=1000)
+    """How many younger ages that mean covers."""
+    selectivity_years: int = Field(default=3, ge=0, le=10_000)
+    """A terminal F whose cohort no index sees follows the selectivity of this many years; 0 frees it."""
+
+    weights: dict[str, _Weight] = Field(default_factory=dict)
+    """By index, what multiplies its squared residuals: 1 unless named, and 0 leaves it out."""
+    powers: dict[str, _Power | Literal["estimate"]] = Field(default_factory=dict)
+    """By index, the power of abundance that it follows (eq. 92): 1 unless named."""
+    last_power_age: int | None = Field(default=None, ge=0, le=1000)
+    """Older ages are proportional to abundance, whatever `powers` says."""
+    zero_index: ZeroRule = "missing"
+    taper_range: float | None = Field(default=None, gt=0)
+    """The years over which the weight of data falls to zero (eq. 97); by default it does not."""
+    taper_power: float = Field(default=3.0, ge=0)
+
+    weight_of_catches: float | None = Field(default=None, gt=0, le=1e100)
+    """If given, catches have errors too, and this multiplies their squared log residuals (eq. 86)."""
+    regularisation: _Weight = 0.0
+    """What multiplies the squared changes in ln F from year to year (eq. 99)."""
+    shrinkage: float = Field(default=0.0, ge=0, le=1)
+    """The share of terminal F that is taken, after the fit, from the mean of earlier years (eq. 100)."""
+    shrinkage_years: int = Field(default=5, ge=1, le=10_000)
+
+    start_f: float = Field(default=0.3, gt=0)
+    min_f: float = Field(default=1e-5, ge=1e-30)
+    max_f: float = Field(default=5.0, gt=0, le=100)
+    tolerance: float = Field(default=1e-7, gt=0)
+    """The search ends when no ln F would move by more."""
+    max_iterations: int = Field(default=300, ge=1, le=1_000_000)
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min_f >= self.max_f:
+            raise ValueError(f"min_f ({self.min_f:g}) must be below max_f ({self.max_f:g}).")
+        return self
