@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.ageing import ageing_matrix
-from operating_models.fleets import Fleet, Survey
+from operating_models.fleets import Fleet, FleetDefaults, Survey
 from operating_models.noise import Noise, NoiseSetting
 from operating_models.plan import FleetPlan, Plan
 from operating_models.population import LARGEST_PULSE, fishing_mortality, spawning_biomass
@@ -40,6 +40,25 @@ Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
 
 class _CheckedAtOnce(PlannedModel):
     """Resolving the settings is cheap, and finds those that do not fit together."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_paths(cls, settings: Any) -> Any:
+        """A name such as "recruitment.sd" changes one part of a setting, and keeps the rest."""
+        if not (isinstance(settings, dict) and any("." in name for name in settings)):
+            return settings
+        expanded = {name: value for name, value in settings.items() if "." not in name}
+        resolved = cls(**expanded).model_dump()
+        for path in (name for name in settings if "." in name):
+            *parents, last = path.split(".")
+            table = resolved
+            for name in parents:
+                if not isinstance(table.get(name), dict):
+                    table[name] = {}
+                table = table[name]
+            table[last] = settings[path]
+            expanded[parents[0]] = resolved[parents[0]]
+        return expanded
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
@@ -83,8 +102,10 @@ class AgeStructured(_CheckedAtOnce):
     )
     surveys: dict[str, Survey] = Field(default_factory=lambda: {"survey": Survey()}, max_length=MAX_FLEETS)
 
-    # These four hold for every fleet or survey that does not give its own.
+    # These five hold for every fleet or survey that does not give its own.
     effort: EffortSetting = Field(default_factory=Effort)
+    process_noise: NoiseSetting = Field(default_factory=Noise)
+    """The error in F at each age in each year."""
     catch_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.1))
     survey_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.2))
     unreported_catch: Shares = 0.0
@@ -126,13 +147,18 @@ class AgeStructured(_CheckedAtOnce):
         )
 
     @property
+    def _fishing_fleets(self) -> dict[str, Fleet]:
+        """The fleets as they fish. A preset may add to them or change them."""
+        return self.fleets
+
+    @property
     def _pulse_timing(self) -> float | None:
         return self.catch_timing if self.fishing == "pulse" else None
 
     def _check_names(self) -> None:
-        if not all(name.strip() for name in (*self.fleets, *self.surveys)):
+        if not all(name.strip() for name in (*self._fishing_fleets, *self.surveys)):
             raise InputError("every fleet and survey needs a name.")
-        if both := self.fleets.keys() & self.surveys.keys():
+        if both := self._fishing_fleets.keys() & self.surveys.keys():
             raise InputError(f"{min(both)!r} names both a fleet and a survey. Rename one of them.")
 
     def _biology(self, years: Labels, ages: Labels) -> Biology:
@@ -161,8 +187,8 @@ class AgeStructured(_CheckedAtOnce):
         return replace(biology, **told)
 
     def _fleets(self, years: Labels, ages: Labels) -> tuple[FleetPlan, ...]:
-        shared = self.effort, self.catch_noise, self.unreported_catch
-        fleets = [fleet.plan(name, years, ages, shared) for name, fleet in self.fleets.items()]
+        shared = FleetDefaults(self.effort, self.process_noise, self.catch_noise, self.unreported_catch)
+        fleets = [fleet.plan(name, years, ages, shared) for name, fleet in self._fishing_fleets.items()]
         if self.fishing == "pulse" and (most := _expected_rates(fleets, len(years)).max()) > LARGEST_PULSE:
             raise InputError(
                 f"under pulse fishing, effort x selectivity is the share of an age that is caught, and here "

@@ -40,7 +40,7 @@ def misread(numbers: Floats, matrix: Floats | None) -> Floats:
 
 def sample_ages(numbers: Floats, size: int, draws: Floats, weight: Floats | float) -> Floats:
     """A multinomial sample of each year's fish, scaled to the year's total weight. `draws` are uniform."""
-    counts = np.zeros(draws.shape)
+    counts, numbers, weight = np.zeros(draws.shape), np.nan_to_num(numbers), np.nan_to_num(weight)
     _multinomial(floats(numbers), floats(draws), _log_factorials(size), counts)
     return counts * ratio(over_ages(numbers * weight), over_ages(counts * weight))[..., None]
 

@@ -1,6 +1,6 @@
 """The settings of fleets and surveys."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -30,6 +30,15 @@ Trend = Annotated[float, Field(ge=-0.5, le=0.5)]
 Power = Annotated[float, Field(ge=0, le=3)]
 
 
+class FleetDefaults(NamedTuple):
+    """The model's settings that hold for a fleet which does not give its own."""
+
+    effort: Effort
+    process_noise: Noise
+    catch_noise: Noise
+    unreported_catch: float | tuple[float, ...]
+
+
 class _Gear(Settings):
     """What fleets and surveys have in common: how well they catch each age in each year."""
 
@@ -56,12 +65,11 @@ class _Gear(Settings):
 class Fleet(_Gear):
     """A fleet. Its F is catchability x selectivity x effort; under pulse fishing that is its share caught.
 
-    Where `effort`, `catch_noise` or `unreported_catch` is not given, the model's own is used.
+    Where its effort, either noise or its unreported catch is not given, the model's own is used.
     """
 
     effort: EffortSetting | None = None
-    process_noise: NoiseSetting = Field(default_factory=Noise)
-    """The error in F at each age in each year."""
+    process_noise: NoiseSetting | None = None
     catch_noise: NoiseSetting | None = None
     unreported_catch: Shares | None = None
     index: bool = False
@@ -70,22 +78,22 @@ class Fleet(_Gear):
 
     @model_validator(mode="after")
     def _check_fleet(self) -> Self:
-        if self.process_noise.sample_size:
-            raise InputError("process_noise cannot have a sample_size: that belongs in catch_noise.")
         if self.index_ages and not self.index:
             raise InputError("index_ages needs index = true.")
         return self
 
-    def plan(self, name: str, years: Labels, ages: Labels, shared: tuple[Effort, Noise, Any]) -> FleetPlan:
-        """Resolve the settings. `shared` is the model's effort, catch noise and unreported catch."""
-        place = f"fleets.{name}"
-        unreported = shared[2] if self.unreported_catch is None else self.unreported_catch
+    def plan(self, name: str, years: Labels, ages: Labels, shared: FleetDefaults) -> FleetPlan:
+        """Resolve the settings."""
+        place, process_noise = f"fleets.{name}", self.process_noise or shared.process_noise
+        if process_noise.sample_size:
+            raise InputError("process_noise cannot have a sample_size: that belongs in catch_noise.")
+        unreported = shared.unreported_catch if self.unreported_catch is None else self.unreported_catch
         return FleetPlan(
             name=name,
             catchability=self._catchability(years, ages, place),
-            effort=(self.effort or shared[0]).by_year(years, "effort"),
-            process_noise=self.process_noise.for_ages(ages, f"{place}.process_noise"),
-            catch_noise=(self.catch_noise or shared[1]).for_ages(ages, "catch_noise"),
+            effort=(self.effort or shared.effort).by_year(years, "effort"),
+            process_noise=process_noise.for_ages(ages, "process_noise"),
+            catch_noise=(self.catch_noise or shared.catch_noise).for_ages(ages, "catch_noise"),
             reported=1 - one_each(unreported, years, "year", "unreported_catch")[:, None],
             index_ages=within(self.index_ages, ages, f"{place}.index_ages") if self.index else None,
         )

@@ -45,10 +45,11 @@ class _Errors:
         if self._size:
             self._draws = streams.uniform(f"age sample of {source}", shape)
 
-    def apply(self, values: Floats, rows: slice, weight: Floats | float = 1.0) -> Floats:
+    def apply(self, values: Floats, rows: slice, reported: Floats, weight: Floats | float = 1.0) -> Floats:
+        """True values as they are reported. An age sample is scaled to their total `weight`."""
         if self._size:
             values = sample_ages(values, self._size, self._draws[:, rows], weight)
-        return values * self._factors[:, rows]
+        return values * reported * self._factors[:, rows]
 
 
 class Observer:
@@ -71,8 +72,8 @@ class Observer:
         plan, rows = self._plan, slice(self._years, self._years + record.numbers.shape[1])
         weight, catches = biology_in(plan.biology, rows).catch_weight, []
         for k, fleet in enumerate(plan.fleets):
-            reported = misread(record.fleet_catches[k], plan.ageing) * in_years(fleet.reported, rows)
-            catches.append(self._catch_errors[k].apply(reported, rows, weight))
+            read = misread(record.fleet_catches[k], plan.ageing)
+            catches.append(self._catch_errors[k].apply(read, rows, in_years(fleet.reported, rows), weight))
             self._extend("effort", fleet.name, record.efforts[k])
             if fleet.index_ages is not None:
                 per_effort = ratio(catches[k][..., fleet.index_ages], record.efforts[k][..., None], np.nan)
@@ -130,9 +131,8 @@ class Observer:
         caught = met * catchability.at(rows)
         if survey.kind == "numbers":
             caught = misread(caught, plan.ageing)
-        values = errors.apply(index_quantity(caught, survey.kind, survey.ages, biology), rows)
-        values *= in_years(survey.reported, rows)
-        return values
+        values = index_quantity(caught, survey.kind, survey.ages, biology)
+        return errors.apply(values, rows, in_years(survey.reported, rows))
 
     def _columns(self, survey: SurveyPlan) -> np.ndarray:
         return self._plan.ages[survey.ages] if survey.kind == "numbers" else np.array([NOT_BY_AGE])

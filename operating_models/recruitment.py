@@ -17,7 +17,7 @@ _DEPLETED = 0.2  # steepness is the share of unfished recruitment at this share 
 
 
 class Recruitment(Settings):
-    """How many fish enter the first age. The curve is set by `unfished` and `steepness`, or by `a` and `b`."""
+    """The fish that enter the first age. Set the curve by `unfished` and `steepness`, or `a` and `b`."""
 
     curve: Literal["beverton-holt", "ricker", "shepherd", "segmented", "constant"] = "beverton-holt"
     unfished: Positive | None = None

@@ -43,8 +43,8 @@ class PlannedModel(OperatingModel):
 
     def __getstate__(self) -> dict[Any, Any]:
         """The plan travels with the settings, so that a worker needs no files and repeats no work."""
-        state = super().__getstate__()
-        return state | {"__dict__": state["__dict__"] | {"_plan": self._plan}}
+        _ = self._plan
+        return super().__getstate__()
 
 
 class PlannedWorld:

@@ -1,0 +1,42 @@
+"""`simtest simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from simtest.cli.options import Out, Seed, Set, parse_settings
+
+
+def command(
+    model: Annotated[str, typer.Argument(help="The operating model: see `simtest list`.")],
+    *,
+    out: Out,
+    settings: Set = None,
+    seed: Seed = 1,
+    replicate: Annotated[
+        int, typer.Option(metavar="R", min=0, help="Which replicate, counted from 0 as in a study.")
+    ] = 0,
+) -> None:
+    """Write one replicate of a model as Lowestoft files, with its truth."""
+    import pandas as pd
+
+    from simtest.data.batch import as_frame
+    from simtest.data.write import write_stock
+    from simtest.dynamics.summary import summarise_truth
+    from simtest.numerics.streams import Streams
+    from simtest.report.files import write_csv
+    from simtest.report.terminal import say
+    from simtest.study.model import make_model
+
+    chosen = make_model(parse_settings(settings) | {"model": model})
+    truth, stocks = chosen.simulate(Streams(seed, replicate))
+    write_stock(stocks.stock().replace(name=f"{model}, seed {seed}, replicate {replicate}"), out)
+    by_age = {"n": truth.numbers, "f": truth.fishing_mortality, "catch": truth.catch}
+    tables = {name: as_frame(values[0], truth.years, truth.ages) for name, values in by_age.items()}
+    by_year = {name: values[0] for name, values in summarise_truth(truth).items()}
+    tables["summary"] = pd.DataFrame(by_year, index=tables["n"].index)
+    for name, table in tables.items():
+        write_csv(table.reset_index(), out / f"true_{name}.csv")
+    for caveat in chosen.caveats():
+        say(f"Note: {caveat}")
+    say(f"Wrote the data to {out / 'index.txt'}, and the truth beside it in true_*.csv.")
