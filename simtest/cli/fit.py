@@ -1,26 +1,138 @@
 """`simtest fit`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from simtest.cli.options import Method, Out, Set, chosen_estimator, takes_stock
+import typer
+
+from simtest.cli.options import Method, Out, Seed, Set, chosen_estimator, parse_settings, takes_stock
+from simtest.errors import InputError
 
 if TYPE_CHECKING:
     from simtest.data.source import StockSource
+    from simtest.diagnostics.suite import Diagnosis
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
 
 
 @takes_stock
-def command(source: "StockSource", *, method: Method, out: Out, settings: Set = None) -> None:
+def command(
+    source: "StockSource",
+    *,
+    method: Method,
+    out: Out,
+    settings: Set = None,
+    diagnostics: Annotated[
+        bool, typer.Option("--diagnostics", help="Run every diagnostic that the method allows.")
+    ] = False,
+    bootstrap: Annotated[int | None, _flag("N", "Make intervals from N bootstrap refits.")] = None,
+    intervals: Annotated[
+        str | None,
+        _flag(
+            "KIND",
+            "The kind of intervals: residual (the default), parametric, residual-observed, "
+            "parametric-observed, conditional, file or covariance.",
+        ),
+    ] = None,
+    interval_set: Annotated[
+        list[str] | None, _flag("KEY=VALUE", "A setting of the intervals, such as level=0.95 or cv=0.2.")
+    ] = None,
+    bootstrap_data: Annotated[Path | None, _flag("FILE", "Bootstrap data sets made elsewhere.")] = None,
+    retrospective: Annotated[int | None, _flag("N", "Refit without the last 1 to N years.")] = None,
+    profile: Annotated[
+        list[str] | None,
+        _flag("NAME[=VALUES]", "Profile over a parameter, or two. VALUES is A,B,C or FROM:TO:COUNT."),
+    ] = None,
+    influence: Annotated[
+        bool, typer.Option("--influence", help="Refit without each observation and each index.")
+    ] = False,
+    starts: Annotated[int | None, _flag("N", "Refit from N scattered starts.")] = None,
+    estimate_missing: Annotated[
+        bool, typer.Option("--estimate-missing", help="Replace missing catches by their expected values.")
+    ] = False,
+    seed: Seed = 1,
+) -> None:
     """Fit one method to a stock, and write its tables and a page."""
-    from simtest.report.fit_files import with_labels, write_fit
+    from simtest.diagnostics.missing import fit_missing
+    from simtest.diagnostics.suite import diagnose
+
+    estimator = chosen_estimator(method, settings)
+    given = {"refits": bootstrap, "kind": intervals, "data": bootstrap_data}
+    resampling = _interval_settings(interval_set) | {k: v for k, v in given.items() if v is not None}
+    choices: dict[str, tuple[bool, dict[str, Any]]] = {
+        "bootstrap": (bool(resampling), resampling | {"seed": seed}),
+        "retrospective": (
+            retrospective is not None,
+            {} if retrospective is None else {"peels": retrospective},
+        ),
+        "profile": (bool(profile), {"parameters": _profile_axes(profile)} if profile else {}),
+        "influence": (influence, {}),
+        "starts": (starts is not None, {"seed": seed} | ({} if starts is None else {"starts": starts})),
+    }
+    required = {name: arguments for name, (asked, arguments) in choices.items() if asked}
+    optional = {name: arguments for name, (_, arguments) in choices.items() if diagnostics}
+    stock = source.read()
+    fit = fit_missing(estimator, stock) if estimate_missing else estimator.fit(stock)
+    _report(diagnose(fit, required, optional), out)
+
+
+def _interval_settings(assignments: list[str] | None) -> dict[str, Any]:
+    from simtest.diagnostics.intervals import Intervals
+    from simtest.errors import unknown
+
+    settings = parse_settings(assignments)
+    for name in settings.keys() - Intervals.model_fields.keys():
+        raise InputError(f"--interval-set: {unknown('setting', name, Intervals.model_fields)}")
+    return settings
+
+
+def _profile_axes(texts: list[str]) -> dict[str, Any]:
+    import numpy as np
+
+    from simtest.data.limits import MAX_GRID
+
+    axes: dict[str, Any] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if name in axes:
+            raise InputError(f"--profile {name} is given twice.")
+        try:
+            if ":" in values:
+                first, last, count = values.split(":")
+                if not (2 <= int(count) <= MAX_GRID and np.isfinite([float(first), float(last)]).all()):
+                    raise ValueError
+                axes[name] = np.linspace(float(first), float(last), int(count))
+            else:
+                axes[name] = [float(value) for value in values.split(",")] if values else None
+        except ValueError:
+            raise InputError(
+                f"--profile {text}: write NAME, NAME=A,B,C or NAME=FROM:TO:COUNT, "
+                f"with COUNT from 2 to {MAX_GRID}."
+            ) from None
+    return axes
+
+
+def _report(diagnosis: "Diagnosis", out: Path) -> None:
+    from simtest.report.fit_files import summary_table, with_labels, write_fit
     from simtest.report.fit_page import fit_page
     from simtest.report.terminal import print_table, say
 
-    estimator = chosen_estimator(method, settings)
-    fit = estimator.fit(source.read())
+    fit = diagnosis.fit
     out.mkdir(parents=True, exist_ok=True)
-    write_fit(fit, out)
-    fit_page(fit).write(out / "report.html")
-    say(f"{method}: {fit.status} ({fit.reason})")
+    write_fit(diagnosis, out)
+    fit_page(diagnosis).write(out / "report.html")
+    if fit.status != "failed":
+        print_table(summary_table(diagnosis), "Stock summary")
+    if diagnosis.retrospective:
+        print_table(with_labels(diagnosis.retrospective.rho), "Mohn's rho")
+    if diagnosis.influence and len(diagnosis.influence.fleets):
+        fleets = diagnosis.influence.fleets.drop(columns="reason")
+        print_table(with_labels(fleets), "Relative change in the last year, without each index")
+    say(f"\n{fit.estimator.method}: {fit.status} ({fit.reason})")
     for note in (*fit.stock.notes, *fit.notes):
         say(f"Note: {note}")
-    print_table(with_labels(fit.summary))
+    for name, notes in diagnosis.notes.items():
+        say(f"{name.capitalize()}: {' '.join(notes)}")
+    say(f"Wrote {out / 'report.html'}")

@@ -19,7 +19,7 @@ from simtest.diagnostics.baseline import (
 from simtest.diagnostics.intervals import Bounds, Intervals, covariance_bounds, refit_bounds
 from simtest.diagnostics.replicas import ReplicaData, read_replicas
 from simtest.diagnostics.resampling import Refits, Resampler
-from simtest.diagnostics.sources import data_sources
+from simtest.diagnostics.sources import CATCH, data_sources
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError
 from simtest.estimators.base import Estimator
@@ -147,4 +147,6 @@ def _plan_notes(resampler: Resampler) -> list[str]:
     notes += [
         f"{source.name!r}: {len(tables)} data sets made elsewhere." for source, tables in resampler.read
     ]
+    if CATCH not in resampler.choices:
+        notes.append("Catches are held as observed, so their errors are not in the intervals.")
     return notes

@@ -1,0 +1,66 @@
+"""Several diagnostics of one fit, as `simtest fit` runs them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from simtest.diagnostics.bootstrap import Bootstrap, bootstrap
+from simtest.diagnostics.influence import Influence, influence
+from simtest.diagnostics.profile import Profile, profile
+from simtest.diagnostics.residuals import residuals
+from simtest.diagnostics.retrospective import Retrospective, retrospective
+from simtest.diagnostics.starts import Starts, scattered_starts
+from simtest.errors import DataError
+from simtest.estimators.fit import Fit
+
+_RUNNERS: dict[str, Callable[..., Any]] = {
+    "bootstrap": bootstrap,
+    "retrospective": retrospective,
+    "profile": profile,
+    "influence": influence,
+    "starts": scattered_starts,
+}
+Arguments = Mapping[str, Mapping[str, Any]]  # by the name of a diagnostic
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """A fit, and those of its diagnostics that were run."""
+
+    fit: Fit
+    residuals: pd.DataFrame | None = None
+    bootstrap: Bootstrap | None = None
+    retrospective: Retrospective | None = None
+    profile: Profile | None = None
+    influence: Influence | None = None
+    starts: Starts | None = None
+    refused: dict[str, str] = field(default_factory=dict)  # why a diagnostic could not be run
+
+    @property
+    def notes(self) -> dict[str, tuple[str, ...]]:
+        """What each diagnostic has to say, or why it was not run."""
+        done = {name: result.notes for name in _RUNNERS if (result := getattr(self, name))}
+        return done | {name: (f"Not run: {reason}",) for name, reason in self.refused.items()}
+
+
+def diagnose(fit: Fit, required: Arguments, optional: Arguments) -> Diagnosis:
+    """Run diagnostics with their arguments. One that the method refuses is an error only if it is required.
+
+    Residuals, and intervals from the covariance unless others are asked for, come wherever the fit has them.
+    """
+    if fit.status == "failed":
+        return Diagnosis(fit, refused=dict.fromkeys([*required, *optional], "the fit failed."))
+    free = {} if fit.covariance is None else {"bootstrap": {"kind": "covariance"}}
+    results, refused = {}, {}
+    for name, arguments in {**free, **optional, **required}.items():
+        try:
+            results[name] = _RUNNERS[name](fit.estimator, fit.stock, **arguments)
+        except DataError as error:
+            if name in required:
+                raise
+            refused[name] = str(error)
+    if fit.fitted_catch is not None or fit.fitted_indices:
+        results["residuals"] = residuals(fit.estimator, fit.stock)
+    return Diagnosis(fit, **results, refused=refused)
