@@ -1,19 +1,25 @@
 """Reading a stock from its files."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from simtest.data.formats.contents import Contents
 from simtest.data.formats.data_file import has_data_header
-from simtest.data.formats.folder import add_file, read_folder
+from simtest.data.formats.folder import CSV_ENDINGS, add_file, read_folder, read_tables
+from simtest.data.formats.grids import read_csv_grid
+from simtest.data.formats.headings import find_header
 from simtest.data.formats.index_file import is_index_file, read_index_file
 from simtest.data.formats.lines import Lines
 from simtest.data.formats.names import BIOLOGY, TUNING
 from simtest.data.formats.paths import files_in, is_file
 from simtest.data.formats.side_file import SIDE_FILE, SideFile, as_series, read_side_file
+from simtest.data.formats.tables import table_values
 from simtest.data.formats.tuning_file import is_tuning_file
+from simtest.data.formats.workbook import is_workbook, read_sheets
 from simtest.data.index import Index
 from simtest.data.stock import ByAge, Stock
 from simtest.errors import InputError, unknown
@@ -50,8 +56,9 @@ def read_stock(
     source = _existing(path)
     folder = source if source.is_dir() else source.parent
     side = read_side_file(folder)
-    contents = _read(source, side, with_tuning=tuning is None)
+    contents = _read(source, side, skip={*biology, *([] if tuning is None else [TUNING])})
     if tuning is not None:
+        contents.indices.clear()
         add_file(contents, _tuning_path(tuning, folder), TUNING)
     elif not contents.indices:
         contents.notes += [
@@ -74,6 +81,20 @@ def read_stock(
         raise InputError(f"{folder / SIDE_FILE}: {error}") from None
 
 
+def read_table(path: PathLike) -> pd.DataFrame:
+    """One table from a CSV file or a workbook of one sheet, as years by ages.
+
+    It may be wide, either way round, or long. Empty cells are NaN, and negative values are kept.
+    """
+    source = _existing(path)
+    grids = list(read_sheets(source).values()) if is_workbook(source) else [read_csv_grid(source)]
+    if len(grids) != 1:
+        raise InputError(f"{source}: expected one sheet, but found {len(grids)}. Save the table by itself.")
+    if not isinstance(table := table_values(grids[0]), pd.DataFrame):
+        raise InputError(f"{source}: expected a table with both years and ages. Label its rows and columns.")
+    return table
+
+
 def _existing(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the path of a stock must be text or a Path, not a {type(path).__name__}.")
@@ -90,7 +111,7 @@ def _tuning_path(tuning: PathLike, folder: Path) -> Path:
     return _existing(tuning)
 
 
-def _read(source: Path, side: SideFile, with_tuning: bool) -> Contents:
+def _read(source: Path, side: SideFile, skip: Collection[str]) -> Contents:
     if source.is_dir():
         paths = files_in(source)
         index_files = [] if side.files else _files_that(is_index_file, paths)
@@ -98,20 +119,30 @@ def _read(source: Path, side: SideFile, with_tuning: bool) -> Contents:
             names = ", ".join(one.name for one in index_files)
             raise InputError(f"{source}: there are several index files ({names}). Give the path of one.")
         if not index_files:
-            return read_folder(source, paths, side.files, with_tuning)
+            return read_folder(source, paths, side.files, skip)
         source = index_files[0]
+    if is_workbook(source):
+        return read_tables(source, skip)
     lines = Lines(source)
     if is_index_file(lines):
-        return read_index_file(lines, with_tuning)
+        return read_index_file(lines, skip)
+    if source.suffix.lower() in CSV_ENDINGS:
+        return read_tables(source, skip)
     if is_tuning_file(lines):
         raise InputError(
-            f"{source}: this is a tuning file. Give the stock's index file or folder, and this as `tuning` (--tuning)."
+            f"{source}: this is a tuning file. Give the stock's index file or folder, "
+            "and this file as `tuning` (--tuning)."
         )
     if has_data_header(lines):
         raise InputError(
             f"{source}: this is one data file. Give the index file that lists it, or its folder."
         )
-    raise InputError(f"{source}: this is not an index file.")
+    if find_header(read_csv_grid(source)):
+        return read_tables(source, skip)
+    raise InputError(
+        f"{source}: this is neither a table with headings nor a Lowestoft index file, which has a title, "
+        "a line with the number 1, and then one file name a line."
+    )
 
 
 def _files_that(test: Callable[[Lines], bool], paths: Iterable[Path]) -> list[Path]:

@@ -1,29 +1,137 @@
-"""Files that are known by their names, as in SAM's folders."""
+"""Files and sheets that are known by their names: SAM's folders, folders of tables, and workbooks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.data_file import read_header, read_values
+from simtest.data.formats.data_file import has_data_header, read_header, read_values
+from simtest.data.formats.grids import Grid, read_csv_grid
+from simtest.data.formats.headings import find_header
 from simtest.data.formats.index_file import add_fleets
 from simtest.data.formats.lines import Lines
-from simtest.data.formats.names import TUNING, exact_quantity, in_words, quantity_within
-from simtest.errors import InputError
+from simtest.data.formats.names import (
+    QUANTITIES,
+    TUNING,
+    exact_quantity,
+    fleet_name,
+    in_words,
+    quantity_within,
+)
+from simtest.data.formats.paths import locate
+from simtest.data.formats.side_file import SIDE_FILE
+from simtest.data.formats.tables import add_named_quantities, add_table
+from simtest.data.formats.tuning_file import is_tuning_file
+from simtest.data.formats.workbook import is_workbook, read_sheets
+from simtest.data.limits import MAX_FILES, check_limit
+from simtest.errors import InputError, unknown
+
+CSV_ENDINGS = (".csv", ".tsv")
+_WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")
+_ENDINGS = (".dat", ".txt", ".tun", *CSV_ENDINGS, *_WORKBOOK_ENDINGS)
 
 
-def read_folder(folder: Path, paths: Iterable[Path], named: Mapping[str, str], with_tuning: bool) -> Contents:
+def read_folder(folder: Path, paths: list[Path], named: Mapping[str, str], skip: Collection[str]) -> Contents:
+    """Read the files that the side file names, and then the others by their own names.
+
+    Args:
+        skip: the quantities, or `TUNING`, that the caller has from elsewhere.
+    """
+    check_limit(len(paths), MAX_FILES, "files", str(folder))
     contents = Contents()
-    paths = [path for path in paths if path.suffix.lower() in (".dat", ".txt")]
-    for path in paths:
-        if quantity := exact_quantity(path.stem):
-            if quantity != TUNING or with_tuning:
-                add_file(contents, path, quantity)
+    chosen = {quantity: _named_file(folder, quantity, name) for quantity, name in named.items()}
+    rest = {
+        path.name: path for path in paths if path.suffix.lower() in _ENDINGS and path not in chosen.values()
+    }
+    stems = {name: path.stem for name, path in rest.items()}
+    matched = _match(stems, {*skip, *chosen}, str(folder), contents.notes)
+    for quantity, path in [*chosen.items(), *((quantity, rest[name]) for name, quantity in matched.items())]:
+        if quantity not in skip:
+            add_file(contents, path, quantity)
+    unknown_files = [path for path in rest.values() if not quantity_within(path.stem)]
+    workbooks = [path for path in unknown_files if path.suffix.lower() in _WORKBOOK_ENDINGS]
+    if not contents.values and len(workbooks) == 1:
+        return read_tables(workbooks[0], skip)
+    for path in unknown_files:
+        if path.suffix.lower() in CSV_ENDINGS:
+            _add_unnamed(contents, path.name, read_csv_grid(path))
+    return contents
+
+
+def read_tables(path: Path, skip: Collection[str]) -> Contents:
+    """A workbook with a sheet for each quantity, or one table that holds at least the catch."""
+    contents = Contents()
+    grids = read_sheets(path) if is_workbook(path) else {path.stem: read_csv_grid(path)}
+    if len(grids) == 1:
+        [(name, grid)] = grids.items()
+        if not add_named_quantities(contents, grid):
+            add_table(contents, grid, quantity_within(name) or "catch")
+        return contents
+    for name, quantity in _match({name: name for name in grids}, skip, str(path), contents.notes).items():
+        add_table(contents, grids[name], quantity, fleet_name(name))
+    unnamed = {name: grid for name, grid in grids.items() if not quantity_within(name)}
+    for name, grid in unnamed.items():
+        _add_unnamed(contents, f"Sheet {name!r}", grid)
     return contents
 
 
 def add_file(contents: Contents, path: Path, quantity: str) -> None:
+    """Read a file in any format, given what it holds."""
+    if is_workbook(path):
+        _add_workbook(contents, path, quantity)
+        return
     lines = Lines(path)
-    if quantity == TUNING:
-        return add_fleets(contents, lines)
-    contents.add(quantity, read_values(lines, read_header(lines)), path)
-    contents.notes += lines.notes
+    lowestoft = is_tuning_file(lines) if quantity == TUNING else has_data_header(lines)
+    grid = None if lowestoft and path.suffix.lower() not in CSV_ENDINGS else read_csv_grid(path)
+    if grid and (find_header(grid) or (path.suffix.lower() in CSV_ENDINGS and not lowestoft)):
+        add_table(contents, grid, quantity, fleet_name(path.stem))
+    elif quantity == TUNING:
+        add_fleets(contents, lines)
+    else:
+        contents.add(quantity, read_values(lines, read_header(lines)), path)
+        contents.notes += lines.notes
+
+
+def _add_workbook(contents: Contents, path: Path, quantity: str) -> None:
+    sheets = read_sheets(path)
+    own = {name: grid for name, grid in sheets.items() if quantity_within(name) == quantity}
+    tables = own or {name: grid for name, grid in sheets.items() if len(sheets) == 1 or find_header(grid)}
+    if not tables:
+        raise InputError(f"{path}: no sheet holds a table of the {in_words(quantity)}. Add one.")
+    for name, grid in tables.items():
+        add_table(contents, grid, quantity, fleet_name(path.stem if len(sheets) == 1 else name))
+
+
+def _add_unnamed(contents: Contents, name: str, grid: Grid) -> None:
+    if not add_named_quantities(contents, grid) and find_header(grid):
+        contents.notes.append(f"{name} is not used, since its name does not say what it holds.")
+
+
+def _named_file(folder: Path, quantity: str, name: str) -> Path:
+    if quantity not in (*QUANTITIES, TUNING):
+        raise InputError(f"{folder / SIDE_FILE}: {unknown('quantity', quantity, (*QUANTITIES, TUNING))}")
+    if (path := locate(name, folder)) is None:
+        raise InputError(f"{folder / SIDE_FILE}: there is no file {name!r}. Correct the name.")
+    return path
+
+
+def _match(stems: Mapping[str, str], skip: Collection[str], place: str, notes: list[str]) -> dict[str, str]:
+    """The quantity of each name that is to be read. A plain name displaces longer ones, as mo does mo_raw."""
+    matched = {}
+    for quantity in (*QUANTITIES, TUNING):
+        names = [name for name, stem in stems.items() if quantity_within(stem) == quantity]
+        exact = [name for name in names if exact_quantity(stems[name])]
+        if quantity in skip:
+            continue
+        if quantity == TUNING:  # tables hold a fleet each, but a tuning file holds them all
+            whole = [name for name in exact if name.lower().endswith((".dat", ".txt", ".tun"))]
+            used = whole or names
+        elif len(used := exact or names) > 1:
+            raise InputError(
+                f"{place}: {used[0]} and {used[1]} both seem to hold the {in_words(quantity)}. Combine them if "
+                f"they are by fleet; or rename the one that is not meant, or name the other under `files` in {SIDE_FILE}."
+            )
+        elif used and not exact:
+            notes.append(f"{used[0]} is read as the {in_words(quantity)}.")
+        notes += [f"{name} is not used, since there is {used[0]}." for name in names if name not in used]
+        matched |= dict.fromkeys(used, quantity)
+    return matched

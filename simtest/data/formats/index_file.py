@@ -1,5 +1,6 @@
 """A Lowestoft index file, which lists a stock's other files."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,18 +35,22 @@ def is_index_file(lines: Lines) -> bool:
     return bool(below) and not any(line.numeric for line in below)
 
 
-def read_index_file(lines: Lines, with_tuning: bool) -> Contents:
-    """Read the listed files. One that is absent or broken is an error only if the stock needs it."""
+def read_index_file(lines: Lines, skip: Collection[str]) -> Contents:
+    """Read the listed files. One that is absent or broken is an error only if the stock needs it.
+
+    Args:
+        skip: the quantities, or `TUNING`, that the caller has from elsewhere.
+    """
     entries = _entries(lines)
     roles = assign_roles(list(entries), str(lines.path))
     holders = {roles[entry]: entry for entry in entries if entry in roles}
-    used = {*catch_roles(set(holders)), *BIOLOGY[1:]}
+    used = {*catch_roles(set(holders)), *BIOLOGY[1:]}.difference(skip)
     contents = Contents()
-    _check_complete(lines, [entry for entry in entries if entry not in roles], set(holders))
+    _check_complete(lines, [entry for entry in entries if entry not in roles], {*holders, *skip})
     for entry in entries:
         role = roles.get(entry)
         if role == TUNING and entry.path:
-            if with_tuning:
+            if TUNING not in skip:
                 add_fleets(contents, Lines(entry.path))
         elif entry.problem and role in used and role not in ("landings", "discards", "total_landings"):
             raise entry.problem
@@ -67,7 +72,7 @@ def add_fleets(contents: Contents, lines: Lines) -> None:
 
 def _sex_option(lines: Lines) -> Line | None:
     top = [line for line in lines.all[:HEADER_LINES] if line.cells]
-    options = [line for line in top if line.integers in ([1], [2]) and (line.numeric or line.number == 2)]
+    options = [line for line in top if line.values in (["1"], ["2"]) and (line.numeric or line.number == 2)]
     return next((line for line in options if line.number > 1), options[0] if options else None)
 
 

@@ -23,7 +23,7 @@ _NAMES = {
     "f_before_spawning": "pf fprop propf harvestspwn",
     "m_before_spawning": "pm mprop propm mspwn",
     "landings": "caton laton la yield",
-    "effort": "",
+    "effort": "fishingeffort",
     TUNING: "survey surveys index indices fleet fleets cpue tun",
 }
 _QUANTITY = {
@@ -33,6 +33,8 @@ _QUANTITY = {
 }
 # Too common as parts of other names to count unless they stand alone.
 _ONLY_ALONE = {"m", "la", "west", "mat", "weight", "weights"}
+# A name with one of these is about the data, or is a spare copy.
+NOT_DATA = {"cv", "var", "sd", "se", "old", "backup", "copy"}
 
 
 def words(name: str) -> list[str]:
@@ -50,13 +52,22 @@ def quantity_within(name: str) -> str | None:
     if exact := exact_quantity(name):
         return exact
     parts = words(name)
-    if parts and _QUANTITY.get(parts[0]) == TUNING:  # the rest is the fleet's own name
+    if not parts or NOT_DATA.intersection(parts):
+        return None
+    if _QUANTITY.get(parts[0].rstrip("0123456789")) == TUNING:  # the rest is the fleet's own name
         return TUNING
     for length in range(min(len(parts), 3), 0, -1):
         runs = {"".join(parts[at : at + length]) for at in range(len(parts) - length + 1)}
         if found := {_QUANTITY[run] for run in runs - _ONLY_ALONE if run in _QUANTITY}:
             return found.pop() if len(found) == 1 else None
     return None
+
+
+def fleet_name(name: str) -> str:
+    """The fleet that a file or a sheet is named for: "IBTS Q1" for "survey_IBTS Q1"."""
+    first, *rest = re.split(r"[\s_.-]+", name.strip(), maxsplit=1)
+    named = rest and rest[0] and not rest[0].isdigit() and exact_quantity(first) == TUNING
+    return rest[0] if named else name.strip() or "survey"
 
 
 def in_words(quantity: str) -> str:

@@ -12,7 +12,7 @@ from simtest.errors import InputError
 
 Cell = str | float  # a workbook's numbers need no parsing
 
-MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014"}
+_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014"}
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # these only ever group thousands
 _LOOKS_NUMERIC = re.compile(rf"[-+\u2212]?[.,]?[0-9][0-9.,{_GAPS}]*(?:[eEdD][-+]?[0-9]+)?")
 _EITHER_WAY = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -31,7 +31,17 @@ _PLAIN = {
 
 def is_value(cell: Cell) -> bool:
     """Whether a cell holds a number in some style, or a marker of a missing one."""
-    return not isinstance(cell, str) or cell.lower() in MISSING or bool(_LOOKS_NUMERIC.fullmatch(cell))
+    return not isinstance(cell, str) or is_missing(cell) or bool(_LOOKS_NUMERIC.fullmatch(cell))
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell holds a well-formed number, with either decimal mark."""
+    return not isinstance(cell, str) or any(number.fullmatch(cell) for number in _NUMBER.values())
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty or holds a marker such as NA."""
+    return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def parse_numbers(
@@ -51,7 +61,7 @@ def parse_numbers(
             value = cell
         elif _NUMBER[mark].fullmatch(cell):
             value = float(cell.translate(_PLAIN[mark]))
-        elif cell.lower() in MISSING:
+        elif is_missing(cell):
             value = math.nan
         else:
             raise InputError(

@@ -1,0 +1,95 @@
+"""Rows of cells, as a CSV file or a sheet holds them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from simtest.data.formats.numbers import Cell, is_number
+from simtest.data.formats.text import read_text
+from simtest.data.limits import MAX_CELLS, check_limit
+from simtest.errors import InputError
+
+_SAMPLE = 50_000  # characters that the separator is chosen from
+
+
+class Row(NamedTuple):
+    """A row that is not empty."""
+
+    number: int
+    cells: list[Cell]
+
+    @property
+    def width(self) -> int:
+        """The count of cells, without empty ones at the end."""
+        return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1] != ""), 0)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table before its headings are understood."""
+
+    place: str
+    rows: list[Row]
+    usual_mark: str = "."
+    unit: str = "line"
+
+    def where(self, number: int) -> str:
+        """The place of a row, for a message."""
+        return f"{self.place}, {self.unit} {number}"
+
+
+def filled_rows(rows: Iterable[tuple[int, list[Cell]]]) -> list[Row]:
+    """Without empty rows and comments."""
+    kept = []
+    for number, cells in rows:
+        first = next((cell for cell in cells if cell != ""), "#")
+        if not str(first).startswith("#") or first == "#N/A":
+            kept.append(Row(number, cells))
+    return kept
+
+
+def clean(text: str) -> str:
+    """A cell's text, without padding or invisible characters."""
+    return re.sub("[\u200b-\u200f\u2060]", "", text).strip()
+
+
+def read_csv_grid(path: Path) -> Grid:
+    """A text table, whatever its separator."""
+    text = read_text(path)
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):  # Excel's own first line
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(text[:_SAMPLE])
+    cells = len(text.split(maxsplit=MAX_CELLS)) if separator == " " else text.count(separator)
+    check_limit(cells, MAX_CELLS, "cells", str(path))
+    try:
+        rows = filled_rows(_split(text, separator))
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{path}: not a table ({error}). Look for a quote that is never closed.") from None
+    # Spreadsheets part cells with semicolons where the comma is the decimal mark.
+    return Grid(str(path), rows, "," if separator == ";" else ".")
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
+    if separator == " ":
+        text = "\n".join(line.replace("\t", " ").strip() for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, [re.sub(r'^="(.*)"$', r"\1", clean(cell)) for cell in cells]
+
+
+def _separator(sample: str) -> str:
+    """That which sets free the most numbers. `csv.Sniffer` is misled by titles and by decimal commas."""
+
+    def numbers(separator: str) -> int:
+        return sum(sum(map(is_number, cells)) for _, cells in _split(sample, separator) if len(cells) > 1)
+
+    if is_number(sample.strip()):  # such as 0,2
+        return "\t"
+    counts = {separator: numbers(separator) for separator in "\t;|,"}
+    best = max(counts, key=counts.__getitem__)
+    return " " if (best == "," or not counts[best]) and numbers(" ") > counts[best] else best

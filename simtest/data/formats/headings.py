@@ -1,0 +1,112 @@
+"""The row of headings in a table, and the years and ages that label its rows and columns."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from simtest.data.formats.grids import Grid, Row
+from simtest.data.formats.names import words
+from simtest.data.formats.numbers import Cell, is_value
+
+AXES = ("year", "age")
+_TITLE_ROWS = 50
+_KEYS = {
+    "year": "year years yr y",
+    "age": "age ages agegroup ageclass",
+    "fleet": "fleet fleetname indexname surveyname name",
+    "quantity": "quantity variable slot",
+    "value": "value values data",
+    "effort": "effort",
+    "timing": "timing",
+    "start": "start alpha startf timingstart",
+    "end": "end beta endf timingend",
+    "total": "total totals sum mean average",
+}
+_KEY = {word: key for key, names in _KEYS.items() for word in names.split()}
+_LABEL = re.compile(
+    r"(?:(?P<axis>age|a|year|yr|y|x)[\s_.]*)?"
+    r"(?P<number>-1|[0-9]{1,9}|[12][,.\s][0-9]{3})(?:[.,]0+)?"
+    r"\s*(?P<plus>\+|_?plus|(?<=[0-9])\.)?",  # R turns the heading 10+ into X10.
+    re.IGNORECASE,
+)
+
+
+class Label(NamedTuple):
+    """A year or an age."""
+
+    number: int
+    axis: str | None = None  # where the label itself says which, as "age 3" does
+    plus: bool = False
+
+
+def label_of(cell: Cell) -> Label | None:
+    """1991, "1991.0", "Age 3", "X1991" or "10+"; None for anything else."""
+    if not isinstance(cell, str):
+        return Label(int(cell)) if cell.is_integer() and -1 <= cell < 1e9 else None
+    if not (found := _LABEL.fullmatch(cell)):
+        return None
+    prefix = (found["axis"] or "x")[0].lower()
+    plus = bool(found["plus"]) and (found["plus"] != "." or bool(found["axis"]))
+    axis = "age" if prefix == "a" or plus else "year" if prefix == "y" else None
+    return Label(int(re.sub(r"[,.\s]", "", found["number"])), axis, plus)
+
+
+def key_of(cell: Cell) -> str | None:
+    """What a heading such as "Year" or "age (years)" stands for. A corner "year/age" names its rows first."""
+    parts = words(cell) if isinstance(cell, str) else []
+    if len(parts) == 2 and {_KEY.get(part) for part in parts} == set(AXES):
+        return _KEY[parts[0]]
+    return _KEY.get("".join(parts))
+
+
+@dataclass(frozen=True)
+class Headed:
+    """A table split into its headings and the rows below them."""
+
+    grid: Grid
+    header: Row
+    body: list[Row]
+
+    def column(self, at: int) -> list[Cell]:
+        """The cells under a heading."""
+        return [row.cells[at] if at < len(row.cells) else "" for row in self.body]
+
+
+def find_header(grid: Grid) -> Headed | None:
+    """The first row that can head the rows below it. Titles above it are passed over."""
+    too_narrow = None
+    for at, row in enumerate(grid.rows[:_TITLE_ROWS]):
+        below = next((one for one in grid.rows[at + 1 : at + 4] if holds_data(one)), None)
+        if below is None or not (header := _as_header(row, below)):
+            continue
+        rest = grid.rows[at + 1 :]
+        if any(map(key_of, row.cells)):  # files that were joined repeat their headings
+            rest = [one for one in rest if one.cells != row.cells]
+        headed = Headed(grid, header, rest)
+        if header.width >= below.width:
+            return headed
+        too_narrow = headed
+    return too_narrow
+
+
+def holds_data(row: Row) -> bool:
+    """False for a line of text, such as a note or a row of units."""
+    return any(label_of(cell) or (cell != "" and is_value(cell)) for cell in row.cells)
+
+
+def _as_header(row: Row, below: Row) -> Row | None:
+    cells = [cell for cell in row.cells if cell != ""]
+    if len(cells) > 1 and any(key_of(cell) in AXES for cell in cells):
+        return row
+    labels = [label.number for label in map(label_of, cells) if label]
+    stray = any(is_value(cell) and not label_of(cell) for cell in cells)
+    if not labels or stray or len(set(labels)) < len(labels):
+        return None
+    indent = row.cells.index(cells[0])
+    if not label_of(cells[0]) or any(cell != "" for cell in below.cells[:indent]):
+        return row
+    if len(labels) == len(cells) and all(second == first + 1 for first, second in pairwise(labels)):
+        # R's write.table leaves the corner out.
+        return row._replace(cells=["", *row.cells]) if below.width == row.width + 1 else row
+    return None

@@ -1,0 +1,214 @@
+"""Wide and long tables, either way round, brought to one form: a record for each value."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from simtest.data.formats.grids import Row
+from simtest.data.formats.headings import AXES, Headed, Label, holds_data, key_of, label_of
+from simtest.data.formats.names import NOT_DATA, TUNING, exact_quantity, words
+from simtest.data.formats.numbers import Cell, is_missing, is_number, is_value
+from simtest.data.formats.text import quoted
+from simtest.data.limits import MAX_AGES
+from simtest.errors import InputError
+
+FLEET_FACTS = ("effort", "timing", "start", "end")
+
+
+class Record(NamedTuple):
+    """One value, and what the table says of it."""
+
+    row: int
+    cell: Cell
+    heading: str = ""  # the table's own name for the quantity, if it has one
+    fleet: str = ""
+    year: Label | None = None
+    age: Label | None = None
+
+
+def records(table: Headed) -> list[Record]:
+    """Every value of a table."""
+    keys = _keys(table)
+    spread = _spread_labels(table)
+    rows = list(_data_rows(table, keys))
+    if not rows:
+        raise _error(table, table.header, "there are no values below these headings. Add them.")
+    return list(_wide(table, rows, keys, spread) if spread else _long(table, rows, keys))
+
+
+def _error(table: Headed, row: Row, message: str) -> InputError:
+    return InputError(f"{table.grid.where(row.number)}: {message}")
+
+
+def _text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:g}"
+
+
+def _keys(table: Headed) -> dict[str, int]:
+    """The columns that say what a row is about."""
+    keys: dict[str, int] = {}
+    for at, cell in enumerate(table.header.cells):
+        key = key_of(cell)
+        if key is None and exact_quantity(_text(cell)) == TUNING:  # "survey" may head names or values
+            values = sum(map(is_value, column := table.column(at)))
+            key = "fleet" if 2 * values < len(column) else None
+        if key in keys:
+            raise _error(table, table.header, f"two columns give the {key}. Remove one.")
+        if key in (*AXES, "fleet", "quantity"):
+            keys[key] = at
+    return keys
+
+
+def _spread_labels(table: Headed) -> dict[int, Label]:
+    labels: dict[int, Label] = {}
+    for at, cell in enumerate(table.header.cells):
+        if label := label_of(cell):
+            labels[at] = label
+        elif at - 1 in labels and re.fullmatch(r"\+\s*gp|\+|plus[\s_-]*(gp|group)?", _text(cell).lower()):
+            labels[at] = Label(labels[at - 1].number + 1, "age", plus=True)
+    return labels
+
+
+def _data_rows(table: Headed, keys: dict[str, int]) -> Iterator[Row]:
+    """Without notes and totals. A row of another length than the headings may have slipped sideways."""
+    width = table.header.width
+    for row in table.body:
+        if not _is_data(row, keys, width):
+            continue
+        if row.width > width or len(row.cells) < width:
+            found = row.width if row.width > width else len(row.cells)
+            raise _error(
+                table,
+                row,
+                f"expected {width} cells, as in the headings, but found {found}. Give every column a heading, "
+                "write NA for a missing value, and keep the separator out of numbers.",
+            )
+        yield row
+
+
+def _is_data(row: Row, keys: dict[str, int], width: int) -> bool:
+    filled = {at: cell for at, cell in enumerate(row.cells) if cell != ""}
+    first = min(filled)
+    if key_of(filled[first]) == "total" and first != keys.get("fleet"):
+        return False
+    if any(label_of(filled.get(at, "")) for at in (first, *keys.values())):
+        return True
+    # "Source: ICES, 2012" is a note, though its comma sets a number free.
+    return holds_data(row) and (len(row.cells) >= width and row.width > width / 2 or is_value(filled[first]))
+
+
+def _label(table: Headed, row: Row, at: int, what: str) -> Label:
+    if label := label_of(row.cells[at]):
+        return label
+    raise _error(
+        table, row, f"{quoted(_text(row.cells[at]))} should be {what}, as a whole number. Correct it."
+    )
+
+
+def _about(row: Row, keys: dict[str, int]) -> Record:
+    heading, fleet = (_text(row.cells[keys[key]]) if key in keys else "" for key in ("quantity", "fleet"))
+    return Record(row.number, "", heading, "" if is_missing(fleet) else fleet)
+
+
+def _value_columns(table: Headed, rows: list[Row], taken: set[int]) -> dict[int, str]:
+    """The other columns, without those of text, totals, errors or row numbers."""
+    columns = {}
+    for at, cell in enumerate(table.header.cells[: table.header.width]):
+        heading, cells = _text(cell), [row.cells[at] for row in rows]
+        if at in taken or key_of(cell) == "total" or NOT_DATA.intersection(words(heading)):
+            continue
+        if at == 0 and words(heading) in ([], ["index"], ["x"], ["id"], ["unnamed", "0"]):
+            continue
+        if any(map(is_number, cells)) or key_of(cell) or exact_quantity(heading):
+            columns[at] = heading
+    return columns
+
+
+def _long(table: Headed, rows: list[Row], keys: dict[str, int]) -> Iterator[Record]:
+    columns = _value_columns(table, rows, set(keys.values()))
+    if not columns:
+        raise _error(table, table.header, "no column holds values. Add one, headed `value`.")
+    for row in rows:
+        about = _about(row, keys)
+        year, age = (_long_label(table, row, keys, axis) for axis in AXES)
+        for at, heading in columns.items():
+            named = about.heading if about.heading and key_of(heading) not in FLEET_FACTS else heading
+            if not about.heading or len(columns) == 1 or key_of(heading):
+                yield Record(row.number, row.cells[at], named, about.fleet, year, age)
+
+
+def _long_label(table: Headed, row: Row, keys: dict[str, int], axis: str) -> Label | None:
+    """Among several fleets or quantities, some may have no age or no year."""
+    if axis not in keys:
+        return None
+    cell = row.cells[keys[axis]]
+    if ("quantity" in keys or axis == "age") and (is_missing(cell) or _text(cell).lower() == "all"):
+        return None
+    return _label(table, row, keys[axis], f"the {axis}")
+
+
+def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int, Label]) -> Iterator[Record]:
+    left = [at for at in range(min(spread)) if at not in keys.values() and not key_of(table.header.cells[at])]
+    named = [keys[axis] for axis in AXES if axis in keys]
+    stub = named[0] if named else left[-1] if left else None
+    others = _value_columns(table, rows, {*spread, *keys.values(), *([] if stub is None else [stub])})
+    for heading in others.values():
+        if key_of(heading) not in FLEET_FACTS:
+            raise _error(
+                table,
+                table.header,
+                f"the heading {quoted(heading)} is no year or age. Correct it, or remove its column.",
+            )
+    if stub is None or not any(label_of(row.cells[stub]) for row in rows):
+        yield from _one_way(table, rows, stub, spread)
+        return
+    down = [_label(table, row, stub, "a year or an age") for row in rows]
+    years_down = _years_run_down(table, stub, down, list(spread.values()))
+    for row, own in zip(rows, down, strict=True):
+        about = _about(row, keys)
+        for at, label in spread.items():
+            year, age = (own, label) if years_down else (label, own)
+            yield Record(row.number, row.cells[at], about.heading, about.fleet, year, age)
+        for at, heading in others.items():
+            yield Record(row.number, row.cells[at], heading, about.fleet, own if years_down else None)
+
+
+def _one_way(table: Headed, rows: list[Row], stub: int | None, spread: dict[int, Label]) -> Iterator[Record]:
+    """Rows that have no year or age, each of which is a quantity."""
+    corner = None if stub is None else key_of(table.header.cells[stub])
+    axis = _axis_shown(list(spread.values())) or (corner if corner in AXES else "age")
+    for row in rows:
+        heading = "" if stub is None else _text(row.cells[stub])
+        if len(rows) > 1 and not exact_quantity(heading):
+            raise _error(
+                table,
+                row,
+                f"{quoted(heading)} should be a year or an age, as a whole number. Label every row.",
+            )
+        for at, label in spread.items():
+            yield Record(
+                row.number, row.cells[at], heading, "", *((label, None) if axis == "year" else (None, label))
+            )
+
+
+def _axis_shown(labels: list[Label]) -> str | None:
+    """Years are too large to be ages. Small numbers may be either, since simulated years often start at 1."""
+    if min(label.number for label in labels) > MAX_AGES:
+        return "year"
+    return next((label.axis for label in labels if label.axis), None)
+
+
+def _years_run_down(table: Headed, stub: int, down: list[Label], across: list[Label]) -> bool:
+    rows, columns = _axis_shown(down), _axis_shown(across)
+    if rows != columns:
+        return rows == "year" or columns == "age"
+    # pandas names the columns in the corner, and the rows in a line of their own below it.
+    names = [key_of(row.cells[stub]) for row in (table.body[0], table.header) if stub < len(row.cells)]
+    if rows is None and (axis := next((name for name in names if name in AXES), None)):
+        return axis == "year"
+    raise _error(
+        table,
+        table.header,
+        "the labels do not show whether years run down or across. Write the years in full, or head the first "
+        "column `year` or `age`.",
+    )
