@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from simtest.errors import InputError
 from simtest.estimators.base import Estimator
 
@@ -11,6 +13,7 @@ class WithPeerNames(Estimator):
     """A peer's name is translated on the way in, so a setting is stored under one name only."""
 
     peer_names: ClassVar[Mapping[str, str | None]]  # to our name; None if it has no effect in the peer either
+    peer_switches: ClassVar[Mapping[str, tuple[str, str]]] = {}  # our words for the peer's false and true
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**self._translated(settings))
@@ -22,7 +25,11 @@ class WithPeerNames(Estimator):
     @classmethod
     def _peer_value(cls, name: str, value: Any) -> Any:
         """The value of one of the peer's settings, as our setting takes it."""
-        return value
+        if name not in cls.peer_switches:
+            return value
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} = {value!r} is not allowed: it should be true or false.")
+        return cls.peer_switches[name][int(value)]
 
     @classmethod
     def _translated(cls, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """XSA's settings, and the way from a batch of stocks to its kernel and back."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from simtest.data.batch import StockBatch
 from simtest.dynamics.backward import CatchEquation
-from simtest.errors import DataError, InputError, spans
+from simtest.errors import DataError, spans
 from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.observations import Observations, ZeroRule, observe
@@ -42,6 +42,7 @@ class XSA(WithPeerNames):
         "vpa": "catch_equation",
         "window": None,
     }
+    peer_switches: ClassVar = {"vpa": ("pope", "baranov")}
 
     catch_equation: CatchEquation = "pope"
     last_power_age: int = Field(default=0, ge=-1, le=1000)
@@ -69,14 +70,6 @@ class XSA(WithPeerNames):
     """A fit whose F in the last year falls below this at every age is at a bound."""
     max_f: float = Field(default=30.0, gt=0, le=100)
     """Survivors are held above exp(-max_f) times the cohort's last catch."""
-
-    @classmethod
-    def _peer_value(cls, name: str, value: Any) -> Any:
-        if name != "vpa":
-            return value
-        if value not in (True, False):
-            raise InputError(f"vpa = {value!r} is not allowed: it should be true (Baranov) or false (Pope).")
-        return "baranov" if value else "pope"
 
     def _check(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "XSA")

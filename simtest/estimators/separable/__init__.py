@@ -1,0 +1,1 @@
+"""Separable VPA: F is a year effect times a selectivity at age."""

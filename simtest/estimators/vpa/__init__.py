@@ -1,0 +1,1 @@
+"""Untuned virtual population analysis."""

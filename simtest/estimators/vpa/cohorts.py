@@ -1,0 +1,75 @@
+"""Going back through the catch table a year at a time. Years and ages are positions.
+
+N is NaN in a cohort that has no estimate yet. A cohort starts from its last catch above zero, since a zero
+catch at an assumed F would say that there never were any fish.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.dynamics.backward import numbers_from_catch, step_back
+from simtest.dynamics.plus_group import pooled_numbers
+from simtest.numerics.arrays import VecArray, zeros
+from simtest.numerics.elementary import exp
+from simtest.numerics.jit import allocator, routine
+from simtest.numerics.lanes import Vec, any_lane, isnan, where
+
+
+class Tables(NamedTuple):
+    """Eight replicates. Each table is (years, ages)."""
+
+    catch: VecArray
+    m: VecArray
+    numbers: VecArray
+    f: VecArray
+    oldest: int  # the oldest true age
+    pope: bool
+
+
+@allocator
+def new_tables(shape: tuple[int, int], oldest: int, pope: bool) -> Tables:
+    """Tables of zeros."""
+    return Tables(zeros(shape), zeros(shape), zeros(shape), zeros(shape), oldest, pope)
+
+
+@routine
+def step_year(tables: Tables, year: int, ages: int) -> None:
+    """N and F at the first `ages` ages, from the next year's N."""
+    for age in range(ages):
+        survivors = tables.numbers[year + 1, age + 1]
+        tables.numbers[year, age], tables.f[year, age] = step_back(
+            survivors, tables.catch[year, age], tables.m[year, age], tables.pope
+        )
+
+
+@routine
+def start_cohort(tables: Tables, year: int, age: int, f: Vec) -> None:
+    """Where a cell has no N yet, take it from the catch at this F, and carry it through the later zeros."""
+    unknown, catch, m = isnan(tables.numbers[year, age]), tables.catch[year, age], tables.m[year, age]
+    if not any_lane(unknown):
+        return
+    tables.f[year, age] = where(unknown, where(catch == 0.0, 0.0, f), tables.f[year, age])
+    started, numbers = unknown & (catch > 0.0), numbers_from_catch(catch, f, m, tables.pope)
+    for later in range(min(len(tables.f) - year, tables.oldest + 1 - age)):
+        cell = year + later, age + later
+        tables.numbers[cell] = where(started, numbers, tables.numbers[cell])
+        numbers *= exp(-tables.f[cell] - tables.m[cell])
+
+
+@routine
+def plus_from_catch(tables: Tables, year: int, f: Vec) -> None:
+    """The plus group by the "catch" rule."""
+    cell = year, tables.oldest + 1
+    numbers = numbers_from_catch(tables.catch[cell], f, tables.m[cell], tables.pope)
+    tables.numbers[cell], tables.f[cell] = where(f > 0.0, numbers, np.nan), f
+
+
+@routine
+def plus_from_pool(tables: Tables, year: int) -> Vec:
+    """What last year's plus group and oldest true age leave. A cohort that was never caught adds nothing."""
+    true, plus = (year - 1, tables.oldest), (year - 1, tables.oldest + 1)
+    joining = where(isnan(tables.numbers[true]), 0.0, tables.numbers[true])
+    return pooled_numbers(
+        joining, tables.f[true] + tables.m[true], tables.numbers[plus], tables.f[plus] + tables.m[plus]
+    )

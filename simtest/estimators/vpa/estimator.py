@@ -1,0 +1,150 @@
+"""The settings of an untuned VPA, and the way from a batch of stocks to its kernel and back."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from simtest.data.batch import Floats, Labels, StockBatch
+from simtest.dynamics.backward import CatchEquation
+from simtest.dynamics.plus_group import PlusGroupRule
+from simtest.errors import DataError, spans
+from simtest.estimators.catch_gaps import require_every_catch
+from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.peer_names import WithPeerNames
+from simtest.estimators.vpa.kernel import BROKEN, OUTCOMES, Results, Rules, fit_all
+from simtest.numerics.jit import floats
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        return value.to_dict()
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+_F = Annotated[float, Field(gt=0, le=100)]
+_GivenF = Annotated[_F | tuple[_F, ...] | dict[int, _F] | None, BeforeValidator(_plain)]
+
+
+class VPA(WithPeerNames):
+    """Virtual population analysis from an assumed terminal F. FLAssess's names for the settings work too."""
+
+    method: ClassVar[str] = "vpa"
+    peer_names: ClassVar = {
+        "f.last.year": "terminal_f",
+        "f.oldest.age": "oldest_f",
+        "fit.plusgroup": "plus_group_rule",
+        "fratio": "plus_f_ratio",
+    }
+    peer_switches: ClassVar = {"fit.plusgroup": ("catch", "conserve")}
+
+    catch_equation: CatchEquation = "baranov"
+    terminal_f: _GivenF = None
+    """F in the last year: one number, one for each age, or a table by age."""
+    terminal_f_years: int = Field(default=3, ge=1, le=10_000)
+    """At an age with no `terminal_f`, F is iterated to the mean of this many years before the last."""
+    oldest_f: _GivenF = None
+    """F at the oldest true age (under "conserve", in the plus group): one number, one a year, or a table."""
+    oldest_f_ratio: float = Field(default=1.0, gt=0, le=100)
+    """In a year with no `oldest_f`, it is this times the mean F of the `oldest_f_ages` ages below."""
+    oldest_f_ages: int = Field(default=3, ge=1, le=10_000)
+    plus_group_rule: PlusGroupRule = "catch"
+    plus_f_ratio: float | None = Field(default=None, gt=0, le=100)
+    """The plus group's F over that of the oldest true age; 1 unless its F is given."""
+    min_f: float = Field(default=1e-4, ge=0)
+    """An iterated terminal F is at a bound if it falls below `min_f` at every age, or reaches `max_f` at any."""
+    max_f: float = Field(default=5.0, gt=0, le=100)
+    max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
+
+    @property
+    def untuned(self) -> bool:
+        """Always: the last year's F is assumed."""
+        return True
+
+    def _check(self, stocks: StockBatch) -> None:
+        require_every_catch(stocks, "VPA")
+        if len(stocks.ages) - stocks.plus_group < 2:
+            raise DataError("VPA needs catches at two ages or more besides the plus group.")
+        if isinstance(self.terminal_f, dict) and (extra := set(self.terminal_f) - set(stocks.ages)):
+            raise DataError(
+                f"terminal_f names age {spans(extra)}, but the catch has ages {spans(stocks.ages)}."
+            )
+        if isinstance(self.oldest_f, dict) and self.oldest_f and set(self.oldest_f).isdisjoint(stocks.years):
+            raise DataError(f"oldest_f names none of the years of the catch, {spans(stocks.years)}.")
+        rules = self._rules(stocks)
+        before = stocks.catch[:, -1 - self.terminal_f_years : -1, : rules.oldest + 1]
+        if np.isnan(rules.terminal_f[: rules.oldest]).any() and not (before > 0).any():
+            raise DataError(
+                "VPA sets terminal F from the years before the last, and they have no catch. Give terminal_f, "
+                "or raise terminal_f_years."
+            )
+
+    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+        size, rules = stocks.size, self._rules(stocks)
+        table = size, len(stocks.years), len(stocks.ages)
+        results = Results(
+            np.empty(table), np.empty(table), np.empty(size, np.int64), np.empty(size, np.int64)
+        )
+        fit_all(rules, floats(stocks.catch), floats(stocks.biology.natural_mortality), results)
+        results.numbers[results.outcome == BROKEN] = results.f[results.outcome == BROKEN] = np.nan
+        objective = np.full(size, np.nan)  # nothing is minimised
+        fits = FitBatch(results.numbers, results.f, results.outcome, OUTCOMES, objective, results.iterations)
+        return replace(fits, notes=self._notes(stocks, rules)) if request.detail else fits
+
+    def _rules(self, stocks: StockBatch) -> Rules:
+        oldest = len(stocks.ages) - 1 - int(stocks.plus_group)
+        rule = self.plus_group_rule if stocks.plus_group else "catch"
+        terminal_f = _by_label(self.terminal_f, stocks.ages, "terminal_f", "age")
+        oldest_f = _by_label(self.oldest_f, stocks.years, "oldest_f", "year")
+        plus_f = np.full(len(stocks.years), np.nan)
+        if rule == "conserve":
+            oldest_f, plus_f = plus_f, oldest_f if self.plus_f_ratio is None else plus_f.copy()
+        if np.isnan(oldest_f[-1]):
+            oldest_f[-1] = terminal_f[oldest]
+            plus_f[-1] = plus_f[-1] if np.isnan(terminal_f[-1]) else terminal_f[-1]
+        return Rules(
+            terminal_f=terminal_f,
+            oldest_f=oldest_f,
+            plus_f=plus_f,
+            terminal_f_years=self.terminal_f_years,
+            oldest_f_ratio=self.oldest_f_ratio,
+            oldest_f_ages=self.oldest_f_ages,
+            plus_f_ratio=self.plus_f_ratio or 1.0,
+            oldest=oldest,
+            pope=self.catch_equation == "pope",
+            pool=rule == "pool",
+            conserve=rule == "conserve",
+            min_f=self.min_f,
+            max_f=self.max_f,
+            max_iterations=self.max_iterations,
+        )
+
+    def _notes(self, stocks: StockBatch, rules: Rules) -> tuple[str, ...]:
+        notes = []
+        if len(iterated := stocks.ages[: rules.oldest][np.isnan(rules.terminal_f[: rules.oldest])]):
+            notes.append(
+                f"Untuned: F in {stocks.years[-1]} at age {spans(iterated)} is assumed to equal its mean over "
+                f"the {min(self.terminal_f_years, len(stocks.years) - 1)} years before."
+            )
+        catch = stocks.catch[0, :, : rules.oldest + 1]
+        if zeros := np.sum(catch[:-1, -1] == 0) + np.sum(catch[-1] == 0):
+            notes.append(
+                f"Cohorts whose last catch is zero ({zeros}) start from their last catch above zero."
+            )
+        if stocks.indices:
+            notes.append("This method uses no index.")
+        return tuple(notes)
+
+
+def _by_label(given: Any, labels: Labels, setting: str, axis: str) -> Floats:
+    """A setting's value at each age or in each year, and NaN where it gives none."""
+    if isinstance(given, dict):
+        return np.array([given.get(int(label), np.nan) for label in labels], dtype=float)
+    if isinstance(given, tuple) and len(given) != len(labels):
+        raise DataError(
+            f"{setting} lists {len(given)} values, but the catch has {len(labels)} {axis}s ({spans(labels)}). "
+            f"List one for each, or give a table by {axis}."
+        )
+    return np.full(len(labels), np.nan if given is None else given, dtype=float)
