@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simtest.advice.assessment import Assessment
+from simtest.advice.estimates import Estimates
 from simtest.advice.fishery import Fishery
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Floats
@@ -20,9 +20,9 @@ class Forecast:
     points: ReferencePoints
 
     @classmethod
-    def after(cls, assessment: Assessment) -> "Forecast":
+    def after(cls, estimates: Estimates) -> "Forecast":
         """The year after an assessment's last."""
-        return cls(assessment.survivors, assessment.fishery, assessment.status_quo, assessment.points)
+        return cls(estimates.survivors, estimates.fishery, estimates.status_quo, estimates.points)
 
     @property
     def ssb(self) -> Floats:

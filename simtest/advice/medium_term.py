@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simtest.advice.assessment import Assessment
+from simtest.advice.estimates import Estimates
 from simtest.advice.forecast import Forecast
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import ConstantF, HarvestRule, Situation
@@ -27,19 +27,17 @@ class Recruitment(NamedTuple):
     deviations: Floats  # (replicates, years)
 
 
-def draw_recruitment(
-    assessment: Assessment, draws: RecruitDraws, streams: Streams, years: int
-) -> Recruitment:
+def draw_recruitment(estimates: Estimates, draws: RecruitDraws, streams: Streams, years: int) -> Recruitment:
     """Future recruitment. Each replicate of an assessment has its own curve and its own residuals."""
-    curve = "constant" if draws == "past-recruits" else assessment.assumptions.curve
-    fit = assessment.points.curve_fit(curve)
+    curve = "constant" if draws == "past-recruits" else estimates.assumptions.curve
+    fit = estimates.points.curve_fit(curve)
     if draws == "lognormal":
         return Recruitment(
             fit.curve, np.exp(fit.sigma[:, None] * streams.normal("future recruits", (years,)))
         )
     pool = fit.residuals
     if draws == "past-recruits":  # all of them, not only those whose parents were seen
-        recruits = assessment.summary["recruits"]
+        recruits = estimates.summary["recruits"]
         pool = np.log(np.where(recruits > 0, recruits, np.nan) / np.reshape(fit.curve.a, (-1, 1)))
     pool = np.sort(np.hstack([pool, np.full((len(pool), 1), np.nan)]), axis=1)  # missing ones come last
     picks = streams.uniform("future recruits", (years,)) * np.isfinite(pool).sum(axis=1, keepdims=True)
@@ -50,7 +48,7 @@ def draw_recruitment(
 class Projection:
     """A stock that runs on from an assessment, for as many years as there are deviations."""
 
-    assessment: Assessment
+    estimates: Estimates
     recruitment: Recruitment
     first_year: int
 
@@ -63,7 +61,7 @@ class Projection:
         """
         count, years = self.recruitment.deviations.shape
         paths = {name: np.empty((count, years)) for name in ("ssb", "fbar", "catch", "recruits")}
-        spawners = list(self.assessment.summary["ssb"].T)
+        spawners = list(self.estimates.summary["ssb"].T)
         forecast = start
         for y in range(years):
             forecast = self._with_recruits(forecast, spawners, y)
@@ -79,7 +77,7 @@ class Projection:
         return paths
 
     def _with_recruits(self, forecast: Forecast, spawners: list[Floats], y: int) -> Forecast:
-        deviations, lag = self.recruitment.deviations[:, y], int(self.assessment.ages[0])
+        deviations, lag = self.recruitment.deviations[:, y], int(self.estimates.ages[0])
         numbers = np.array(np.broadcast_to(forecast.numbers, (len(deviations), forecast.numbers.shape[1])))
         numbers[:, 0] = 0.0
         parents = (
@@ -91,18 +89,18 @@ class Projection:
     def _fishing(self, rule: HarvestRule, situation: Situation) -> tuple[Floats, Floats]:
         """The quota, and the Fbar that takes it."""
         quota, fbar = rule.advise(situation)
-        most = self.assessment.assumptions.search_fbar
+        most = self.estimates.assumptions.search_fbar
         if np.isnan(fbar).all() or rule.max_decrease is not None or rule.max_increase is not None:
             fbar = situation.forecast.fbar_for(quota, most)
         return quota, np.minimum(fbar, most)
 
 
-def f_at_risk(assessment: Assessment, risk: float, draws: RecruitDraws, seed: int) -> Point:
+def f_at_risk(estimates: Estimates, risk: float, draws: RecruitDraws, seed: int) -> Point:
     """The constant F at which SSB is below Blim in a share `risk` of years, in the long run, for one fit."""
     streams = Streams(seed, 0, RISK_REPLICATES)
-    recruitment = draw_recruitment(assessment, draws, streams, RISK_BURN_IN + RISK_YEARS)
-    projection, start = Projection(assessment, recruitment, 0), Forecast.after(assessment)
-    blim, most = assessment.points.find("Blim"), assessment.assumptions.search_fbar
+    recruitment = draw_recruitment(estimates, draws, streams, RISK_BURN_IN + RISK_YEARS)
+    projection, start = Projection(estimates, recruitment, 0), Forecast.after(estimates)
+    blim, most = estimates.points.find("Blim"), estimates.assumptions.search_fbar
 
     def margin(fbar: float) -> float:
         paths = projection.run(ConstantF(fbar=fbar), start, lambda forecast: np.array([fbar]))

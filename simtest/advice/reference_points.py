@@ -149,7 +149,7 @@ class ReferencePoints:
     def _f_replacing(self, quantile: float) -> Point:
         ssb, recruits = self._pairs()
         ratios = np.where((ssb > 0) & (recruits > 0), ssb / recruits, np.nan)
-        # As np.nanquantile, which loops over replicates in Python. The added column keeps it from being empty.
+        # np.nanquantile would loop over replicates. The added column keeps a row from being empty.
         ratios = np.sort(np.hstack([ratios, np.full((len(ratios), 1), np.nan)]), axis=1)
         place = quantile * np.maximum(np.isfinite(ratios).sum(axis=1, keepdims=True) - 1, 0)
         low, high = (np.take_along_axis(ratios, side(place).astype(int), 1) for side in (np.floor, np.ceil))

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from simtest.advice.assessment import mean_present
 from simtest.advice.assumptions import NotNegative, Positive, Years
+from simtest.advice.estimates import mean_present
 from simtest.advice.fishery import row_sums
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import BiomassLevel, CatchLevel, FishingLevel, level_value, split_level

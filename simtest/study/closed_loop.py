@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from simtest.advice.assessment import Assessment
 from simtest.advice.assumptions import Assumptions
+from simtest.advice.estimates import Estimates
 from simtest.advice.fishery import Fishery
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import level_value, split_level
@@ -31,7 +31,7 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
     stocks = world.simulation().stocks
     if procedure.data_lag >= len(stocks.years):
         raise InputError(
-            f"a data_lag of {procedure.data_lag} leaves none of the model's {len(stocks.years)} years of data."
+            f"a data_lag of {procedure.data_lag} leaves none of the {len(stocks.years)} years of data."
         )
     if isinstance(procedure.estimator, Estimator):
         procedure.estimator.check(stocks.peel(procedure.data_lag))
@@ -92,10 +92,10 @@ def _decide(manager: Manager, procedure: Procedure, world: World, outlook: Outlo
         return manager.assess_and_decide(year, stocks, estimator)
     forecast = None
     if estimator == PERFECT_ASSESSMENT:
-        exact = Assessment.exact(truth, len(stocks.years), stocks.plus_group, procedure.assumptions)
+        exact = Estimates.exact(truth, len(stocks.years), stocks.plus_group, procedure.assumptions)
         forecast = manager.forecast(year, exact)
     elif estimator == PERFECT:
-        exact = Assessment.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
+        exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
         points = _true_points(world, outlook, procedure.assumptions)
         forecast = Forecast(outlook.numbers, points.fishery, exact.status_quo, points)
     return manager.decide(year, stocks, forecast)
@@ -105,7 +105,7 @@ def _true_points(world: World, outlook: Outlook, assumptions: Assumptions) -> Re
     truth, stocks = world.simulation()
     biology = outlook.biology.map(lambda values: values.reshape(len(values), -1))
     fishery = Fishery(outlook.selectivity, biology, stocks.plus_group, outlook.pulse_timing)
-    history = Assessment.exact(truth, len(truth.years), stocks.plus_group, assumptions)
+    history = Estimates.exact(truth, len(truth.years), stocks.plus_group, assumptions)
     return ReferencePoints(fishery, history.pairs, assumptions, outlook.stock_recruit)
 
 

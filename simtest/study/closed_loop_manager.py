@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simtest.advice.assessment import Assessment
+from simtest.advice.estimates import Estimates
 from simtest.advice.fishery import row_sums
 from simtest.advice.forecast import Forecast
 from simtest.advice.rules import Situation
@@ -45,20 +45,20 @@ class Manager:
         if procedure.warm_start:
             self._start = fits.fishing_mortality[:, -1]
         tables = fits.numbers, fits.fishing_mortality, fits.biology(stocks)
-        assessment = Assessment(
+        estimates = Estimates(
             *tables, stocks.ages, stocks.fbar_ages, stocks.plus_group, procedure.assumptions
         )
-        decision = self.decide(year, stocks, self.forecast(year, assessment), failed)
+        decision = self.decide(year, stocks, self.forecast(year, estimates), failed)
         return decision._replace(at_bound=at_bound)
 
-    def forecast(self, year: int, assessment: Assessment) -> Forecast:
+    def forecast(self, year: int, estimates: Estimates) -> Forecast:
         """Carry an assessment through the years of the lag."""
-        procedure, forecast = self._procedure, Forecast.after(assessment)
+        procedure, forecast = self._procedure, Forecast.after(estimates)
         for unseen in range(year - procedure.data_lag, year):
             fbar = forecast.last_fbar
             if procedure.intermediate_year == "quota" and unseen in self._quotas:
                 fbar = forecast.fbar_for(self._quotas[unseen], procedure.max_fbar)
-            forecast = forecast.next_year(fbar, assessment.mean_recruits)
+            forecast = forecast.next_year(fbar, estimates.mean_recruits)
         return forecast
 
     def decide(

@@ -28,7 +28,7 @@ def _mean_weight(weights: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class Estimates:
     """Estimates by replicate, year and age. A failed fit is all NaN, and so is all that follows from it."""
 
     numbers: Floats
@@ -40,7 +40,7 @@ class Assessment:
     assumptions: Assumptions
 
     @classmethod
-    def exact(cls, truth: Truth, years: int, plus_group: bool, assumptions: Assumptions) -> "Assessment":
+    def exact(cls, truth: Truth, years: int, plus_group: bool, assumptions: Assumptions) -> "Estimates":
         """An assessment of the first years of a truth that makes no error."""
         tables = truth.numbers[:, :years], truth.fishing_mortality[:, :years]
         biology = truth.biology.map(lambda values: values[:, :years])

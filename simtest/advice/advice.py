@@ -1,0 +1,277 @@
+"""Catch advice from one fit: reference points, catch options and projections, as labelled tables."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Self, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from simtest.advice.assumptions import Assumptions, NotNegative
+from simtest.advice.estimates import Estimates
+from simtest.advice.forecast import Forecast
+from simtest.advice.medium_term import Projection, RecruitDraws, draw_recruitment, f_at_risk
+from simtest.advice.own_rule import make_rule
+from simtest.advice.reference_points import Point
+from simtest.advice.rules import IcesRule, Situation
+from simtest.advice.starts import Starts, bootstrap_starts
+from simtest.advice.tables import MEANINGS, catch_options, curve_table, percentiles, warnings
+from simtest.data.batch import Floats, StockBatch
+from simtest.data.limits import MAX_YEARS
+from simtest.diagnostics.baseline import require_count
+from simtest.diagnostics.intervals import Intervals
+from simtest.errors import DataError, InputError, spans, unknown
+from simtest.estimators.fit import Fit
+from simtest.numerics.grid_search import first_root
+from simtest.numerics.streams import Streams
+
+_OPTIONS = ("Fmsy", "Fmax", "F0.1", "Fmed", "Frisk", "Fpa", "Flim")
+
+
+class AdviceSettings(Assumptions):
+    """The settings of `advise`."""
+
+    intermediate_fbar: NotNegative | None = None
+    """Fbar in the year after the last catch; by default, the last year's."""
+    intermediate_catch: NotNegative | None = None
+    """The weight caught in that year, in place of its Fbar."""
+    risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """The chance of SSB below Blim that defines Frisk."""
+    recruit_draws: RecruitDraws = "residuals"
+    bootstrap: Intervals = Intervals(refits=500)
+    """How the replicates that start a medium-term projection are made."""
+    seed: Annotated[int, Field(ge=0)] = 1
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.intermediate_fbar is not None and self.intermediate_catch is not None:
+            raise ValueError("fix the intermediate year by its Fbar or by its catch, not by both.")
+        if self.bootstrap.kind in ("covariance", "file"):
+            raise ValueError(
+                f'a projection starts from new data, which the kind "{self.bootstrap.kind}" lacks.'
+            )
+        return self
+
+
+def advise(fit: Fit, **settings: Any) -> "Advice":
+    """Advice from a fit. The settings are those of `AdviceSettings`."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"advise needs a fit, such as simtest.XSA().fit(stock), not a {type(fit).__name__}.")
+    return Advice(fit, AdviceSettings(**settings))
+
+
+def _estimates(fit: Fit, settings: AdviceSettings) -> Estimates:
+    stocks = StockBatch.of(fit.stock)
+    numbers, f, m = (
+        one.to_numpy()[None] for one in (fit.numbers, fit.fishing_mortality, fit.natural_mortality)
+    )
+    biology = replace(stocks.biology, natural_mortality=m)
+    return Estimates(numbers, f, biology, stocks.ages, stocks.fbar_ages, stocks.plus_group, settings)
+
+
+def _shows_its_bend(estimates: Estimates) -> bool:
+    """Whether Beverton-Holt recruitment falls with SSB, and passes half its most within the SSBs seen."""
+    return bool((estimates.points["MBAL"][0] <= estimates.pairs()[0]).any())
+
+
+class Advice:
+    """Each table is worked out when it is first used."""
+
+    def __init__(self, fit: Fit, settings: AdviceSettings) -> None:
+        if fit.status == "failed":
+            raise DataError(f"the {fit.estimator.method} fit failed ({fit.reason}), so there is no advice.")
+        self.fit, self._estimates = fit, _estimates(fit, settings)
+        self._curve_notes: tuple[str, ...] = ()
+        if "curve" not in settings.model_fields_set and not _shows_its_bend(self._estimates):
+            settings = settings.replace(curve="segmented")
+            self._estimates = replace(self._estimates, assumptions=settings)
+            self._curve_notes = (
+                "The data do not determine a Beverton-Holt curve, so a segmented one is used.",
+            )
+        self.settings = settings
+        self.year = int(fit.stock.years[-1]) + 2
+        """The year that the advice is for. The one before is the intermediate year."""
+        self._start = Forecast.after(self._estimates)
+        self._require_basis()
+        fbar = self._intermediate_fbar(self._start)
+        self._forecast = self._start.next_year(fbar, self._estimates.mean_recruits)
+
+    @property
+    def status_quo(self) -> float:
+        """The last year's Fbar."""
+        return float(self._start.last_fbar[0])
+
+    def reference_point(self, name: str) -> float:
+        """One point, such as "Fmsy" or "F35%"; NaN if it does not exist."""
+        return float(self._point(name).value[0])
+
+    @cached_property
+    def reference_points(self) -> pd.DataFrame:
+        """Each point's name, value and meaning, and the reason if it is missing."""
+        rows = [
+            (name, self.reference_point(name), self._point(name).reason[0], text)
+            for name, text in MEANINGS.items()
+        ]
+        return pd.DataFrame(rows, columns=["name", "value", "reason", "meaning"])
+
+    @cached_property
+    def basis(self) -> pd.DataFrame:
+        """By age: the intermediate year's numbers, and the selectivity and biology of every projection."""
+        fishery = self._estimates.fishery
+        tables = {"numbers": self._start.numbers, "selectivity": fishery.selectivity, **vars(fishery.biology)}
+        return pd.DataFrame({name: values[0] for name, values in tables.items()}, index=self.fit.stock.ages)
+
+    @cached_property
+    def intermediate_year(self) -> pd.Series:
+        """What is assumed of the year after the last catch: fbar, catch, ssb and recruits."""
+        start, fbar = self._start, self._forecast.last_fbar
+        values = fbar, start.catch_at(fbar), start.fishery.ssb(start.numbers, fbar), start.numbers[:, 0]
+        return pd.Series(np.concatenate(values), ["fbar", "catch", "ssb", "recruits"], name=self.year - 1)
+
+    @cached_property
+    def target(self) -> str | None:
+        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk if that is lower."""
+        name = "F0.1" if np.isnan(self.reference_point("Fmsy")) else "Fmsy"
+        fbars = pd.Series({one: self.reference_point(one) for one in (name, "Frisk")}).dropna()
+        return None if fbars.empty else str(fbars.idxmin())
+
+    @cached_property
+    def rule(self) -> IcesRule | None:
+        """The ICES rule, with the `target` F and Bpa as its trigger."""
+        if self.target is None:
+            return None
+        return IcesRule(
+            fbar=self.reference_point(self.target), trigger=np.nan_to_num(self.reference_point("Bpa"))
+        )
+
+    @cached_property
+    def catch_options(self) -> pd.DataFrame:
+        """The catch in the advice year, and the SSB that it leaves, for a range of F."""
+        forecast, last_catch = self._forecast, self.intermediate_year["catch"]
+        fbars = {}
+        if self.rule is not None:
+            situation = Situation(self.year, np.array([last_catch]), None, forecast)
+            fbars["ICES rule"] = self.rule.advise(situation).fbar[0]
+        fbars |= {name: self.reference_point(name) for name in _OPTIONS}
+        for name in ("Bpa", "Blim"):
+            fbars[f"SSB {self.year + 1} at {name}"] = self._fbar_leaving(self.reference_point(name))
+        fbars["Same catch"] = forecast.fbar_for(last_catch, self.settings.search_fbar)[0]
+        return catch_options(forecast, self._estimates, fbars, last_catch)
+
+    def equilibrium(self, fbar: ArrayLike) -> pd.DataFrame:
+        """At each Fbar: the values per recruit, and the lasting catch, SSB and recruits."""
+        fbars = np.array(fbar, dtype=float).reshape(1, -1)
+        if not (fbars.size and (np.isfinite(fbars) & (fbars >= 0)).all()):
+            raise InputError("give one or more values of Fbar, each a number, zero or more.")
+        fishery = self._estimates.fishery
+        each, settled = fishery.per_recruit(fbars), fishery.equilibrium(fbars, self._estimates.points.curve)
+        with np.errstate(all="ignore"):
+            ratio = each.ssb / fishery.per_recruit(np.zeros((1, 1))).ssb
+        columns = {
+            "fbar": fbars,
+            "yield_per_recruit": each.catch,
+            "ssb_per_recruit": each.ssb,
+            "spawning_ratio": ratio,
+        }
+        return pd.DataFrame({name: values[0] for name, values in (columns | settled._asdict()).items()})
+
+    @cached_property
+    def recruitment(self) -> pd.DataFrame:
+        """By year class: the SSB, and the recruits that it spawned."""
+        ssb, recruits = (values[0] for values in self._estimates.pairs())
+        return pd.DataFrame({"ssb": ssb, "recruits": recruits}, index=self.fit.stock.years[: len(ssb)])
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Every stock-recruit curve fitted to `recruitment`, with the Fmsy and Bmsy that it implies."""
+        return curve_table(self._estimates)
+
+    def medium_term(
+        self, rule: Any = None, years: int = 10, recruit_draws: RecruitDraws | None = None
+    ) -> pd.DataFrame:
+        """Percentiles of SSB, Fbar, catch and recruits from the intermediate year on, and the risk to Blim.
+
+        Args:
+            rule: a harvest rule, its name or its table; by default, `rule`.
+            years: how many years to project after the intermediate one.
+        """
+        years, draws = (
+            require_count(years, "years", most=MAX_YEARS),
+            recruit_draws or self.settings.recruit_draws,
+        )
+        if draws not in get_args(RecruitDraws):
+            raise InputError(unknown("way of drawing recruits", draws, get_args(RecruitDraws)))
+        if rule is None and self.rule is None:
+            raise DataError("this stock has no Fmsy, F0.1 or Frisk to aim at, so name a rule.")
+        rule = make_rule(rule or self.rule)
+        for name in rule.point_names():
+            if reason := self._point(name).reason[0]:
+                raise DataError(
+                    f"the rule needs {name}, which is missing: {reason}. Give a number in its place."
+                )
+        replicates, streams = self._starts.estimates, Streams(self.settings.seed, 0, self._starts.count)
+        with np.errstate(all="ignore"):
+            projection = Projection(
+                replicates, draw_recruitment(replicates, draws, streams, years + 1), self.year - 1
+            )
+            start = replace(Forecast.after(replicates), points=self._estimates.points)
+            paths = projection.run(rule, start, self._intermediate_fbar)
+        return percentiles(paths, self.year - 1, self.reference_point("Blim"))
+
+    @property
+    def medium_term_note(self) -> str:
+        """What the medium-term projections start from."""
+        return self._starts.note
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the advice must be told."""
+        return (*warnings(self.fit, self._estimates), *self._curve_notes)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        return bootstrap_starts(self.fit, self._estimates, self.settings.bootstrap, self.settings.seed)
+
+    @cached_property
+    def _f_at_risk(self) -> Point:
+        with np.errstate(all="ignore"):
+            return f_at_risk(
+                self._estimates, self.settings.risk, self.settings.recruit_draws, self.settings.seed
+            )
+
+    def _point(self, name: str) -> Point:
+        return self._f_at_risk if name == "Frisk" else self._estimates.points.find(name)
+
+    def _fbar_leaving(self, ssb: float) -> float:
+        """The Fbar in the advice year that leaves this SSB in the next; NaN if none does."""
+
+        def spare(fbar: Floats) -> Floats:
+            return self._forecast.next_year(fbar[0], self._estimates.mean_recruits).ssb[None] - ssb
+
+        found = first_root(spare, np.array([[0.0, self.settings.search_fbar]]))
+        return np.nan if found.below[0] or found.above[0] else found.x[0]
+
+    def _intermediate_fbar(self, start: Forecast) -> Floats:
+        catch, fbar = self.settings.intermediate_catch, self.settings.intermediate_fbar
+        if catch is not None:
+            return start.fbar_for(catch, self.settings.search_fbar)
+        return start.last_fbar if fbar is None else np.array([fbar])
+
+    def _require_basis(self) -> None:
+        last = f"the last {self.settings.average_years} years"
+        for name, values in self.basis.iloc[:, ::-1].items():
+            if name == "selectivity" and values.isna().any():
+                raise DataError("the fit has no F at the ages of Fbar. Choose others with --fbar-ages.")
+            if len(gaps := values.index[values.isna()]):
+                raise DataError(
+                    f"advice needs {name} at every age, and it is missing at {spans(gaps)} "
+                    f"in {last}. Fill it in, raise average_years, or pool those ages with --last-age."
+                )
+        most, catch = self._start.catch_at(self.settings.search_fbar)[0], self.settings.intermediate_catch
+        if catch is not None and catch > most:
+            raise DataError(
+                f"an intermediate catch of {catch:g} cannot be taken: even an Fbar of "
+                f"{self.settings.search_fbar:g} takes only {most:.4g}. The unit is numbers times weight."
+            )

@@ -1,0 +1,40 @@
+"""`simtest advise`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simtest.cli.options import Method, Out, Set, chosen_estimator, parse_settings, takes_stock
+
+if TYPE_CHECKING:
+    from simtest.data.source import StockSource
+
+Fbar = Annotated[float | None, typer.Option(metavar="F", help="Fbar in the year after the last catch.")]
+Catch = Annotated[float | None, typer.Option(metavar="WEIGHT", help="The catch in that year, in place of F.")]
+Assume = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="A setting of the advice, such as curve=ricker. May be repeated."),
+]
+
+
+@takes_stock
+def command(
+    source: "StockSource",
+    *,
+    method: Method,
+    out: Out,
+    settings: Set = None,
+    intermediate_fbar: Fbar = None,
+    intermediate_catch: Catch = None,
+    assume: Assume = None,
+) -> None:
+    """Fit a stock, and write its reference points, catch options and a page."""
+    from simtest.advice.advice import Advice, AdviceSettings
+    from simtest.report.advice import print_advice, write_advice
+
+    flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
+    given = {name: value for name, value in flags.items() if value is not None}
+    assumptions = AdviceSettings(**parse_settings(assume) | given)
+    advice = Advice(chosen_estimator(method, settings).fit(source.read()), assumptions)
+    write_advice(advice, out)
+    print_advice(advice, out)

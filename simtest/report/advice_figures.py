@@ -1,0 +1,101 @@
+"""The figures of one stock's advice."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simtest.advice.advice import Advice
+from simtest.dynamics.stock_recruit import StockRecruit
+from simtest.report.figures import colour, panels, styled
+
+LABELS = {"ssb": "SSB", "fbar": "Fbar", "catch": "Catch", "recruits": "Recruits"}
+_DASHES = ("--", ":", "-.")
+_MARKED = {"ssb": ("Blim", "Bpa"), "fbar": ("Fmsy", "Flim")}
+
+
+def fan(axis: Any, rows: pd.DataFrame, position: int, label: str) -> None:
+    """A median by year, within its middle half and its middle 90%."""
+    for low, high in (("p05", "p95"), ("p25", "p75")):
+        axis.fill_between(
+            rows["year"], rows[low], rows[high], color=colour(position), alpha=0.13, linewidth=0
+        )
+    axis.plot(rows["year"], rows["p50"], color=colour(position), label=label, marker="o" * (len(rows) == 1))
+    axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+
+
+def _mark(axis: Any, advice: Advice, names: Iterable[str], upright: bool = False) -> None:
+    """A line for each reference point that exists."""
+    draw = axis.axvline if upright else axis.axhline
+    lines = [
+        draw(value, color="black", linewidth=0.8, linestyle=dashes, label=name)
+        for name, dashes in zip(names, _DASHES, strict=False)
+        if np.isfinite(value := advice.reference_point(name))
+    ]
+    if lines:
+        axis.legend(handles=lines)
+
+
+@styled()
+def history(advice: Advice) -> Figure:
+    """Catch, recruits, Fbar and SSB, against their reference points."""
+    stock = advice.fit.stock
+    table = advice.fit.summary.assign(catch=(stock.catch * stock.catch_weight).sum(axis=1, min_count=1))
+    figure, axes = panels(4, columns=2, size=(4.4, 2.3))
+    for axis, name in zip(axes, ("catch", "recruits", "fbar", "ssb"), strict=True):
+        (axis.plot if name in _MARKED else axis.bar)(table.index, table[name])
+        _mark(axis, advice, _MARKED.get(name, ()))
+        axis.set(title=LABELS[name], ylim=(0, None))
+        axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    return figure
+
+
+@styled()
+def equilibrium(advice: Advice) -> Figure:
+    """Yield and SSB against Fbar, per recruit and with the stock-recruit curve."""
+    marks = {
+        "yield_per_recruit": ("Yield per recruit", "F0.1", "Fmax"),
+        "ssb_per_recruit": ("SSB per recruit", "F40%", "Fmed"),
+        "catch": ("Lasting yield", "Fmsy", "Fcrash"),
+        "ssb": ("Lasting SSB", "Fmsy", "Flim"),
+    }
+    shown = [advice.reference_point(name) for _, *names in marks.values() for name in names]
+    table = advice.equilibrium(np.linspace(0, 1.15 * np.nanmax([*shown, advice.status_quo, 0.5]), 200))
+    figure, axes = panels(4, columns=2, size=(4.4, 2.3))
+    for axis, (column, (title, *names)) in zip(axes, marks.items(), strict=True):
+        axis.plot(table["fbar"], table[column])
+        _mark(axis, advice, names, upright=True)
+        axis.set(title=title, xlabel="Fbar", xlim=(0, None), ylim=(0, None))
+    return figure
+
+
+@styled()
+def stock_recruit(advice: Advice) -> Figure:
+    """The year classes and every fitted curve. The one in use is bold."""
+    pairs = advice.recruitment
+    figure, (axis,) = panels(1, size=(7.0, 3.4))
+    age = np.linspace(0.35, 1, len(pairs))
+    axis.scatter(pairs["ssb"], pairs["recruits"], c=age, cmap="Greys", vmin=0, vmax=1, s=14, zorder=3)
+    ssb = np.linspace(0, 1.1 * np.nanmax(pairs["ssb"].to_numpy(), initial=0.0), 200)
+    for row in advice.curves.dropna(subset="a").itertuples():
+        recruits = StockRecruit(row.curve, row.a, row.b, row.c).recruits(ssb)
+        axis.plot(ssb, recruits, label=row.curve, linewidth=2.6 if row.curve == advice.settings.curve else 1)
+    if axis.lines:
+        figure.legend(loc="outside right center")
+    axis.set(xlabel="SSB", ylabel="Recruits", xlim=(0, None), ylim=(0, None))
+    return figure
+
+
+@styled()
+def medium_term(advice: Advice, projections: dict[str, pd.DataFrame]) -> Figure:
+    """SSB, catch and Fbar under each rule."""
+    figure, axes = panels(3, size=(3.0, 2.8))
+    for axis, name in zip(axes, ("ssb", "catch", "fbar"), strict=True):
+        for position, (label, table) in enumerate(projections.items()):
+            fan(axis, table[table["quantity"] == name], position, label)
+        _mark(axis, advice, _MARKED.get(name, ()))
+        axis.set(title=LABELS[name], ylim=(0, None))
+    figure.legend(handles=list(axes[1].lines), loc="outside lower center", ncols=2)
+    return figure
