@@ -36,7 +36,7 @@ def details(problem: Problem, out: Outputs) -> dict[str, Any]:
         "fitted_indices": observations.unpack(fitted, stocks),
         "components": components | _other_terms(problem, out),
         "tables": tables,
-        "notes": (*observations.notes, *_index_notes(problem, weight[0]), *_cohort_notes(problem, out)),
+        "notes": (*_index_notes(problem, weight[0]), *_cohort_notes(problem, out)),
     }
     if len(problem.layout.catch_weights):
         corrections = out.parameters[:, problem.rules.terminal_ages :].reshape(out.numbers.shape)
@@ -94,9 +94,12 @@ def _index_notes(problem: Problem, weight: Floats) -> list[str]:
     ahead = series.first_year + series.year_count > len(years)
     recruits = ahead & (problem.inputs.weights[0, ends] == 0)
     ages = observations.labels.get_level_values("age")
-    notes = []
+    notes = list(observations.notes)
     for fleet, name in enumerate(observations.names):
         own = series.fleet == fleet
+        if not (own & ahead & ~recruits).any():
+            all_used = f"Index {name!r}: its values for {years[-1] + 1}, the year after"
+            notes = [note for note in notes if not note.startswith(all_used)]
         if (own & recruits).any():
             notes.append(
                 f"Index {name!r}: the value for {years[-1] + 1} that includes age {problem.stocks.ages[0]} "
