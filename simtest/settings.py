@@ -9,7 +9,10 @@ from simtest.errors import InputError, unknown
 
 
 class Settings(BaseModel):
-    """Named, immutable settings. A wrong one raises `InputError` with one clear message."""
+    """Named, immutable settings. A wrong one raises `InputError` with one clear message.
+
+    A dotted name such as "recruitment.sd" changes one part of a setting, and keeps the rest.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
@@ -17,13 +20,30 @@ class Settings(BaseModel):
 
     def __init__(self, /, **settings: Any) -> None:
         try:
-            super().__init__(**settings)
+            super().__init__(**_without_paths(type(self), settings))
         except ValidationError as error:
             raise InputError(_explain(type(self), error)) from None
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some settings changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def _without_paths(owner: type[Settings], settings: dict[str, Any]) -> dict[str, Any]:
+    paths = [name for name in settings if "." in name and name.partition(".")[0] in owner.model_fields]
+    if not paths:
+        return settings
+    plain = {name: value for name, value in settings.items() if name not in paths}
+    resolved = owner(**plain).model_dump(mode="json", include={path.partition(".")[0] for path in paths})
+    for path in paths:
+        *parents, last = path.split(".")
+        table = resolved
+        for name in parents:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        table[last] = settings[path]
+    return plain | resolved
 
 
 def _explain(owner: type[BaseModel], error: ValidationError) -> str:

@@ -23,6 +23,8 @@ Set = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the random streams.")]
 Jobs = Annotated[int | None, typer.Option(metavar="J", help="Workers to use; by default, one for each core.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run code from outside simtest.")]
+StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a study that was run.")]
 RANGE_FLAGS = ("--years", "--fbar-ages")
 
 
@@ -87,7 +89,7 @@ def _stock_source(
 
 
 def takes_stock(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the STOCK argument and its flags, which reach it as a first argument, a `StockSource`."""
+    """Give a command the STOCK argument and its flags. They reach it first, as a `StockSource`."""
     stock, *flags = inspect.signature(_stock_source).parameters.values()
     _, *own = inspect.signature(command).parameters.values()
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (stock, *own, *flags)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from simtest.data.limits import MAX_FLEETS, check_limit
 from simtest.data.selection import select_ages, select_indices, select_years
 from simtest.errors import InputError, spans
 
-ByAge = float | pd.Series | pd.DataFrame
+ByAge: TypeAlias = float | pd.Series | pd.DataFrame
 PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 
 
@@ -130,7 +130,7 @@ class Stock:
         Args:
             years: first and last catch year. A series that runs past the catch keeps that lead.
             indices: the names of those to keep.
-            last_age: older fish are pooled into a plus group at this age, or dropped if `plus_group` is false.
+            last_age: older fish join a plus group at this age, or are dropped if `plus_group` is false.
             first_age: younger fish are dropped.
             fbar_ages: by default the stock's own, cut to the ages that remain.
         """
@@ -155,7 +155,7 @@ class Stock:
 
 
 def resolve_fbar_ages(given: Any, ages: Sequence[int], plus_group: bool) -> tuple[int, int]:
-    """The ages of mean F, checked. The default leaves out the youngest and oldest quarter of the true ages."""
+    """The ages of mean F, checked. By default, the true ages less their youngest and oldest quarter."""
     if given is None:
         true_ages = ages[:-1] if plus_group and len(ages) > 1 else ages
         quarter = len(true_ages) // 4

@@ -17,6 +17,7 @@ class Estimator(Settings):
     """An assessment method. A subclass gives `method`, its settings, `_check` and `_fit`."""
 
     method: ClassVar[str]
+    slow: ClassVar[bool] = False  # it runs outside code, a replicate at a time
 
     fill_catch: Literal["none", "interpolate"] = "none"
     """With "interpolate", a missing catch is filled in from the nearest years at its age."""
@@ -49,6 +50,10 @@ class Estimator(Settings):
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """The names, in `FitBatch.parameters`, that `Request.fixed` can hold."""
         return ()
+
+    def fingerprint(self) -> str:
+        """A digest of any outside code that it runs, so that a resumed study notices a change."""
+        return ""
 
     @abstractmethod
     def _check(self, stocks: StockBatch) -> None: ...

@@ -47,5 +47,6 @@ def fill_catch(stocks: StockBatch, rule: str) -> tuple[StockBatch, tuple[str, ..
     before, after = np.where(before < 0, after, before), np.where(after == count, before, after)
     early, late = (np.take_along_axis(catch, np.clip(side, 0, count - 1), axis=1) for side in (before, after))
     filled = early + (late - early) * (year - before) / np.maximum(after - before, 1)
-    note = f"{missing[0].sum()} missing catches in {spans(stocks.years[missing[0].any(axis=1)])} were interpolated."
+    years = spans(stocks.years[missing[0].any(axis=1)])
+    note = f"{missing[0].sum()} missing catches in {years} were interpolated."
     return replace(stocks, catch=np.where(missing, filled, catch)), (note,)

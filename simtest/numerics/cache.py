@@ -26,7 +26,7 @@ _IMPORT = re.compile(rb"^from ((?:simtest|operating_models)[\w.]*) import (\([^)
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """A file's digest, and the project files that it imports."""
     source = path.read_bytes()
-    imported = []
+    imported: list[Path] = []
     for module, names in _IMPORT.findall(source):
         base = _ROOT.joinpath(*module.decode().split("."))
         stems = [base, *(base / name.decode() for name in re.findall(rb"\w+", names))]

@@ -61,7 +61,6 @@ class OperatingModel(Settings):
     """Frozen settings that simulate replicates. A subclass gives `model`, its settings and `simulate`."""
 
     model: ClassVar[str]
-    path_settings: ClassVar[tuple[str, ...]] = ()  # in a study file, these are relative to that file
 
     @abstractmethod
     def simulate(self, streams: Streams) -> Simulation:

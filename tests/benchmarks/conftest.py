@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pytest
 
 from tests.naive import isvpa_plain
@@ -18,8 +19,6 @@ def cpu_seconds(work):
 @pytest.fixture
 def yardstick():
     """A function that gives the seconds of one `isvpa_plain` fit to DS2, with M given or (None) estimated."""
-    import numpy as np
-
     rng, exact = np.random.default_rng(0), isvpa_plain.ds0()[1]
     catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(40)]
     isvpa_plain.fit(catches[0], 0.2)
@@ -31,7 +30,7 @@ def race(benchmark):
     """Time `work`, which does `count` things, in rounds that alternate with a rival's.
 
     `rival()` returns the rival's seconds for one thing. The figures are CPU time on one core, after a
-    first call that compiles; they go to the benchmark's `extra_info`, from which `make bench` makes its table.
+    first call that compiles. `make bench` makes its table from the benchmark's `extra_info`.
     """
 
     def run(case, work, count, rival_name=None, rival=None, target=None):

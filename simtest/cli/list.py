@@ -1,0 +1,28 @@
+"""simtest list"""
+
+import inspect
+import tomllib
+
+
+def command() -> None:
+    """List the operating models, the methods and the experiments."""
+    import pandas as pd
+
+    from simtest.estimators.registry import estimator_class, method_names
+    from simtest.report.terminal import print_table
+    from simtest.study.experiments import shipped_experiments
+    from simtest.study.model import installed_models, model_class
+
+    def about(thing: type) -> str:
+        return (inspect.getdoc(thing) or "").partition("\n")[0]
+
+    experiments = {
+        name: tomllib.loads(file.read_text("utf-8")) for name, file in shipped_experiments().items()
+    }
+    listed = {
+        "model": {name: about(model_class(name)) for name in installed_models()},
+        "method": {name: about(estimator_class(name)) for name in method_names()},
+        "experiment": {name: table["description"].partition(". ")[0] for name, table in experiments.items()},
+    }
+    for kind, things in listed.items():
+        print_table(pd.DataFrame(things.items(), columns=[kind, "what it is"]))

@@ -1,0 +1,64 @@
+"""simtest run"""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simtest.cli.options import AllowCode, Jobs
+
+if TYPE_CHECKING:
+    from simtest.study.results import Results
+
+
+def command(
+    study: Annotated[
+        str, typer.Argument(help="A TOML file, or the name of an experiment: see `simtest list`.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The study's folder; by default out/NAME.")
+    ] = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", help="Instead of the file's.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Instead of the file's.")] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Whether to draw report.html.")] = True,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run, resume or extend a study, and print its tables."""
+    from simtest.study.experiments import find_study
+    from simtest.study.study import Study, read_toml
+
+    file = find_study(study)
+    # The file's name, not the study's: what is written inside a file never becomes a path.
+    out = out or Path("out", re.sub(r"^\.+", "_", file.stem))
+    if "worked_examples" in (settings := read_toml(file)):
+        from simtest.study.worked_examples.run import run_examples
+
+        run_examples(settings, out, report)
+        return
+    changes = {
+        key: value for key, value in {"replicates": replicates, "seed": seed}.items() if value is not None
+    }
+    specification = Study.from_toml(study, allow_code, **changes)
+    try:
+        results = specification.run(out, jobs, scheduler=scheduler, report=report)
+    except KeyboardInterrupt:
+        print("simtest: stopped. Run the same command to go on from here.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    show(results, report)
+
+
+def show(results: "Results", page: bool = True) -> None:
+    """Print a study's tables, and where the rest is."""
+    from simtest.report.study import print_study
+    from simtest.report.terminal import say
+
+    print_study(results._summary)
+    say(
+        f"\nAll tables are in {results.folder}" + (f"; open {results.folder / 'report.html'}" if page else "")
+    )

@@ -1,0 +1,74 @@
+"""What a study keeps of each replicate: named columns, each (replicates or 1,) or (replicates or 1, k)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, StockBatch, Truth
+from simtest.dynamics.summary import summarise_truth
+from simtest.estimators.fit_batch import COUNTED, FitBatch
+from simtest.performance.cell_errors import cell_errors, error_statistics
+
+Columns = dict[str, NDArray]
+
+
+def truth_record(truth: Truth, stocks: StockBatch, whole_tables: bool) -> Columns:
+    """The true summaries, and how far the observed catches lie from the true ones."""
+    record: Columns = dict(summarise_truth(truth))
+    record["last_numbers"] = truth.numbers[:, -1]
+    record["natural_mortality"] = _mean_mortality(truth.biology.natural_mortality)
+    record["bins"] = cell_errors(stocks.catch, truth.catch)[1]
+    return record | (_tables(truth.numbers, truth.fishing_mortality) if whole_tables else {})
+
+
+def fit_record(fits: FitBatch, truth: Truth, stocks: StockBatch, whole_tables: bool) -> Columns:
+    """The status, parameters and summaries of each fit, and what the tables need of its errors in N."""
+    errors, bins = cell_errors(fits.numbers, truth.numbers)
+    record: Columns = {
+        "status": np.array([outcome.status for outcome in fits.outcomes], dtype=object)[fits.outcome],
+        "reason": np.array([outcome.reason for outcome in fits.outcomes], dtype=object)[fits.outcome],
+        "objective": fits.objective,
+        "iterations": fits.iterations,
+        **{f"parameter.{name}": values for name, values in fits.parameters.items()},
+        **fits.summary(stocks),
+        "last_numbers": fits.numbers[:, -1],
+        "numbers_error": error_statistics(errors),
+        "bins": bins,
+    }
+    if fits.natural_mortality is not None:
+        record["natural_mortality"] = _mean_mortality(fits.natural_mortality)
+    return record | (_tables(fits.numbers, fits.fishing_mortality) if whole_tables else {})
+
+
+def with_prefix(prefix: str, record: Mapping[str, NDArray]) -> Columns:
+    """A record's columns, named so that several records can share a table."""
+    return {f"{prefix}.{name}": values for name, values in record.items()}
+
+
+def part(prefix: str, columns: Mapping[str, NDArray]) -> Columns:
+    """The reverse of `with_prefix`."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): values for name, values in columns.items() if name.startswith(start)}
+
+
+def counted(record: Columns) -> NDArray[np.bool_]:
+    """Which fits count as estimates."""
+    return np.logical_or.reduce([record["status"] == status for status in COUNTED])
+
+
+def relative_error(estimate: Floats, truth: Floats) -> Floats:
+    """Estimate / truth - 1; missing where the truth is zero."""
+    with np.errstate(over="ignore"):
+        return estimate / np.where(truth > 0, truth, np.nan) - 1
+
+
+def _mean_mortality(natural_mortality: Floats) -> Floats:
+    """The mean over ages, for all years and for the last. `cumsum` adds in one order whatever the batch."""
+    by_year = natural_mortality.cumsum(axis=2)[:, :, -1] / natural_mortality.shape[2]
+    return np.column_stack([by_year.cumsum(axis=1)[:, -1] / by_year.shape[1], by_year[:, -1]])
+
+
+def _tables(numbers: Floats, fishing_mortality: Floats) -> Columns:
+    tables = {"numbers": numbers, "fishing_mortality": fishing_mortality}
+    return {name: table.reshape(len(table), -1) for name, table in tables.items()}

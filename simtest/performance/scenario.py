@@ -1,0 +1,133 @@
+"""Every table for one scenario, in one pass over its stored replicates."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from simtest.performance.discrepancy import OBSERVED, Discrepancy
+from simtest.performance.errors import YEARLY, fit_errors
+from simtest.performance.measures import Performance
+from simtest.performance.paired import Differences
+from simtest.performance.quantiles import Quantile, ReplicatesNotAlike
+from simtest.performance.records import Columns, counted, part, relative_error
+
+SAMPLE = 1000  # the figures draw the first so many replicates
+POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+_ALL_PAIRS = 12  # with more estimators than this, each is compared with the first alone
+_MEASURE = ["quantity", "period", "measure", "value", "mcse", "n"]
+_STATUSES = ("converged", "at_bound", "not_converged", "failed")
+_M_POINTS = ("p05", "p50", "p95")
+
+
+def scenario_tables(
+    blocks: Callable[[], Iterable[Columns]],
+    estimators: Sequence[str],
+    years: Sequence[int],
+    ages: Sequence[int],
+) -> dict[str, pd.DataFrame]:
+    """The tables of `StudySummary`, without their scenario column."""
+    try:
+        return _Scenario(estimators, years, ages, keep_all=False).gather(blocks())
+    except ReplicatesNotAlike:
+        return _Scenario(estimators, years, ages, keep_all=True).gather(blocks())
+
+
+class _Scenario:
+    def __init__(
+        self, estimators: Sequence[str], years: Sequence[int], ages: Sequence[int], keep_all: bool
+    ) -> None:
+        self.estimators, self.years = estimators, years
+        self.counted = {name: Performance(keep_all) for name in estimators}
+        self.converged = {name: Performance(keep_all) for name in estimators}
+        few = len(estimators) <= _ALL_PAIRS
+        pairs = combinations(estimators, 2) if few else ((estimators[0], name) for name in estimators[1:])
+        self.differences = {(later, earlier): Differences() for earlier, later in pairs}
+        self.stock = {name: Discrepancy(ages) for name in estimators}
+        self.catch = Discrepancy(ages)
+        self.endings: dict[str, Counter] = {name: Counter() for name in estimators}
+        self.mortality: dict[str, list[Quantile]] = defaultdict(
+            lambda: [Quantile(POINTS[point], keep_all) for point in _M_POINTS]
+        )
+        self.spread: list[pd.DataFrame] = []
+
+    def gather(self, blocks: Iterable[Columns]) -> dict[str, pd.DataFrame]:
+        for block in blocks:
+            self._add(block)
+        panels = [(name, "stock", one) for name, one in self.stock.items()] + [
+            (OBSERVED, "catch", self.catch)
+        ]
+        discrepancy = pd.concat([one.table() for *_, one in panels], keys=[panel[:2] for panel in panels])
+        return {
+            "performance": _performance(self.counted),
+            "performance_converged": _performance(self.converged),
+            "differences": pd.DataFrame(
+                [(*pair, *row) for pair, gathered in self.differences.items() for row in gathered.rows()],
+                columns=["estimator", "versus", *_MEASURE],
+            ),
+            "status": self._status(),
+            "discrepancy": discrepancy.droplevel(2).rename_axis(["estimator", "quantity"]).reset_index(),
+            "natural_mortality": self._mortality(),
+            "spread": pd.concat(self.spread),
+        }
+
+    def _add(self, block: Columns) -> None:
+        truth = part("truth", block)
+        records = {name: part(f"fit{position}", block) for position, name in enumerate(self.estimators)}
+        errors = {name: fit_errors(record, truth) for name, record in records.items()}
+        used = {name: counted(record) for name, record in records.items()}
+        all_converged = np.logical_and.reduce(
+            [record["status"] == "converged" for record in records.values()]
+        )
+        self.catch.add(np.broadcast_to(truth["bins"], (len(all_converged), truth["bins"].shape[1])))
+        for name, record in records.items():
+            self.counted[name].add(errors[name], record, truth, used[name])
+            self.converged[name].add(errors[name], record, truth, all_converged)
+            self.stock[name].add(record["bins"][used[name]])
+            self.endings[name].update(zip(record["status"], record["reason"], strict=True))
+            if "natural_mortality" in record:
+                for point in self.mortality[name]:
+                    point.add(record["natural_mortality"][used[name], 0])
+        for (one, other), differences in self.differences.items():
+            differences.add(errors[one], errors[other], used[one] & used[other])
+        if not self.spread:
+            self.spread = [self._spread(name, record, truth) for name, record in records.items()]
+
+    def _spread(self, name: str, record: Columns, truth: Columns) -> pd.DataFrame:
+        errors = [relative_error(record[quantity][:SAMPLE], truth[quantity][:SAMPLE]) for quantity in YEARLY]
+        ordered = np.sort(np.hstack(errors)[counted(record)[:SAMPLE]], axis=0)
+        n = np.count_nonzero(~np.isnan(ordered), axis=0)
+        ordered = np.vstack([ordered, np.full(len(n), np.nan)])
+        cells = np.arange(len(n))
+        points = {
+            point: ordered[np.rint(share * np.maximum(n - 1, 0)).astype(int), cells]
+            for point, share in POINTS.items()
+        }
+        labels = {"quantity": np.repeat(YEARLY, len(self.years)), "year": np.tile(self.years, len(YEARLY))}
+        return pd.DataFrame({"estimator": name, **labels, **points, "n": n})
+
+    def _status(self) -> pd.DataFrame:
+        rows = [
+            (name, *ending, endings[ending])
+            for name, endings in self.endings.items()
+            for ending in sorted(endings, key=lambda ending: (_STATUSES.index(ending[0]), ending[1]))
+        ]
+        return pd.DataFrame(rows, columns=["estimator", "status", "reason", "n"])
+
+    def _mortality(self) -> pd.DataFrame:
+        rows = []
+        for name, points in self.mortality.items():
+            low, middle, high = (point.result() for point in points)
+            rows.append(
+                (name, low.value, middle.value, high.value, low.mcse, middle.mcse, high.mcse, middle.n)
+            )
+        return pd.DataFrame(
+            rows, columns=["estimator", *_M_POINTS, *(f"{point}_mcse" for point in _M_POINTS), "n"]
+        )
+
+
+def _performance(gathered: dict[str, Performance]) -> pd.DataFrame:
+    rows = [(name, *row) for name, performance in gathered.items() for row in performance.rows()]
+    return pd.DataFrame(rows, columns=["estimator", *_MEASURE])

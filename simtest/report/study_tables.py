@@ -1,0 +1,132 @@
+"""A study's tables as people read them, for the terminal and the page alike."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simtest.performance.summary import StudySummary
+
+_PAIR = ["scenario", "estimator"]
+NAMES = {"ssb": "SSB", "fbar": "Fbar", "tsb": "TSB", "recruits": "recruits"}
+
+
+class Titled(NamedTuple):
+    """A table of text, and what it shows."""
+
+    title: str
+    table: pd.DataFrame
+
+
+def with_error(rows: pd.DataFrame, scale: float = 100, digits: int = 1) -> pd.Series:
+    """Each row's `value` with its `mcse` in brackets."""
+
+    def text(value: float, mcse: float) -> str:
+        if np.isnan(value):
+            return "-"
+        style = f"z.{digits}f" if abs(value * scale) < 1e5 else ".1e"
+        return f"{value * scale:{style}} ({'-' if np.isnan(mcse) else format(mcse * scale, style)})"
+
+    return pd.Series(list(map(text, rows["value"], rows["mcse"])), index=rows.index, dtype=object)
+
+
+def measure(table: pd.DataFrame, quantity: str, period: str, name: str) -> pd.DataFrame:
+    """One measure's rows, indexed by scenario and estimator."""
+    chosen = (table["quantity"] == quantity) & (table["period"] == period) & (table["measure"] == name)
+    return table[chosen].set_index([*_PAIR, "versus"] if "versus" in table else _PAIR)
+
+
+def caveat_notes(summary: StudySummary) -> list[str]:
+    """Each caveat once, with the scenarios that it concerns."""
+    scenarios: dict[str, list[str]] = {}
+    for scenario, caveats in summary.caveats.items():
+        for caveat in caveats:
+            scenarios.setdefault(caveat, []).append(scenario)
+    return [f"{', '.join(names)}: {caveat}" for caveat, names in scenarios.items()]
+
+
+def study_notes(summary: StudySummary) -> list[str]:
+    """What a reader must know before the tables."""
+    untuned = ["An untuned method assumes the last year's F by a rule, and does not estimate it from data."]
+    return [*summary.notes, *caveat_notes(summary), *untuned * bool(summary.untuned)]
+
+
+def headline(summary: StudySummary, period: str, table: pd.DataFrame | None = None) -> Titled:
+    """Medians first, then the means that search bounds can sway."""
+    table = summary.performance if table is None else table
+    columns = {}
+    for quantity, name, heading in (
+        ("ssb", "median_bias", "SSB median bias"),
+        ("ssb", "mare", "SSB MARE"),
+        ("fbar", "median_bias", "Fbar median bias"),
+        ("fbar", "mare", "Fbar MARE"),
+        ("ssb", "bias", "SSB mean bias"),
+        ("ssb", "rmse", "SSB RMSE"),
+    ):
+        columns[heading] = with_error(measure(table, quantity, period, name))
+    columns["fits"] = measure(table, "ssb", period, "bias")["n"]
+    when = "the last year" if period == "terminal" else "all years"
+    return _titled(summary, f"Relative error in {when}, % (Monte Carlo error)", pd.DataFrame(columns))
+
+
+def endings(summary: StudySummary) -> Titled:
+    """How the fits ended, and how long each took."""
+    statuses = ["converged", "at_bound", "not_converged", "failed"]
+    counts = summary.status.groupby([*_PAIR, "status"])["n"].sum().unstack(fill_value=0)
+    seconds = summary.timings.set_index(_PAIR)["seconds_per_fit"]
+    table = counts.reindex(index=seconds.index, columns=statuses, fill_value=0).assign(
+        **{"ms per fit": seconds * 1e3}
+    )
+    return _titled(
+        summary, "How the fits ended. Converged and at-bound fits count in the other tables", table
+    )
+
+
+def paired(summary: StudySummary) -> Titled:
+    """Differences between estimators in the last year's SSB."""
+    headings = {"bias": "mean bias", "mae": "mean absolute error", "rmse": "RMSE", "closer": "is closer in"}
+    rows = {name: measure(summary.differences, "ssb", "terminal", name) for name in headings}
+    table = pd.DataFrame(
+        {headings[name]: with_error(one) for name, one in rows.items()} | {"pairs": rows["bias"]["n"]}
+    )
+    title = "Paired differences in the last year's SSB: estimator less versus, % (Monte Carlo error)"
+    return _titled(summary, title, table)
+
+
+def diagnostics(summary: StudySummary) -> Iterator[Titled]:
+    """Intervals and retrospectives, if any estimator carries them."""
+    columns = {}
+    for name, heading, scale, digits in (
+        ("coverage", "coverage, %", 100, 1),
+        ("interval_width", "width, % of truth", 100, 1),
+        ("rho", "median rho", 1, 3),
+        ("rho_error_correlation", "correlation of rho and error", 1, 2),
+    ):
+        if not (rows := measure(summary.performance, "ssb", "terminal", name)).empty:
+            columns[heading] = with_error(rows, scale, digits)
+            if name in ("coverage", "rho"):
+                columns["intervals" if name == "coverage" else "retrospectives"] = rows["n"].astype(str)
+    if columns:
+        table = pd.concat(columns, axis=1, sort=False).fillna("-")
+        yield _titled(
+            summary, "Intervals and retrospectives of the last year's SSB (Monte Carlo error)", table
+        )
+
+
+def mortality(summary: StudySummary) -> Iterator[Titled]:
+    """The spread of the estimates of M, if there are any."""
+    if not (rows := summary.natural_mortality.set_index(_PAIR)).empty:
+        table = rows.filter(["published"]).copy()
+        for point, heading in (("p05", "5%"), ("p50", "50%"), ("p95", "95%")):
+            figures = pd.DataFrame({"value": rows[point], "mcse": rows[f"{point}_mcse"]})
+            table[heading] = with_error(figures, 1, 3)
+        yield _titled(summary, "Estimates of M (Monte Carlo error)", table.assign(fits=rows["n"]))
+
+
+def _titled(summary: StudySummary, title: str, table: pd.DataFrame) -> Titled:
+    flat = table.reset_index().rename_axis(columns=None)
+    for column in flat.columns.intersection(["estimator", "versus"]):
+        flat[column] = flat[column].map(summary.label)
+    caveats = dict.fromkeys(caveat for scenario in flat["scenario"] for caveat in summary.caveats[scenario])
+    return Titled(" ".join([f"{title}.", *caveats]), flat)

@@ -1,0 +1,73 @@
+"""Factorial grids: `vary = { noise = [0.1, 0.2] }` in a table of settings."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from simtest.data.limits import MAX_GRID, check_limit
+from simtest.errors import InputError
+
+_Path = tuple[str, ...]
+
+
+def expand(name: str, table: Any) -> list[tuple[str, Any]]:
+    """The named tables that one stands for: itself, or one for each combination of its `vary` values."""
+    if not (isinstance(table, Mapping) and "vary" in table):
+        return [(name, table)]
+    fixed = dict(table)
+    factors = dict(_factors((), fixed.pop("vary")))
+    check_limit(math.prod(map(len, factors.values())), MAX_GRID, "combinations", "vary")
+    points = []
+    for values in product(*factors.values()):
+        point = fixed
+        for path, value in zip(factors, values, strict=True):
+            point = _with(point, path, value)
+        levels = (
+            f"{_short(path, factors)}={_text(value)}" for path, value in zip(factors, values, strict=True)
+        )
+        points.append((f"{name} ({', '.join(levels)})", point))
+    return points
+
+
+def _factors(path: _Path, vary: Any) -> Iterator[tuple[_Path, list]]:
+    """A setting inside another is reached by a dotted key, which TOML may turn into nested tables."""
+    if isinstance(vary, Mapping) and vary:
+        for key, inner in vary.items():
+            yield from _factors((*path, *str(key).split(".")), inner)
+    elif path and isinstance(vary, list | tuple) and vary:
+        yield path, list(vary)
+    else:
+        place = ".".join(("vary", *path))
+        raise InputError(
+            f"{place} needs a list of values for each setting, as in vary = {{ noise = [0.1, 0.2] }}."
+        )
+
+
+def _with(settings: Any, path: _Path, value: Any) -> Any:
+    if not path:
+        return value
+    key, rest = path[0], path[1:]
+    if isinstance(settings, list) and key.isdigit() and int(key) < len(settings):
+        return [_with(one, rest, value) if k == int(key) else one for k, one in enumerate(settings)]
+    if not isinstance(settings, Mapping):
+        raise InputError(f"vary: there is no {key!r} inside the setting {settings!r}.")
+    if isinstance(inner := settings.get(key), Mapping | list):
+        return {**settings, key: _with(inner, rest, value)}
+    return {**settings, ".".join(path): value}  # `Settings` then keeps the other parts' defaults
+
+
+def _short(path: _Path, others: Mapping[_Path, list]) -> str:
+    """The shortest end of a path that tells it from the others."""
+    for length in range(1, len(path)):
+        if sum(other[-length:] == path[-length:] for other in others) == 1:
+            return ".".join(path[-length:])
+    return ".".join(path)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={_text(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_text, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

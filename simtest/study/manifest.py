@@ -1,0 +1,103 @@
+"""manifest.json: what a study folder holds. It is plain data, so opening a folder runs no code."""
+
+import hashlib
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from simtest import __version__
+from simtest.errors import InputError
+from simtest.performance.published import Published
+
+FORMAT_VERSION = 1
+_PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
+Table = dict[str, Any]
+
+
+class Specification(BaseModel):
+    """Everything that decides a replicate's results. Two runs share a folder only if these are equal."""
+
+    seed: int
+    scenarios: dict[str, Table]
+    estimators: dict[str, Table]
+    procedures: dict[str, Table]
+    projection_years: int
+    store_tables: bool
+
+    def difference(self, other: Self) -> str | None:
+        """The first setting in which another differs."""
+        for key, mine in self:
+            theirs = getattr(other, key)
+            if not isinstance(mine, dict):
+                if mine != theirs:
+                    return f"its {key} is {mine}, not {theirs}"
+            elif list(mine) != list(theirs):
+                return f"its {key} are {list(mine)}, not {list(theirs)}"
+            else:
+                for name, table in mine.items():
+                    for setting in table | theirs[name]:
+                        if json.dumps(table.get(setting)) != json.dumps(theirs[name].get(setting)):
+                            return f"its setting {setting!r} of {name!r} differs"
+        return None
+
+
+class Layout(BaseModel):
+    """What one scenario's replicates look like."""
+
+    years: list[int]
+    ages: list[int]
+    caveats: tuple[str, ...]
+    fingerprint: str
+
+
+class Manifest(BaseModel):
+    """The resolved study, and what is needed to read its chunks."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    description: str
+    kind: str
+    notes: tuple[str, ...]
+    replicates: int = Field(ge=1)
+    chunk_size: int = Field(ge=1)
+    specification: Specification
+    layouts: dict[str, Layout]
+    code_fingerprints: tuple[str, ...]  # of any outside code, for each estimator and then each procedure
+    untuned: tuple[str, ...]
+    published: Published | None
+    versions: dict[str, str] = Field(
+        default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
+    )
+
+    @classmethod
+    def read(cls, file: Path) -> Self:
+        """Load a manifest of any format version released so far."""
+        try:
+            stored = json.loads(file.read_bytes())
+            if (found := stored["format_version"]) <= FORMAT_VERSION:
+                return cls.model_validate(stored)
+        except (ValueError, ValidationError, KeyError, TypeError):
+            raise InputError(f"{file} is damaged, or is not simtest's. Use another folder.") from None
+        raise InputError(
+            f"{file} has format version {found}, from a later simtest. Upgrade simtest to open it."
+        )
+
+    def difference(self, other: Self) -> str | None:
+        """Why another's replicates could not be mixed with these."""
+        if found := self.specification.difference(other.specification):
+            return found
+        if self.code_fingerprints != other.code_fingerprints:
+            return "the outside code that it runs has changed"
+        changed = [
+            name for name, one in self.layouts.items() if one.fingerprint != other.layouts[name].fingerprint
+        ]
+        return f"the files that {changed[0]!r} reads have changed" if changed else None
+
+    def digest(self) -> str:
+        """Ties each chunk's checksum to this study."""
+        return hashlib.sha256(
+            json.dumps(self.specification.model_dump(), sort_keys=True).encode()
+        ).hexdigest()

@@ -1,0 +1,54 @@
+"""Columns of records to and from Parquet.
+
+A row is a replicate, and a two-dimensional array is a list column. Where all replicates share a list,
+as they do a truth with no process error, only the first row holds it and the others are empty.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from simtest.performance.records import Columns
+
+
+def encode(columns: Columns, rows: int) -> bytes:
+    """The bytes of a Parquet file."""
+    table = pa.table({name: _to_arrow(values, rows) for name, values in columns.items()})
+    sink = pa.BufferOutputStream()
+    # Estimates hardly compress, and trying costs as much as making them.
+    words = [field.name for field in table.schema if field.type == pa.string()]
+    pq.write_table(table, sink, compression="none", use_dictionary=words, write_statistics=False)
+    return sink.getvalue().to_pybytes()
+
+
+def decode(content: bytes, rows: int) -> Columns:
+    """The first rows of a file, with a shared list as one row."""
+    table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).slice(0, rows)
+    return {name: _to_numpy(table[name].combine_chunks()) for name in table.column_names}
+
+
+def join(parts: Sequence[Columns]) -> Columns:
+    """Consecutive chunks as one block, with a row for every replicate."""
+    return {
+        name: np.concatenate(
+            [np.broadcast_to(part[name], (len(part["replicate"]), *part[name].shape[1:])) for part in parts]
+        )
+        for name in parts[0]
+    }
+
+
+def _to_arrow(values: NDArray, rows: int) -> pa.Array:
+    if values.ndim == 1:
+        return pa.array(np.ascontiguousarray(np.broadcast_to(values, rows)))
+    offsets = np.minimum(np.arange(rows + 1), len(values)) * values.shape[1]
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values.ravel()))
+
+
+def _to_numpy(column: pa.Array) -> NDArray:
+    if not pa.types.is_list(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    width = len(column[0])
+    return column.flatten().to_numpy(zero_copy_only=False).reshape(-1 if width else 1, width)

@@ -1,0 +1,55 @@
+"""Adding replicates until the chosen measures are precise enough."""
+
+import math
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import Field, field_validator
+
+from simtest.data.limits import MAX_REPLICATES
+from simtest.errors import InputError, unknown
+from simtest.performance.summary import StudySummary
+from simtest.settings import Settings
+
+Quantity = Literal["ssb", "tsb", "fbar", "recruits", "numbers", "natural_mortality"]
+_MOST_GROWTH = 8  # an early error is itself rough, so do not leap on its word
+
+
+class TargetError(Settings):
+    """The Monte Carlo error to reach, in every scenario and for every estimator or procedure."""
+
+    value: float = Field(gt=0)
+    measures: tuple[str, ...] = Field(("median_bias", "mare"), min_length=1)
+    quantities: tuple[Quantity, ...] = Field(("ssb",), min_length=1)
+    period: Literal["terminal", "all"] = "terminal"
+    max_replicates: int = Field(100_000, ge=1, le=MAX_REPLICATES)
+
+    @field_validator("measures", "quantities", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    def largest_error(self, summary: StudySummary) -> float:
+        """The largest Monte Carlo error among the chosen measures; infinite if too few fits give one."""
+        tables = [table for table in (summary.performance, summary.management) if not table.empty]
+        if not summary.performance.empty:
+            chosen = tables[0]["quantity"].isin(self.quantities) & (tables[0]["period"] == self.period)
+            tables[0] = tables[0][chosen]
+        rows = pd.concat(tables)
+        for measure in self.measures:
+            if measure not in set(rows["measure"]):
+                raise InputError(f"target_mcse: {unknown('measure', measure, rows['measure'].unique())}")
+        return float(rows.loc[rows["measure"].isin(self.measures), "mcse"].fillna(math.inf).max())
+
+    def next_replicates(self, replicates: int, error: float) -> int:
+        """How many replicates should reach the target, with a tenth to spare."""
+        growth = min(1.1 * (error / self.value) ** 2, _MOST_GROWTH)
+        return min(math.ceil(replicates * growth), self.max_replicates)
+
+    def verdict(self, replicates: int, error: float) -> str:
+        """What came of it."""
+        outcome = "was reached" if error <= self.value else "was NOT reached"
+        return (
+            f"The target Monte Carlo error of {self.value:g} {outcome}: with {replicates:,} replicates "
+            f"(limit {self.max_replicates:,}) the largest is {error:.2g}."
+        )

@@ -1,0 +1,171 @@
+"""A finished study: its tables, its fits, and any replicate again."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from simtest.data.stock import Stock
+from simtest.dynamics.summary import QUANTITIES
+from simtest.errors import InputError, unknown
+from simtest.estimators.fit import Fit
+from simtest.numerics.streams import Streams
+from simtest.outside import reading_study_file
+from simtest.performance.records import Columns, part
+from simtest.performance.summary import StudySummary
+from simtest.report.files import write_csv
+from simtest.study.assessment import Assessment
+from simtest.study.model import make_model
+from simtest.study.store import Store, locked
+from simtest.study.summarise import summarise_study
+
+if TYPE_CHECKING:
+    from simtest.study.study import Study
+
+TABLES = (
+    *("performance", "performance_converged", "differences", "status"),
+    *("discrepancy", "natural_mortality", "management"),
+)
+
+
+def open_study(folder: str | PathLike[str], allow_code: bool = False) -> "Results":
+    """The results stored in a folder. Refitting with outside code needs `allow_code`."""
+    return Results(Store.open(Path(folder)), allow_code=allow_code)
+
+
+class Results:
+    """What `Study.run` and `open_study` return. Every table is a tidy DataFrame."""
+
+    def __init__(self, store: Store, study: "Study | None" = None, allow_code: bool = False) -> None:
+        self._store, self._study, self._allow_code = store, study, allow_code
+        self._specification = store.manifest.specification
+
+    @property
+    def folder(self) -> Path:
+        """Where the study is stored."""
+        return self._store.folder
+
+    @property
+    def replicates(self) -> int:
+        """How many replicates each scenario has. They are numbered from 0."""
+        return self._store.manifest.replicates
+
+    def performance(self, subset: Literal["counted", "converged"] = "counted") -> pd.DataFrame:
+        """Bias and accuracy, of converged and at-bound fits; or where every estimator "converged"."""
+        tables = {"counted": self._summary.performance, "converged": self._summary.performance_converged}
+        if subset not in tables:
+            raise InputError(unknown("subset", subset, tables))
+        return tables[subset].copy()
+
+    def differences(self) -> pd.DataFrame:
+        """Paired differences between estimators."""
+        return self._summary.differences.copy()
+
+    def discrepancy(self) -> pd.DataFrame:
+        """The percentage of years in each of the papers' nine bands of error."""
+        return self._summary.discrepancy.copy()
+
+    def status(self) -> pd.DataFrame:
+        """How many fits ended in each way."""
+        return self._summary.status.copy()
+
+    def timings(self) -> pd.DataFrame:
+        """Seconds per fit."""
+        return self._summary.timings.copy()
+
+    def management(self) -> pd.DataFrame:
+        """How each procedure did in the closed loop."""
+        return self._summary.management.copy()
+
+    def fits(self, scenario: str, estimator: str) -> pd.DataFrame:
+        """By replicate: status, reason, objective, iterations and parameters."""
+        frames = []
+        for block, record in self._records(scenario, estimator):
+            columns = {name: record[name] for name in ("status", "reason", "objective", "iterations")}
+            frames.append(
+                pd.DataFrame({"replicate": block["replicate"], **columns, **part("parameter", record)})
+            )
+        return pd.concat(frames, ignore_index=True)
+
+    def estimates(self, scenario: str, estimator: str) -> pd.DataFrame:
+        """By replicate and year: each yearly summary, and its true value."""
+        return self._long(scenario, estimator, QUANTITIES, ("years",))
+
+    def tables(self, scenario: str, estimator: str) -> pd.DataFrame:
+        """By replicate, year and age: N and F, and their true values. It needs `store_tables`."""
+        if not self._specification.store_tables:
+            raise InputError("this study was run without store_tables = true. Use `refit` for any one fit.")
+        return self._long(scenario, estimator, ("numbers", "fishing_mortality"), ("years", "ages"))
+
+    def replay(self, scenario: str, replicate: int) -> Stock:
+        """The data that the estimators saw in one replicate."""
+        _position("scenario", scenario, self._specification.scenarios)
+        if not (isinstance(replicate, int | np.integer) and 0 <= replicate < self.replicates):
+            raise InputError(
+                f"there is no replicate {replicate!r}: they run from 0 to {self.replicates - 1}."
+            )
+        with reading_study_file(self.folder, self._allow_code):
+            table = self._specification.scenarios[scenario]
+            model = self._study.scenarios[scenario] if self._study else make_model(table)
+        if model.fingerprint() != self._store.manifest.layouts[scenario].fingerprint:
+            raise InputError(f"the files that {scenario!r} reads have changed since the study was run.")
+        stocks = model.simulate(Streams(self._specification.seed, int(replicate))).stocks
+        return stocks.stock().replace(name=f"{scenario}, replicate {replicate}")
+
+    def refit(self, scenario: str, estimator: str, replicate: int) -> Fit:
+        """One of the study's fits again, in full."""
+        _position("estimator", estimator, self._specification.estimators)
+        with reading_study_file(self.folder, self._allow_code):
+            table = self._specification.estimators[estimator]
+            assessment = self._study.estimators[estimator] if self._study else Assessment.of(table)
+        return assessment.estimator.fit(self.replay(scenario, replicate))
+
+    def report(self) -> Path:
+        """Write the tables and the page again, and return the page's path."""
+        with locked(self.folder):
+            self._write(page=True)
+        return self.folder / "report.html"
+
+    @cached_property
+    def _summary(self) -> StudySummary:
+        return summarise_study(self._store)
+
+    def _write(self, page: bool) -> None:
+        for name in TABLES:
+            if not (table := getattr(self._summary, name)).empty:
+                write_csv(table, self.folder / f"{name}.csv")
+        if page:
+            from simtest.report.study import study_page
+
+            study_page(self._summary).write(self.folder / "report.html")
+        else:
+            (self.folder / "report.html").unlink(missing_ok=True)  # it would show an earlier run
+
+    def _records(self, scenario: str, estimator: str) -> Iterator[tuple[Columns, Columns]]:
+        prefix = f"fit{_position('estimator', estimator, self._specification.estimators)}"
+        for block in self._store.blocks(_position("scenario", scenario, self._specification.scenarios)):
+            yield block, part(prefix, block)
+
+    def _long(
+        self, scenario: str, estimator: str, quantities: Iterable[str], axes: tuple[str, ...]
+    ) -> pd.DataFrame:
+        frames = []
+        for block, record in self._records(scenario, estimator):
+            labels = [getattr(self._store.manifest.layouts[scenario], axis) for axis in axes]
+            names = ["replicate", *(axis.removesuffix("s") for axis in axes)]
+            columns = {name: record[name].ravel() for name in quantities}
+            columns |= {f"true_{name}": block[f"truth.{name}"].ravel() for name in quantities}
+            frames.append(
+                pd.DataFrame(columns, pd.MultiIndex.from_product([block["replicate"], *labels], names=names))
+            )
+        return pd.concat(frames).reset_index()
+
+
+def _position(kind: str, name: str, names: Iterable[str]) -> int:
+    if name not in (known := list(names)):
+        raise InputError(unknown(kind, name, known))
+    return known.index(name)

@@ -1,0 +1,92 @@
+"""Running a study: make the chunks that its folder lacks, then its tables."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from simtest.study import cluster
+from simtest.study.examples import write_examples
+from simtest.study.preparation import describe, fit_examples, fits_per_replicate
+from simtest.study.results import Results
+from simtest.study.store import Store, check_folder, claim
+from simtest.study.study import Study
+from simtest.study.task import Task
+from simtest.study.timings import Timings
+from simtest.study.workers import run_locally, worker_count
+
+
+def run_study(
+    study: Study, folder: Path, jobs: int | None, scheduler: str | None, report: bool, progress: bool
+) -> Results:
+    """See `Study.run`."""
+    workers, console = worker_count(jobs), Console(stderr=True)
+    console.quiet = not (progress and console.is_terminal)
+    check_folder(folder)
+    with cluster.connect(scheduler) if scheduler else nullcontext() as client:
+        with console.status("Checking the study"):
+            manifest = describe(study)
+        with claim(folder, manifest) as store:
+            with console.status(
+                "Loading the methods (the first run of each compiles it, for up to a minute)"
+            ):
+                write_examples(folder, fit_examples(study))
+            while True:
+                _make_chunks(study, store, workers, client, console)
+                if not _ask_for_more(study, store):
+                    break
+            results = Results(store, study)
+            with console.status("Making the tables"):
+                results._write(report)
+    return results
+
+
+def _make_chunks(study: Study, store: Store, workers: int, client: Any, console: Console) -> None:
+    if not (chunks := store.missing()):
+        return
+    models, timings = list(study.scenarios.values()), Timings(store.folder, store.manifest)
+    methods = tuple(study.estimators.values()), tuple(study.procedures.values())
+    tasks = (
+        Task(chunk, study.seed, models[chunk.scenario], *methods, study.projection_years, study.store_tables)
+        for chunk in chunks
+    )
+    replicates = sum(chunk.size for chunk in chunks)
+    if client is None:
+        finished = run_locally(tasks, min(workers, len(chunks)), replicates * fits_per_replicate(study))
+    else:
+        finished = cluster.run_on_cluster(tasks, client)
+    with (
+        closing(finished),
+        _progress_bar(console, len(models) * store.manifest.replicates, replicates) as advance,
+    ):
+        for done in finished:
+            store.write(done.chunk, done.content)
+            timings.add(done)
+            advance(done.chunk.size)
+    timings.write()
+
+
+def _ask_for_more(study: Study, store: Store) -> bool:
+    """Raise the number of replicates if a target error is not yet met and may still be."""
+    if (target := study.target_mcse) is None:
+        return False
+    replicates, error = store.manifest.replicates, target.largest_error(Results(store)._summary)
+    available = [model.available_replicates() for model in study.scenarios.values()]
+    wanted = min(
+        count for count in (target.next_replicates(replicates, error), *available) if count is not None
+    )
+    if error > target.value and wanted > replicates:
+        store.update_manifest(replicates=wanted)
+        return True
+    store.update_manifest(notes=(*study.notes, target.verdict(replicates, error)))
+    return False
+
+
+@contextmanager
+def _progress_bar(console: Console, total: int, left: int) -> Iterator[Callable[[int], None]]:
+    with Progress(console=console, transient=True, disable=console.quiet) as progress:
+        bar = progress.add_task(f"{total:,} replicates", total=total, completed=total - left)
+        yield lambda count: progress.advance(bar, count)

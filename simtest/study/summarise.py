@@ -1,0 +1,54 @@
+"""From a study's store to its tables."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from simtest.performance.records import Columns, part
+from simtest.performance.scenario import scenario_tables
+from simtest.performance.summary import StudySummary
+from simtest.study.examples import read_examples
+from simtest.study.store import Store
+from simtest.study.timings import Timings
+
+
+def summarise_study(store: Store) -> StudySummary:
+    """Read every replicate, a block at a time."""
+    manifest, specification = store.manifest, store.manifest.specification
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for position, scenario in enumerate(manifest.layouts):
+        for name, table in _tables(store, position):
+            table.insert(0, "scenario", scenario)
+            parts[name].append(table)
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    if manifest.published:
+        tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
+        tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
+    return StudySummary(
+        **manifest.model_dump(include={"name", "description", "kind", "replicates", "notes", "untuned"}),
+        **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
+        caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
+        timings=Timings(store.folder, manifest).table(),
+        examples=read_examples(store.folder),
+        **tables,
+    )
+
+
+def _tables(store: Store, scenario: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    specification, layout = store.manifest.specification, list(store.manifest.layouts.values())[scenario]
+    if specification.estimators:
+        blocks = partial(store.blocks, scenario)
+        yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
+    for position, procedure in enumerate(specification.procedures):
+        from simtest.performance.management import management_tables
+
+        tables = management_tables(partial(_loop_blocks, store, scenario, position))
+        for name, table in zip(("management", "trajectories"), tables, strict=True):
+            table.insert(0, "procedure", procedure)
+            yield name, table
+
+
+def _loop_blocks(store: Store, scenario: int, procedure: int) -> Iterator[Columns]:
+    return (part(f"loop{procedure}", block) for block in store.blocks(scenario))

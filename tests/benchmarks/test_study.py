@@ -1,0 +1,102 @@
+"""Whole studies: simulation, fits, storage and tables."""
+
+import itertools
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+import simtest
+from operating_models import AgeStructured, KiznerVasilyev
+from simtest.numerics.streams import Streams
+
+MORTALITY = {"given": 0.2, "constant": None}
+
+
+@pytest.fixture
+def run(tmp_path):
+    folders = (tmp_path / str(number) for number in itertools.count())
+
+    def run_study(replicates, jobs=1, mortality=("given",)):
+        estimators = {one: simtest.ISVPA(natural_mortality=one) for one in mortality}
+        study = simtest.Study(
+            scenarios={"DS2": KiznerVasilyev(noise=0.2)}, estimators=estimators, replicates=replicates
+        )
+        start = time.perf_counter()
+        results = study.run(next(folders), jobs=jobs, report=False)
+        return time.perf_counter() - start, results
+
+    run_study(64, mortality=MORTALITY)
+    return run_study
+
+
+def name(mortality):
+    return "M given" if mortality == "given" else "M estimated"
+
+
+@pytest.mark.parametrize(("mortality", "target"), [("given", 20), ("constant", 50)])
+def test_a_whole_study(race, run, yardstick, mortality, target):
+    case = f"Study of 8,000 ISVPA fits with its tables, {name(mortality)}"
+    race(
+        case,
+        lambda: run(8000, 1, [mortality]),
+        8000,
+        "isvpa_plain",
+        lambda: yardstick(MORTALITY[mortality]),
+        target,
+    )
+
+
+@pytest.mark.parametrize("mortality", MORTALITY)
+def test_share_in_the_kernels(benchmark, run, mortality):
+    seconds, results = benchmark.pedantic(run, (100_000, 1, [mortality]))
+    share = results.timings()["seconds_per_fit"].item() * 100_000 / seconds
+    case, figure = f"Study of 100,000 ISVPA fits, {name(mortality)}", f"{share:.0%} in the kernels"
+    benchmark.extra_info.update(case=case, seconds=seconds, figure=figure, target="70%")
+
+
+def test_two_cores(benchmark, run):
+    one, two = run(200_000, 1, MORTALITY)[0], benchmark.pedantic(run, (200_000, 2, MORTALITY))[0]
+    case = "Study of 400,000 ISVPA fits, half with M estimated, on two cores"
+    benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.7)
+
+
+def test_ten_times_the_replicates(benchmark, run):
+    few, many = run(20_000)[0], benchmark.pedantic(run, (200_000,))[0]
+    figure = f"{many / few:.1f}x the time of 20,000"
+    benchmark.extra_info.update(
+        case="Study of 200,000 ISVPA fits", seconds=many, figure=figure, target="at most 11x"
+    )
+
+
+MILLION = """
+import sys, simtest, operating_models
+scenarios = {"DS2": operating_models.KiznerVasilyev(noise=0.2)}
+simtest.Study(scenarios=scenarios, estimators={"isvpa": "isvpa"}, replicates=1_000_000).run(sys.argv[1], jobs=1)
+print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_a_million_fits(benchmark, run, tmp_path):
+    peak = benchmark.pedantic(
+        subprocess.check_output, ([sys.executable, "-c", MILLION, tmp_path / "million"],)
+    )
+    shutil.rmtree(tmp_path / "million")
+    case, figure = (
+        "Study of 1,000,000 ISVPA fits with its report, one process",
+        f"peak {int(peak) / 1024:.0f} MB",
+    )
+    benchmark.extra_info.update(case=case, seconds=benchmark.stats["min"], figure=figure, target="under 1 GB")
+
+
+@pytest.mark.parametrize(("years", "ages"), [(30, 10), (60, 10), (30, 20)])
+@pytest.mark.parametrize("method", ["ISVPA", "VPA", "SeparableVPA", "XSA", "ADAPT", "CatchAtAge"])
+def test_growth_with_years_and_ages(race, method, years, ages):
+    stocks, estimator = (
+        AgeStructured(years=years, ages=ages).simulate(Streams(1, 0, 256)).stocks,
+        getattr(simtest, method)(),
+    )
+    race(f"{method}, defaults, {years} years x {ages} ages", lambda: estimator.fit_batch(stocks), stocks.size)

@@ -1,0 +1,134 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import simtest
+from simtest.study import preparation, workers
+from tests.study.conftest import SMALL
+
+TWO = {"xsa": "xsa", "isvpa": {"method": "isvpa", "natural_mortality": "constant"}}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    study = simtest.Study(scenarios={"a": SMALL}, estimators=TWO, replicates=600, store_tables=True)
+    return study.run(tmp_path_factory.mktemp("study"), jobs=1, report=False)
+
+
+def counted(results, table, estimator):
+    fits = results.fits("a", estimator)
+    return table[
+        table["replicate"].isin(fits.loc[fits["status"].isin(["converged", "at_bound"]), "replicate"])
+    ]
+
+
+@pytest.mark.parametrize("quantity", ["ssb", "tsb", "fbar", "recruits", "numbers"])
+@pytest.mark.parametrize("period", ["terminal", "all"])
+def test_performance_equals_the_plain_formulas(results, quantity, period):
+    table = (results.tables if quantity == "numbers" else results.estimates)("a", "isvpa")
+    table = counted(results, table[(table["year"] == table["year"].max()) | (period == "all")], "isvpa")
+    error = (table[quantity] / table[f"true_{quantity}"] - 1).set_axis(table["replicate"])
+    rows = results.performance().query("estimator == 'isvpa' and quantity == @quantity and period == @period")
+    rows = rows.set_index("measure")
+    middles = [
+        cells.groupby(level=0).median() if (quantity, period) == ("numbers", "all") else cells
+        for cells in (error, error.abs())
+    ]
+    plain = {
+        "median_bias": middles[0].median(),
+        "mare": middles[1].median(),
+        "bias": error.mean(),
+        "rmse": (error**2).mean() ** 0.5,
+    }
+    assert rows["value"].to_dict() == pytest.approx(plain)
+    assert rows.loc["bias", "mcse"] == pytest.approx(error.groupby(level=0).mean().sem())
+    assert set(rows["n"]) == {table["replicate"].nunique()}
+
+
+def test_m_is_measured_only_where_it_is_estimated(results):
+    rows = results.performance().query("quantity == 'natural_mortality' and measure == 'median_bias'")
+    estimates = counted(results, results.fits("a", "isvpa"), "isvpa")["natural_mortality"]
+    assert set(rows["estimator"]) == {"isvpa"}
+    np.testing.assert_allclose(rows["value"], estimates.median() / 0.2 - 1)
+
+
+def test_differences_are_paired(results):
+    last = {
+        name: counted(results, results.estimates("a", name), name).groupby("replicate").last() for name in TWO
+    }
+    gap = ((last["isvpa"]["ssb"] - last["xsa"]["ssb"]) / last["xsa"]["true_ssb"]).dropna()
+    row = (
+        results.differences()
+        .query("quantity == 'ssb' and period == 'terminal' and measure == 'bias'")
+        .iloc[0]
+    )
+    assert (row["estimator"], row["versus"], row["n"]) == ("isvpa", "xsa", len(gap))
+    assert (row["value"], row["mcse"]) == pytest.approx((gap.mean(), gap.sem()))
+
+
+def test_every_fit_is_counted_and_the_converged_subset_is_common(results):
+    assert results.status().groupby("estimator")["n"].sum().tolist() == [600, 600]
+    both = np.logical_and(*(results.fits("a", name)["status"] == "converged" for name in TWO))
+    assert 0 < both.sum() < 600
+    assert set(results.performance("converged")["n"]) == {both.sum()}
+
+
+def test_discrepancy_is_the_share_of_years_in_each_range(results):
+    cells = counted(results, results.tables("a", "xsa"), "xsa").query("age == 3")
+    inside = (
+        (cells["numbers"] / cells["true_numbers"] - 1).between(0.1, 0.3, "left").groupby(cells["replicate"])
+    )
+    row = results.discrepancy().query("estimator == 'xsa' and age == '3' and bin_low == 10").iloc[0]
+    assert (row["percent"], row["mcse"]) == pytest.approx(
+        (100 * inside.mean().mean(), 100 * inside.mean().sem())
+    )
+    assert row["p95"] == pytest.approx(
+        100 * np.quantile(inside.mean(), 0.95, method="inverted_cdf"), abs=0.051
+    )
+
+
+def test_observed_catches_fall_in_the_ranges_as_the_normal_curve_says(results):
+    row = results.discrepancy().query("quantity == 'catch' and age == 'all' and bin_low == -10").iloc[0]
+    assert row["percent"] == pytest.approx(38.29, abs=4 * row["mcse"])  # P(|Z| < 0.1 / 0.2)
+
+
+@pytest.mark.parametrize("estimator", TWO)
+def test_a_replicate_replayed_alone_gives_the_same_bits(results, estimator):
+    stored = results.estimates("a", estimator).query("replicate == 555")
+    fit = simtest.open_study(results.folder).refit("a", estimator, 555)
+    np.testing.assert_array_equal(fit.summary["ssb"], stored["ssb"])
+
+
+@pytest.mark.parametrize("how", ["threads", "processes", "small chunks"])
+def test_the_bytes_do_not_depend_on_how_the_work_is_shared(results, make_study, tmp_path, monkeypatch, how):
+    if how == "processes":
+        monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0)
+    if how == "small chunks":
+        monkeypatch.setattr(preparation, "_chunk_size", lambda study: 16)
+    make_study(estimators=TWO).run(tmp_path, jobs=2, report=False)
+    for name in ("performance.csv", "differences.csv", "discrepancy.csv", "status.csv"):
+        assert (tmp_path / name).read_bytes() == (results.folder / name).read_bytes()
+
+
+def test_other_scenarios_and_estimators_change_nothing(results, make_study, tmp_path):
+    other = make_study(scenarios={"first": SMALL | {"noise": 0.4}, "a": SMALL}).run(tmp_path, report=False)
+    ours, theirs = (
+        one.performance().query("scenario == 'a' and estimator == 'xsa'") for one in (results, other)
+    )
+    pd.testing.assert_frame_equal(
+        ours.reset_index(drop=True), theirs.reset_index(drop=True), check_exact=True
+    )
+
+
+def test_replicates_are_added_until_the_target_error_is_met(make_study, tmp_path):
+    found = make_study(replicates=50, target_mcse=0.004).run(tmp_path / "met", report=False)
+    rows = found.performance().query(
+        "quantity == 'ssb' and period == 'terminal' and measure in ('median_bias', 'mare')"
+    )
+    assert found.replicates > 50
+    assert rows["mcse"].max() <= 0.004
+    limited = make_study(replicates=50, target_mcse={"value": 1e-6, "max_replicates": 700}).run(
+        tmp_path / "not", report=False
+    )
+    assert limited.replicates == 700
+    assert "NOT reached" in limited._summary.notes[0]

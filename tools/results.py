@@ -1,0 +1,92 @@
+"""Regenerate results/: `python -m tools.results [EXPERIMENT]...`, all of them by default."""
+
+import sys
+import tempfile
+import time
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from simtest.performance.summary import StudySummary
+from simtest.report import study_tables
+from simtest.report.figures import render
+from simtest.report.files import write_csv
+from simtest.report.paper_tables import published_tables
+from simtest.report.study import study_page
+from simtest.study.experiments import shipped_experiments
+from simtest.study.study import Study, read_toml
+from tools.markdown import markdown_table
+
+RESULTS = Path(__file__).resolve().parents[1] / "results"
+# A few of each, to keep the repository small. A study's own folder has everything.
+QUANTITIES = ("ssb", "fbar", "natural_mortality")
+FIGURES = ("final-errors", "errors-by-year")
+ON_REAL_DATA = ("tools.li_published", "tools.real_stock_figure")  # each skips without ../shared
+
+
+def regenerate(name: str) -> None:
+    """Run one experiment, and replace the tables and figures in its folder."""
+    folder, file = RESULTS / name, shipped_experiments()[name]
+    folder.mkdir(parents=True, exist_ok=True)
+    if "worked_examples" in (settings := read_toml(file)):
+        from simtest.study.worked_examples.run import run_examples
+
+        run_examples(settings, folder, report=False)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        summary = Study.from_toml(file).run(scratch, report=False)._summary
+    if summary.estimators:
+        _write(
+            summary.performance[summary.performance["quantity"].isin(QUANTITIES)], folder / "performance.csv"
+        )
+        _write(summary.status, folder / "status.csv")
+        (folder / "tables.md").write_text(_tables(summary), encoding="utf-8")
+    if "published" in summary.discrepancy:
+        rows = summary.discrepancy
+        middle = (rows["age"] == "all") & (rows["bin_low"] == -10)
+        _write(rows[rows["published"].notna() | middle], folder / "discrepancy.csv")
+    if summary.procedures:
+        _write(summary.management, folder / "management.csv")
+    figures = study_page(summary).figures
+    for figure in FIGURES if summary.estimators else figures:
+        (folder / f"{figure}.png").write_bytes(render(figures[figure], "png"))
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    """Rounded far below the Monte Carlo error, so that another CPU's last bits do not show."""
+    numbers = table.select_dtypes(float)
+    write_csv(table.assign(**(numbers.round(4) + 0.0)), path, digits=5)
+
+
+def _tables(summary: StudySummary) -> str:
+    endings = study_tables.endings(summary)
+    shown = [
+        *(study_tables.headline(summary, period) for period in ("terminal", "all")),
+        *study_tables.diagnostics(summary),
+        *study_tables.mortality(summary),
+        endings._replace(table=endings.table.drop(columns="ms per fit")),
+        *([] if summary.differences.empty else [study_tables.paired(summary)]),
+        *published_tables(summary),
+    ]
+    heading = f"# {summary.name}: tables\n\n{summary.replicates:,} replicates, seed {summary.seed}. Made by `make results`."
+    parts = [
+        heading,
+        *study_tables.study_notes(summary),
+        *(f"{title}\n\n{markdown_table(table)}" for title, table in shown),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def main(names: list[str]) -> None:
+    """Regenerate the named experiments, or everything."""
+    for name in names or shipped_experiments():
+        start = time.perf_counter()
+        regenerate(name)
+        print(f"{name}: {time.perf_counter() - start:.0f} s")
+    for module in () if names else ON_REAL_DATA:
+        import_module(module).main()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
