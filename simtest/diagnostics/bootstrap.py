@@ -19,7 +19,7 @@ from simtest.diagnostics.baseline import (
 from simtest.diagnostics.intervals import Bounds, Intervals, covariance_bounds, refit_bounds
 from simtest.diagnostics.replicas import ReplicaData, read_replicas
 from simtest.diagnostics.resampling import Refits, Resampler
-from simtest.diagnostics.sources import CATCH, data_sources
+from simtest.diagnostics.sources import CATCH
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError
 from simtest.estimators.base import Estimator
@@ -75,8 +75,9 @@ def bootstrap(
 
     Args:
         seed: the same seed gives the same refits.
-        data: data sets made elsewhere: a list of stocks, or a table (or its file) with the columns
-            replicate, source, year, age and value. They are used in turn, and again if they run out.
+        data: data sets made elsewhere: a list of stocks, a folder with a folder for each, or a table (or its
+            file) with the columns replicate, source, year, age and value. They are used in turn, and again
+            if they run out.
         settings: `kind`, `level`, `refits`, `kinds`, `cv`, `by_age`, `rescale` and `bounds`: see `Intervals`.
     """
     intervals = Intervals(**settings if data is None else {"kind": "file"} | settings)
@@ -86,7 +87,7 @@ def bootstrap(
     base = Baseline.of(estimator, stock)
     if intervals.kind == "covariance":
         return _from_covariance(base, intervals)
-    replicas = {} if data is None else read_replicas(data, data_sources(base.stocks, base.fits))
+    replicas = {} if data is None else read_replicas(data, stock)
     if replicas and intervals.kind == "file" and "refits" not in settings:
         intervals = intervals.replace(refits=max(2, *map(len, replicas.values())))
     resampler = Resampler.of(estimator, (base.stocks, base.fits), intervals, streams, replicas)

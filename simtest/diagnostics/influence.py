@@ -30,7 +30,10 @@ _COLUMNS = ["status", "reason", *QUANTITIES]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Influence:
-    """Effects on the last year's recruits, tsb, ssb and fbar. They are NaN where a refit does not count."""
+    """Effects on the last year's recruits, tsb, ssb and fbar.
+
+    They are NaN where a refit does not count, or where that observation was all that was known of a cohort.
+    """
 
     fit: Fit
     observations: pd.DataFrame  # by source, year and age: refit / fit - 1, without that observation
@@ -65,7 +68,9 @@ def influence(estimator: Estimator, stock: Stock) -> Influence:
         if len(cells):
             without[source.name] = _without(base, source, cells)
             nudged[source.name] = _refits(base, source, cells, _NUDGE * source.observed[0, *cells.T])
-    observations, sensitivity = (pd.concat(tables, names=["source"]) for tables in (without, nudged))
+    observations, sensitivity = (
+        pd.concat(tables, names=["source"]).drop(columns="complete") for tables in (without, nudged)
+    )
     with np.errstate(divide="ignore"):
         sensitivity[list(QUANTITIES)] = np.log1p(sensitivity[list(QUANTITIES)]) / np.log(_NUDGE)
     fleets, summaries = _fleets(base, [source.index for source in used if source.index is not None])
@@ -80,7 +85,7 @@ def influence(estimator: Estimator, stock: Stock) -> Influence:
 
 def _without(base: Baseline, source: Source, cells: NDArray[np.int64]) -> pd.DataFrame:
     table = _refits(base, source, cells, np.full(len(cells), np.nan)).assign(treatment="left out")
-    needed = (table["status"] == "failed").to_numpy()
+    needed = ~table["complete"].to_numpy()
     if source.index is None and needed.any():
         expected = _expected_catch(base, source, cells[needed])
         table.loc[needed] = _refits(base, source, cells[needed], expected).assign(treatment="replaced")
@@ -102,17 +107,24 @@ def _expected_catch(base: Baseline, catch: Source, cells: NDArray[np.int64]) -> 
 
 
 def _refits(base: Baseline, source: Source, cells: NDArray[np.int64], values: Floats) -> pd.DataFrame:
-    """One refit for each cell, with a new value there, and the relative changes that follow."""
+    """One refit for each cell, with a new value there, and the relative changes that follow.
+
+    `complete` says whether the refit still estimates every age in the last year.
+    """
     tables = []
     for rows in batches(len(cells), batch_size(base.stocks)):
         data = np.repeat(source.observed, len(rows), axis=0)
         data[np.arange(len(rows)), *cells[rows].T] = values[rows]
         stocks = with_data(base.copies(len(rows)), [(source, data)])
-        tables.append(last_year_table(stocks, base.fit.estimator.fit_batch(stocks)))
+        fits = base.fit.estimator.fit_batch(stocks)
+        complete = ~(np.isnan(fits.numbers[:, -1]) & ~np.isnan(base.fits.numbers[:, -1])).any(axis=1)
+        table = _changes(last_year_table(stocks, fits), base.fit).assign(complete=complete)
+        table.loc[~complete, ["tsb", "ssb"]] = np.nan  # a total without some ages is not a lower estimate
+        tables.append(table)
     labels = pd.MultiIndex.from_arrays(
         [source.years[cells[:, 0]], source.ages[cells[:, 1]]], names=["year", "age"]
     )
-    return _changes(pd.concat(tables).set_axis(labels), base.fit)
+    return pd.concat(tables).set_axis(labels)
 
 
 def _fleets(base: Baseline, names: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -120,6 +132,8 @@ def _fleets(base: Baseline, names: list[str]) -> tuple[pd.DataFrame, pd.DataFram
     for name in names:
         fewer = replace(stocks, indices=stocks.indices | {name: emptied(stocks.indices[name], stocks)})
         outcome, summaries[name] = refit_summary(base.fit.estimator, fewer)
+        if outcome.status == "failed" and len(names) == 1:
+            outcome = outcome._replace(reason="the method has no other index")
         rows.append([*outcome, *summaries[name].iloc[-1]])
     table = pd.DataFrame(rows, pd.Index(names, name="index"), _COLUMNS).astype(
         dict.fromkeys(QUANTITIES, float)

@@ -7,85 +7,106 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simtest.data.batch import Floats, as_frame
+from simtest.data.batch import Floats
+from simtest.data.formats.grids import read_csv_grid
+from simtest.data.formats.numbers import parse_numbers
 from simtest.data.index import NOT_BY_AGE
-from simtest.data.limits import MAX_FILE_BYTES, check_limit
+from simtest.data.limits import check_limit
+from simtest.data.read import read_stock
 from simtest.data.stock import Stock
-from simtest.diagnostics.baseline import MAX_REFITS
-from simtest.diagnostics.sources import CATCH, Source, source_name
+from simtest.diagnostics.sources import CATCH, source_name
 from simtest.errors import InputError, spans, unknown
 
 ReplicaData = str | os.PathLike | pd.DataFrame | Sequence[Stock]
 _COLUMNS = ("replicate", "source", "year", "age", "value")
+_NUMERIC = _COLUMNS[2:]
+_MOST_CELLS = 50_000_000  # in all the data sets of one source
 
 
-def read_replicas(data: ReplicaData, sources: list[Source]) -> dict[str, Floats]:
+def read_replicas(data: ReplicaData, stock: Stock) -> dict[str, Floats]:
     """Each source's data sets as (replicas, years, ages), in the order in which they stand."""
-    if isinstance(data, str | os.PathLike):
-        return _from_table(_read_table(Path(data)), sources, str(data))
     if isinstance(data, pd.DataFrame):
-        return _from_table(data, sources, "data")
+        return _from_table(data, stock, "data")
+    if isinstance(data, str | os.PathLike):
+        if not Path(data).is_dir():
+            return _from_table(_read_table(Path(data)), stock, str(data))
+        folders = sorted(one for one in Path(data).iterdir() if one.is_dir() and not one.name.startswith("."))
+        if not folders:
+            raise InputError(f"{data}: a folder of data sets needs a folder in it for each one.")
+        return _from_stocks({str(folder): read_stock(folder) for folder in folders}, stock)
     if not (isinstance(data, Sequence) and data and all(isinstance(one, Stock) for one in data)):
-        raise InputError("`data` must be a list of stocks, a DataFrame, or the path of a CSV file.")
-    return {source.name: np.stack([_from_stock(stock, source) for stock in data]) for source in sources}
+        raise InputError("`data` must be a list of stocks, a DataFrame, a CSV file or a folder.")
+    return _from_stocks({f"data[{position}]": one for position, one in enumerate(data)}, stock)
 
 
-def _from_stock(stock: Stock, source: Source) -> Floats:
-    tables = {CATCH: stock.catch} | {source_name(name): one.values for name, one in stock.indices.items()}
-    table = tables.get(source.name)
-    if table is None or (list(table.index), list(table.columns)) != (list(source.years), list(source.ages)):
-        raise InputError(
-            f"every stock in `data` needs {source.name!r} for years {spans(source.years)} and ages "
-            f"{spans(source.ages)}, as the real one has. Use `Stock.select` to cut them alike."
-        )
-    return table.to_numpy()
+def _tables(stock: Stock) -> dict[str, pd.DataFrame]:
+    return {CATCH: stock.catch} | {source_name(name): one.values for name, one in stock.indices.items()}
+
+
+def _from_stocks(replicas: dict[str, Stock], stock: Stock) -> dict[str, Floats]:
+    real = _tables(stock)
+    found: dict[str, list[pd.DataFrame]] = {name: [] for name in real}
+    for place, replica in replicas.items():
+        tables = _tables(replica)
+        for name, table in real.items():
+            if name not in tables or not all(map(pd.Index.equals, table.axes, tables[name].axes)):
+                raise InputError(
+                    f"{place}: needs {name!r} for years {spans(table.index)} and ages "
+                    f"{spans(table.columns)}, as the real data have it."
+                )
+            found[name].append(tables[name])
+    return {name: np.ascontiguousarray(np.stack(tables)) for name, tables in found.items()}
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    check_limit(path.stat().st_size, MAX_FILE_BYTES, "bytes", str(path))
-    try:
-        return pd.read_csv(path, dtype=str, keep_default_na=False, skipinitialspace=True)
-    except ValueError as error:
-        raise InputError(f"{path}: not a CSV file ({error}).") from None
+    grid = read_csv_grid(path)
+    headings = ([str(cell).lower() for cell in row.cells] for row in grid.rows)
+    at, heading = next(
+        ((k, one) for k, one in enumerate(headings) if "replicate" in one), (len(grid.rows), [])
+    )
+    rows = grid.rows[at + 1 :]
+    if short := [row for row in rows if len(row.cells) < len(heading) or row.width > len(heading)]:
+        raise InputError(f"{grid.where(short[0].number)}: needs {len(heading)} cells, as the heading has.")
+    table = pd.DataFrame([row.cells[: len(heading)] for row in rows], columns=heading, dtype=object)
+    for name in _NUMERIC:
+        if heading.count(name) == 1:
+            table[name] = parse_numbers(
+                list(table[name]), lambda k: grid.where(rows[k].number), grid.usual_mark
+            )
+    return table
 
 
-def _from_table(table: pd.DataFrame, sources: list[Source], place: str) -> dict[str, Floats]:
-    table = table.rename(columns=lambda name: str(name).strip().lower())
+def _from_table(table: pd.DataFrame, stock: Stock, place: str) -> dict[str, Floats]:
     if table.empty or any(list(table.columns).count(name) != 1 for name in _COLUMNS):
         raise InputError(f"{place}: needs rows under the columns {', '.join(_COLUMNS)}.")
-    table = table.assign(**{name: _numbers(table[name], place) for name in ("year", "age", "value")})
-    table["age"] = table["age"].fillna(NOT_BY_AGE)
-    known = {source.name: source for source in sources}
-    replicas = {}
-    for name, rows in table.groupby(table["source"].astype(str), sort=False):
-        if name not in known:
-            raise InputError(f"{place}: {unknown('data source', name, known)}")
-        replicas[name] = _fill(rows, known[name], f"{place}, source {name!r}")
+    try:
+        table = table.astype(dict.fromkeys(_NUMERIC, float)).fillna({"age": NOT_BY_AGE})
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: the columns {', '.join(_NUMERIC)} must hold numbers.") from None
+    real, replicas = _tables(stock), {}
+    for name, rows in table.groupby(table["source"].map(str), sort=False):
+        if name not in real:
+            raise InputError(f"{place}: {unknown('data source', name, real)}")
+        replicas[name] = _filled(real[name], rows, f"{place}, source {name!r}")
     return replicas
 
 
-def _numbers(column: pd.Series, place: str) -> pd.Series:
-    blank = column.isna() | column.astype(str).str.strip().str.upper().isin(["", "NA", "NAN"])
-    numbers = pd.to_numeric(column.mask(blank), errors="coerce").astype(float)
-    if (wrong := ~blank & ~np.isfinite(numbers)).any():
-        raise InputError(f"{place}: the {column.name} {column[wrong].iloc[0]!r} is not a number.")
-    return numbers
-
-
-def _fill(rows: pd.DataFrame, source: Source, place: str) -> Floats:
-    """A cell that a data set does not list keeps its observed value."""
-    labels = as_frame(source.observed[0], source.years, source.ages)
-    year, age = labels.index.get_indexer(rows["year"]), labels.columns.get_indexer(rows["age"])
+def _filled(real: pd.DataFrame, rows: pd.DataFrame, place: str) -> Floats:
+    """A cell that a data set does not list keeps its real value."""
+    year, age = real.index.get_indexer(rows["year"]), real.columns.get_indexer(rows["age"])
     for wrong, fault in (
         ((year < 0) | (age < 0), "is not a cell of the real data"),
-        (rows.duplicated(["replicate", "year", "age"]).to_numpy(), "appears twice in one replicate"),
-        ((rows["value"] < 0).to_numpy(), "is negative; leave a missing value empty"),
+        (rows.duplicated(["replicate", "year", "age"]), "appears twice in one replicate"),
+        (
+            (rows["value"] < 0) | np.isinf(rows["value"]),
+            "is negative or infinite; leave a missing value empty",
+        ),
     ):
         if wrong.any():
             row = rows[wrong].iloc[0]
             raise InputError(f"{place}: year {row['year']:g}, age {row['age']:g} {fault}.")
     replica, names = pd.factorize(rows["replicate"], use_na_sentinel=False)
-    check_limit(len(names), MAX_REFITS, "replicates", place)
-    tables = np.repeat(source.observed, len(names), axis=0)
+    check_limit(len(names) * real.size, _MOST_CELLS, "cells", place)
+    tables = np.tile(real.to_numpy(), (len(names), 1, 1))
     tables[replica, year, age] = rows["value"]
     return tables

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from simtest.data.index import NOT_BY_AGE
 from simtest.estimators.fit import Fit
 from simtest.report.figures import colour, panels, plain_log_axis
-from simtest.report.fit_figures import add_legend, line_style, whole_ticks
+from simtest.report.fit_figures import add_legend, line_style, shown, whole_ticks
 
 _MARKERS = "os^Dv"
 _LARGEST_BUBBLE = 170  # square points
@@ -28,14 +28,14 @@ def bubble_figure(table: pd.DataFrame, column: str) -> Figure:
         values = rows[column]
         if (rows["age"] == NOT_BY_AGE).all():
             plot.bar(rows["year"], values, color=[colour(int(value < 0)) for value in values])
-            plot.set_ylabel(column.capitalize())
+            plot.set_ylabel(column[0].upper() + column[1:])
         else:
             for sign, chosen in ((1, values > 0), (-1, values < 0)):
                 area = _LARGEST_BUBBLE * values[chosen].abs() / largest
                 plot.scatter(rows["year"][chosen], rows["age"][chosen], s=area, **_bubble(sign))
             plot.set(ylabel="Age", ylim=(rows["age"].min() - 0.7, rows["age"].max() + 0.7))
             whole_ticks(plot.yaxis)
-        plot.set(title=name, xlabel="Year")
+        plot.set(title=shown(name), xlabel="Year")
         plot.tick_params(labelbottom=True)
         whole_ticks(plot.xaxis, most=12)
     key = {
@@ -63,7 +63,7 @@ def distribution_figure(residuals: pd.DataFrame) -> Figure:
         errors, observed, fitted = (np.sort(rows[column]) for column in ("residual", "observed", "fitted"))
         _against_line(normal, deviates, errors, errors.mean() + errors.std() * deviates)
         normal.set(xlabel="Normal quantile", ylabel="Residual")
-        normal.set_title(name, loc="left")
+        normal.set_title(shown(name), loc="left")
         _against_line(quantiles, np.log10(fitted), np.log10(observed), np.log10(fitted))
         quantiles.set(xlabel="Quantile of log10 fitted", ylabel="Quantile of log10 observed")
         at_or_below = [
@@ -89,7 +89,7 @@ def _against_line(plot: Any, x: np.ndarray, y: np.ndarray, expected: np.ndarray)
 
 def catch_curve_figure(fit: Fit) -> Figure:
     """The log catch of each year class through its life."""
-    catch = fit.stock.catch
+    catch = _true_ages(fit, fit.stock.catch)
     figure, (plot,) = panels(1, size=(9.8, 3.2))
     for position, (_, cohort) in enumerate(_by_year_class(np.log10(catch.where(catch > 0)))):
         plot.plot(cohort["year"], cohort["value"], color=line_style(position)["color"], linewidth=0.9)
@@ -100,7 +100,7 @@ def catch_curve_figure(fit: Fit) -> Figure:
 
 def year_class_figure(fit: Fit, residuals: pd.DataFrame | None) -> Figure:
     """The latest year classes' numbers, with each observation turned into the numbers that it implies."""
-    cohorts = list(_by_year_class(fit.numbers.where(fit.numbers > 0)))[-_YEAR_CLASSES:]
+    cohorts = list(_by_year_class(_true_ages(fit, fit.numbers.where(fit.numbers > 0))))[-_YEAR_CLASSES:]
     figure, axes = panels(len(cohorts), columns=4, size=(2.45, 2.0), sharex=True)
     sources = [] if residuals is None else list(residuals.groupby("source", sort=False))
     named: dict[str, Line2D] = {}
@@ -121,6 +121,11 @@ def year_class_figure(fit: Fit, residuals: pd.DataFrame | None) -> Figure:
         whole_ticks(plot.xaxis)
     add_legend(figure, named)
     return figure
+
+
+def _true_ages(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """A plus group is no one year class."""
+    return table.iloc[:, :-1] if fit.stock.plus_group and table.iloc[:, :-1].gt(0).any(axis=None) else table
 
 
 def _by_year_class(table: pd.DataFrame) -> Any:

@@ -1,5 +1,6 @@
 """Figures of a fit's estimates: their course, their uncertainty, and how they move in refits."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from simtest.report.figures import colour, panels, plain_log_axis
 
 _DASHES = ("-", "--", ":", "-.")
 _REFIT_COLOURS = 6  # the palette's others are black and grey, which mark the fit itself
+_LONGEST_NAME = 50
+_YEARS_BEFORE_PEELS = 12
 _MOST_POINTS = 2000  # in a cloud; more would only make the page heavy
 
 
@@ -45,11 +48,20 @@ def line_style(position: int) -> dict[str, Any]:
     }
 
 
+def shown(text: str) -> str:
+    """A user's name for a figure: short enough to leave room for the plot, and with no control codes."""
+    text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 13]}...{text[-10:]}"
+
+
 def add_legend(figure: Figure, named: dict[str, Any]) -> None:
     """A legend below the panels. Names are passed outright, or one that starts with _ would be dropped."""
     if named:
-        columns = max(1, min(len(named), 6, 100 // (max(map(len, named)) + 8)))
-        figure.legend(list(named.values()), list(named), loc="outside lower center", ncols=columns)
+        names = [shown(name) for name in named]
+        columns = max(
+            1, min(len(names), 8, 12 * int(figure.get_figwidth() + 1) // (max(map(len, names)) + 8))
+        )
+        figure.legend(list(named.values()), names, loc="outside lower center", ncols=columns)
 
 
 def summary_figure(
@@ -57,12 +69,17 @@ def summary_figure(
 ) -> Figure:
     """The four summaries through time, with bands and the courses of named refits."""
     figure, axes = panels(4, columns=2, size=(4.9, 2.6))
-    named = {}
+    named, years = {}, fit.summary.index
     for plot, (name, label) in zip(axes, quantity_labels(fit).items(), strict=True):
         (named["fit to all the data"],) = plot.plot(fit.summary[name], color="black", linewidth=1.6, zorder=3)
         if bounds is not None:
             named[f"{100 * bounds.settings.level:g}% interval"] = plot.fill_between(
-                fit.summary.index, bounds.lower[name], bounds.upper[name], color="#999999", alpha=0.4, lw=0
+                years,
+                bounds.lower.loc[years, name],
+                bounds.upper.loc[years, name],
+                color="#999999",
+                alpha=0.4,
+                lw=0,
             )
         for position, (refit, summary) in enumerate((refits or {}).items()):
             (named[refit],) = plot.plot(
@@ -78,12 +95,13 @@ def summary_figure(
 
 
 def retrospective_figure(result: Retrospective, bounds: Bootstrap | None) -> Figure:
-    """Each peel beside the full fit, over the years in which they can differ much."""
+    """Each peel beside the full fit, in the latest years."""
+    first = result.peels["last_year"].min() - _YEARS_BEFORE_PEELS
     peels = {
-        f"to {result.peels.loc[peel, 'last_year']}": summary.droplevel("peel")
+        f"to {result.peels.loc[peel, 'last_year']}": summary.droplevel("peel").loc[first:]
         for peel, summary in result.summaries.groupby("peel")
     }
-    figure = summary_figure(result.fit, bounds, peels)
+    figure = summary_figure(replace(result.fit, summary=result.fit.summary.loc[first:]), bounds, peels)
     for plot, name in zip(figure.axes, quantity_labels(result.fit), strict=True):
         plot.set_title("no rho" if np.isnan(result.rho[name]) else f"rho = {result.rho[name]:+.3f}")
     return figure
@@ -138,7 +156,7 @@ def profile_figure(result: Profile, most_sources: int) -> Figure:
     curves = {"total": result.objective} | (parts if len(parts) > 1 else {})
     curves = {name: curve - curve.min() for name, curve in curves.items()}
     if len(result.estimates) == 2:
-        maps = {f"Objective above its lowest: {name}": curve for name, curve in curves.items()}
+        maps = {f"Excess objective: {name}": curve for name, curve in curves.items()}
         return _profile_maps(result, maps | {"SSB in the last year": result.points["ssb"]})
     ((parameter, estimate),) = result.estimates.items()
     figure, axes = panels(2, size=(4.9, 3.2))
@@ -167,7 +185,7 @@ def _profile_maps(result: Profile, maps: dict[str, pd.Series]) -> Figure:
             plot.contour(grid.columns, grid.index, grid, levels=levels, colors="white", linewidths=0.6)
         figure.colorbar(cells, ax=plot)
         _mark_fit(plot, *result.estimates.values())
-        plot.set(xlabel=across, ylabel=up, title=title)
+        plot.set(xlabel=across, ylabel=up, title=shown(title))
     return figure
 
 
