@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
+from simtest.outside import import_function, require_leave
 
 # Imported on first use: a study pays only for the methods that it runs.
 BUILT_IN = {
@@ -16,24 +18,65 @@ BUILT_IN = {
     "adapt": "adapt.estimator:ADAPT",
     "catch-at-age": "catch_at_age.estimator:CatchAtAge",
 }
+_OURS = BUILT_IN | {
+    "function": "external.function:FunctionEstimator",
+    "command": "external.command:CommandEstimator",
+}
+
+
+def method_names() -> list[str]:
+    """The built-in methods, the two that run a user's own code, and those of installed packages."""
+    return list(_OURS | _installed())
 
 
 def estimator_class(method: str) -> type[Estimator]:
-    """The class of a method."""
-    if method not in BUILT_IN:
-        raise InputError(unknown("method", method, BUILT_IN))
-    module, name = BUILT_IN[method].split(":")
-    return getattr(import_module(f"simtest.estimators.{module}"), name)
+    """The class of a method. A package cannot take over one of our names."""
+    if method in _OURS:
+        module, name = _OURS[method].split(":")
+        return getattr(import_module(f"simtest.estimators.{module}"), name)
+    if (point := _installed().get(method)) is None:
+        raise InputError(unknown("method", method, method_names()))
+    require_leave(f"the method {method!r}, from an installed package,")
+    target = f"{point.module}:{point.attr}"
+    found = import_function(target)
+    if not (isinstance(found, type) and issubclass(found, Estimator)):
+        from simtest.estimators.external.function import installed_function_class
+
+        return installed_function_class(method, target)
+    if getattr(found, "method", None) != method:
+        raise InputError(f"the class {target} must set method = {method!r}, the name of its entry point.")
+    return found
 
 
 def make_estimator(table: str | Mapping[str, Any]) -> Estimator:
     """An estimator from a method's name, or from a table of `method` and its settings."""
     settings = {"method": table} if isinstance(table, str) else dict(table)
     if not isinstance(method := settings.pop("method", None), str):
-        raise InputError(f"name a `method`: one of {', '.join(BUILT_IN)}.")
+        raise InputError(f"name a `method`: one of {', '.join(method_names())}.")
     return estimator_class(method)(**settings)
+
+
+def as_estimator(given: Any) -> Estimator:
+    """An estimator from itself or its class, a method's name, a table, or a function of a `Stock`."""
+    if isinstance(given, Estimator):
+        return given
+    if isinstance(given, type) and issubclass(given, Estimator):
+        return given()
+    if isinstance(given, str | Mapping):
+        return make_estimator(given)
+    if callable(given):
+        return make_estimator({"method": "function", "function": given})
+    raise InputError(
+        f"an estimator must be a method's name, a table with a `method`, an Estimator or a function, "
+        f"not a {type(given).__name__}."
+    )
 
 
 def estimator_table(estimator: Estimator) -> dict[str, Any]:
     """The reverse of `make_estimator`: every setting, as JSON holds it."""
     return {"method": estimator.method, **estimator.model_dump(mode="json")}
+
+
+def _installed() -> dict[str, EntryPoint]:
+    points = sorted(entry_points(group="simtest.estimators"), key=lambda point: point.name)
+    return {point.name: point for point in points}

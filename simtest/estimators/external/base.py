@@ -1,0 +1,53 @@
+"""What a user's function and a user's program have in common as estimators."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from simtest.data.batch import StockBatch
+from simtest.errors import InputError
+from simtest.estimators.base import Estimator
+from simtest.estimators.external.answers import Answer
+from simtest.estimators.external.processes import Job, Worker, worker_for
+from simtest.estimators.fit_batch import FitBatch, Request
+
+
+class OutsideEstimator(Estimator):
+    """Fits one replicate at a time in a worker process, so that whatever goes wrong fails that fit alone."""
+
+    slow: ClassVar[bool] = True
+
+    timeout: float = Field(600.0, gt=0, le=1e6)
+    """The seconds that one fit may take."""
+
+    @abstractmethod
+    def _forms(self) -> tuple[bytes, ...]:
+        """The function for the worker to call, as pickles to be tried in turn."""
+
+    def _answer(self, worker: Worker, stock: StockBatch) -> Answer:
+        return worker.fit(stock)
+
+    def _check(self, stocks: StockBatch) -> None:
+        with worker_for(Job(self._forms(), self.timeout)) as worker:
+            if problem := worker.load():
+                raise InputError(f"the {self.method} cannot be used: {problem.outcome.reason}.")
+
+    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+        with worker_for(Job(self._forms(), self.timeout)) as worker:
+            answers = [self._answer(worker, stocks.take([one])) for one in range(stocks.size)]
+        outcomes = tuple(dict.fromkeys(answer.outcome for answer in answers))
+        numbers, fishing_mortality = np.full((2, stocks.size, len(stocks.years), len(stocks.ages)), np.nan)
+        for replicate, answer in enumerate(answers):
+            if answer.numbers is not None:
+                numbers[replicate], fishing_mortality[replicate] = answer.numbers, answer.fishing_mortality
+        return FitBatch(
+            numbers=numbers,
+            fishing_mortality=fishing_mortality,
+            outcome=np.array([outcomes.index(answer.outcome) for answer in answers], dtype=np.int64),
+            outcomes=outcomes,
+            objective=np.full(stocks.size, np.nan),
+            iterations=np.zeros(stocks.size, dtype=np.int64),
+            notes=tuple(answer.details for answer in answers[:1] if request.detail and answer.details),
+        )

@@ -1,0 +1,73 @@
+"""The program of a worker process: it loads a user's function, and calls it on one stock after another.
+
+Requests and replies are pickles on the standard input and output. They are never stored.
+"""
+
+import faulthandler
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any
+
+from simtest.data.batch import StockBatch
+from simtest.estimators.external.answers import Answer, checked_answer, failure
+from simtest.estimators.external.processes import Job, Surroundings, kill_tree
+
+
+def serve() -> None:
+    """Answer requests until the parent goes."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what the user's code prints must not land among the replies
+    faulthandler.enable()
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    function: Any = None
+    while True:
+        request = pickle.loads(inbox.get())
+        if isinstance(request[0], Job):
+            function, reply = _load(*request)
+        else:
+            reply = _call(function, *request)
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe closes however the parent ends, so no fit outlives it, even one that hangs."""
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(requests))
+    kill_tree(os.getpid())
+
+
+def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., Any] | None, Answer | None]:
+    problem = None
+    for form in job.forms:
+        try:
+            surroundings.adopt()
+            return pickle.loads(form), None
+        except BaseException as error:  # the user's module may raise anything, or exit, as it loads
+            problem = _raised(error, "loading it in a worker process")
+    return None, problem
+
+
+def _call(function: Callable[..., Any], stocks: StockBatch, *arguments: Any) -> Answer:
+    try:
+        stock = stocks.stock()
+        # The function gets a copy, so that changing it cannot change what its answer is checked against.
+        return checked_answer(function(stocks.stock(), *arguments), stock)
+    except BaseException as error:  # sys.exit() too fails this fit alone
+        return _raised(error, "the method")
+
+
+def _raised(error: BaseException, who: str) -> Answer:
+    summary = traceback.format_exception_only(error)[-1]
+    return failure(f"{who} raised {summary}", "".join(traceback.format_exception(error, limit=-8))[-4000:])
