@@ -15,7 +15,7 @@ from simtest.numerics.elementary import exp, expm1, log
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.lanes import Vec, any_lane, isfinite, isnan, maximum, splat, where
 
-_LEAST_RATIO = 0.01  # of fitted to observed catch in the plus group; below it the logarithm is extended
+_CONSTRAINT_WEIGHT = 10.0  # any weight gives the same answer; a large one makes a narrow valley
 
 
 @formula
@@ -40,9 +40,9 @@ def _share_and_slope(f: Vec, m: Vec) -> tuple[Vec, Vec]:
 
 
 @routine
-def catch_residuals(model: Model, work: Work) -> Vec:
-    """Fill in the residuals at true ages, and return the sum of their squares."""
-    tables, squares = work.tables, splat(0.0)
+def catch_residuals(model: Model, work: Work) -> None:
+    """Fill in the residuals at true ages."""
+    tables = work.tables
     for number in range(_cohort_count(model, work)):
         year, age, count = _cohort(model, work, number)
         lost = splat(0.0)
@@ -54,20 +54,14 @@ def catch_residuals(model: Model, work: Work) -> Vec:
         later = splat(np.nan)
         for k in range(count - 1, -1, -1):
             own = work.first_numbers[year + k, age + k]
-            residual = later - own
-            work.residuals[year + k, age + k] = residual
-            squares += where(isnan(residual), 0.0, residual * residual)
-            later = (
-                where(isnan(own), later, own)
-                if model.form == POPE_SHEPHERD
-                else where(isnan(later), own, later)
-            )
-    return squares
+            work.residuals[year + k, age + k] = later - own
+            keep = isnan(own) if model.form == POPE_SHEPHERD else ~isnan(later)
+            later = where(keep, later, own)
 
 
 @routine
 def _differentiate(model: Model, work: Work, year: int, age: int, row: VecArray) -> None:
-    """Add the derivatives of a cell's residual to `row`, following its cohort to the catch it is set against."""
+    """Add the derivatives of a cell's residual to `row`, along its cohort to the catch it is set against."""
     years, on_way = len(work.tables.f), isfinite(work.residuals[year, age])
     add_slope(row, years, year, age, where(on_way, work.share_slope[year, age], 0.0))
     while any_lane(on_way):
@@ -117,42 +111,46 @@ def log_catch_equations(model: Model, work: Work) -> Vec:
             residual = work.residuals[year, age]
             _differentiate(model, work, year, age, work.row)
             squares += add_square(model, work, where(isnan(residual), 0.0, residual), work.row)
-    return squares + _plus_group_backward(model, work) if model.fits_plus else squares
+    return squares + _plus_group(model, work) if model.fits_plus else squares
 
 
 @routine
-def _plus_group_backward(model: Model, work: Work) -> Vec:
-    """Eq. 131 as corrected. It can give a negative N, which the search must be able to climb out of."""
+def _plus_group(model: Model, work: Work) -> Vec:
+    """The manual runs it backward from its last catch (eq. 131), which magnifies any error beyond control.
+
+    Here it runs forward (eq. 5) from a first residual that is one more unknown, under the constraint that
+    its last residual is zero. That is the same model. `work.shift` is the constraint's Lagrange multiplier.
+    """
     tables, carried, years, plus = work.tables, work.carried, len(work.tables.f), model.oldest + 1
-    share, slope = _share_and_slope(tables.f[years - 1, plus], tables.m[years - 1, plus])
-    numbers, squares = tables.catch[years - 1, plus] / share, splat(0.0)
-    tables.numbers[years - 1, plus] = numbers
-    fill(carried, 0.0)
-    add_slope(carried, years, years - 1, plus, -numbers * slope)
-    for year in range(years - 2, model.first_year - 1, -1):
-        oldest_f, f, m = tables.f[year, model.oldest], tables.f[year, plus], tables.m[year, plus]
-        per_catch, per_catch_slope = survivors_per_catch(oldest_f, tables.m[year, model.oldest], False)
-        joined, growth = tables.catch[year, model.oldest] * per_catch, exp(f + m)
-        add_slope(carried, years, year, model.oldest, -joined * per_catch_slope * oldest_f)
-        numbers = (numbers - joined) * growth
-        for i in range(carried.size):
-            carried[i] *= growth
-        add_slope(carried, years, year, plus, numbers * f)
+    squares, numbers = splat(0.0), splat(0.0)
+    fill(carried, 0.0)  # the derivatives of `numbers`
+    for year in range(model.first_year, years):
+        f, m = tables.f[year, plus], tables.m[year, plus]
         share, slope = _share_and_slope(f, m)
-        ratio = numbers * share / tables.catch[year, plus]
-        safe = maximum(ratio, _LEAST_RATIO)
-        residual = log(safe) + (ratio - safe) / safe
-        for i in range(carried.size):
-            work.row[i] = carried[i] * share / (tables.catch[year, plus] * safe)
-        add_slope(work.row, years, year, plus, slope * ratio / safe)
-        squares += add_square(model, work, residual, work.row)
+        if year == model.first_year:
+            numbers = carried[-1] = work.effects[-1] * tables.catch[year, plus] / share
+            add_slope(carried, years, year, plus, -numbers * slope)
+        residual = log(numbers * share) - work.log_catch[year, plus]
         tables.numbers[year, plus], work.residuals[year, plus] = numbers, residual
+        weight, shift = (_CONSTRAINT_WEIGHT, work.shift[0]) if year == years - 1 else (1.0, splat(0.0))
+        survival, scale = exp(-f - m), weight / numbers
+        for i in range(carried.size):
+            work.row[i] = carried[i] * scale
+            carried[i] *= survival
+        add_slope(work.row, years, year, plus, weight * slope)
+        squares += add_square(model, work, weight * (residual + shift), work.row)
+        oldest = year, model.oldest
+        per_catch, per_catch_slope = survivors_per_catch(tables.f[oldest], tables.m[oldest], False)
+        joined = tables.catch[oldest] * per_catch
+        add_slope(carried, years, year, plus, -numbers * survival * f)
+        add_slope(carried, years, year, model.oldest, joined * per_catch_slope * tables.f[oldest])
+        numbers = numbers * survival + joined
     return squares
 
 
 @routine
 def catch_form_numbers(model: Model, work: Work) -> None:
-    """N in the block: from the geometric mean of the sizes that a cohort's catches imply, or from the last."""
+    """N in the block: the geometric mean of the sizes that a cohort's catches imply, or the last."""
     tables = work.tables
     for number in range(_cohort_count(model, work)):
         year, age, count = _cohort(model, work, number)

@@ -46,13 +46,13 @@ class SeparableVPA(SeparableSettings):
             )
         if self.reference_age is not None and self.reference_age not in ages[:-1]:
             raise DataError(
-                f"reference_age (sep.age) is {self.reference_age}, but must be one of {spans(ages[:-1])}."
+                f"reference_age (sep.age) is {self.reference_age}, but must be in {spans(ages[:-1])}."
             )
         _require_catches(stocks, model)
         if self.form == "effort" and len(lacking := years[~(self._effort(stocks, model) > 0).any(axis=0)]):
             raise DataError(
-                f"the effort form needs an effort above zero in every year fitted, and {spans(lacking)} have none. "
-                "Choose other years (first_year, or --years)."
+                f"the effort form needs an effort above zero in every year fitted, and {spans(lacking)} "
+                "have none. Choose other years (first_year, or --years)."
             )
 
     def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
@@ -66,7 +66,7 @@ class SeparableVPA(SeparableSettings):
             outcome=np.empty(size, np.int64),
             iterations=np.empty(size, np.int64),
             objective=np.empty(size),
-            effects=np.empty((size, sum(table))),
+            effects=np.empty((size, sum(table) + 1)),
             residuals=np.empty((size * request.detail, *table)),
         )
         held = self._held(stocks, model, request)
@@ -132,10 +132,10 @@ class SeparableVPA(SeparableSettings):
     def _held(self, stocks: StockBatch, model: Model, request: Request) -> Floats:
         """By unknown, the value at which it is held, or NaN."""
         years = len(stocks.years)
-        held = np.full((stocks.size, years + len(stocks.ages)), np.nan)
+        held = np.full((stocks.size, years + len(stocks.ages) + 1), np.nan)
         if self.form == "effort":
             effort = np.nan_to_num(self._effort(stocks, model))  # a zero fails its replicate
-            # Scaled to a mean of 1, so that the catchabilities are Fs and have the same start and bounds.
+            # Scaled to a mean of 1, so that catchabilities are Fs, with the same start and bounds.
             held[:, model.first_year : years] = effort / np.maximum(
                 effort.mean(axis=1, keepdims=True), 1e-300
             )
@@ -147,7 +147,7 @@ class SeparableVPA(SeparableSettings):
         reference = np.nan if self.reference_selectivity == "estimated" else self.reference_selectivity
         held[:, years + model.reference_age] = request.fixed.get("reference_selectivity", reference)
         if model.fits_plus and self.plus_selectivity != "estimated":
-            held[:, -1] = self.plus_selectivity
+            held[:, years + model.oldest + 1] = self.plus_selectivity
         return held
 
     def _with_detail(self, fits: FitBatch, stocks: StockBatch, model: Model, results: Results) -> FitBatch:
@@ -210,6 +210,11 @@ def _require_catches(stocks: StockBatch, model: Model) -> None:
     if model.form != EFFORT:
         stepped[:, model.first_year :, model.first_age :] = stepped[:, :, model.oldest + 1 :] = 0.0
     require_every_catch(replace(stocks, catch=stepped), f"{_NAME}, where it steps back as a VPA,")
+    if (blank := np.isnan(stocks.catch[:, model.first_year :, : model.oldest + 1]).all(axis=(0, 1))).any():
+        raise DataError(
+            f"{_NAME} needs catch data at every age, and age {spans(stocks.ages[: len(blank)][blank])} has none. "
+            "Leave it out (--first-age, or --last-age)."
+        )
     caught = (stocks.catch[:, model.first_year :] > 0).any(axis=0)
     if not caught[:, model.oldest].any():
         raise DataError(
@@ -228,6 +233,6 @@ def _require_catches(stocks: StockBatch, model: Model) -> None:
         empty := stocks.years[model.first_year :][~caught[:, model.oldest :].all(axis=1)]
     ):
         raise DataError(
-            f"fitting the plus group needs catches above zero in it and at the age below, and {spans(empty)} lack "
-            'them. Set plus_selectivity = "oldest", or pool the older ages (--last-age).'
+            "fitting the plus group needs catches above zero in it and at the age below, and "
+            f'{spans(empty)} lack them. Set plus_selectivity = "oldest", or pool older ages (--last-age).'
         )

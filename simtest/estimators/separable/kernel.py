@@ -14,8 +14,9 @@ from simtest.estimators.separable.catch_forms import (
     sum_residuals,
 )
 from simtest.estimators.separable.effort_form import effort_equations
-from simtest.estimators.separable.work import EFFORT, POPE_SHEPHERD, Model, Work, add_slope
+from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, Model, Work, add_slope
 from simtest.estimators.vpa.cohorts import (
+    Tables,
     new_tables,
     plus_from_catch,
     plus_from_pool,
@@ -24,8 +25,20 @@ from simtest.estimators.vpa.cohorts import (
 )
 from simtest.numerics.arrays import VecArray, fill, flat, load_group, store_group, store_values, zeros
 from simtest.numerics.elementary import exp, log
-from simtest.numerics.jit import allocator, kernel, routine
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, maximum, minimum, splat, where
+from simtest.numerics.jit import allocator, formula, kernel, routine
+from simtest.numerics.lanes import (
+    LANES,
+    Mask,
+    Vec,
+    any_lane,
+    get_lane,
+    isfinite,
+    isnan,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
 from simtest.numerics.marquardt import (
     CONVERGED,
     UNUSABLE,
@@ -48,10 +61,11 @@ OUTCOMES = (
     Outcome("at_bound", "the catches do not determine every year effect and selectivity"),
     Outcome("not_converged", "no year effects and selectivity make the residuals sum to zero"),
     Outcome("not_converged", "the search had not settled after max_iterations, or found no way down"),
-    Outcome("failed", "the catches give no finite, positive numbers"),
+    Outcome("failed", "a catch or an effort that is needed is missing, or the numbers are not finite"),
 )
 _FIRST_F = 0.6
 _FLASSESS_UPDATES, _FLASSESS_FALL = 200, 1e-20
+_CONSTRAINT_MET, _MOST_ROUNDS = 1e-6, 100
 _ROOT = 1e-12  # Pope & Shepherd's sums count as zero if their squares add up to less
 _SELECTIVITY_RANGE = 25.0, 7.0  # how far ln S may fall below 0, and rise above it
 
@@ -88,9 +102,9 @@ def fit_all(model: Model, data: Data, results: Results) -> None:
         outcome, iterations, objective = (
             _iterate_as_flassess(model, work) if model.as_flassess else _search(model, work)
         )
-        store_values(
-            where(_complete(model, work) & isfinite(objective), outcome, BROKEN), first, results.outcome
-        )
+        _complete(model, work)
+        outcome = where(_is_sound(model, work.tables) & isfinite(objective), outcome, BROKEN)
+        store_values(outcome, first, results.outcome)
         store_values(iterations, first, results.iterations)
         store_values(objective, first, results.objective)
         store_group(work.tables.numbers, first, results.numbers)
@@ -101,7 +115,7 @@ def fit_all(model: Model, data: Data, results: Results) -> None:
 
 @allocator
 def _new_work(model: Model, table: tuple[int, int]) -> Work:
-    size = table[0] + table[1]
+    size = table[0] + table[1] + 1
     return Work(
         tables=new_tables(table, model.oldest, False),
         search=new_search(size),
@@ -115,6 +129,7 @@ def _new_work(model: Model, table: tuple[int, int]) -> Work:
         carried=zeros(size),
         sums=zeros(size),
         sum_rows=zeros((table[1], size)),
+        shift=zeros(1),
         touched=np.zeros(size, np.int64),
     )
 
@@ -130,7 +145,7 @@ def _prepare(model: Model, work: Work) -> None:
         for age in range(model.first_age, model.oldest + 1 + model.fits_plus):
             catch = work.tables.catch[year, age]
             work.log_catch[year, age] = where(catch > 0.0, log(catch), np.nan)
-            add_slope(work.fished, years, year, age, where(catch > 0.0, 1.0, 0.0))
+            add_slope(work.fished, years, year, age, where(catch == 0.0, 0.0, 1.0))
     # FLAssess's start: the terminal F in every year, and the reference age's selectivity at every age.
     first_f = splat(_FIRST_F) if model.terminal_f_years else work.effects[years - 1]
     reference = work.effects[years + model.reference_age]
@@ -147,13 +162,26 @@ def _prepare(model: Model, work: Work) -> None:
         free = isnan(held) & (work.fished[i] > 0.0)
         search.trial[i] = start
         search.lower[i], search.upper[i] = where(free, lower, start), where(free, upper, start)
+    reach = np.inf if _is_constrained(model) else 0.0
+    search.trial[-1], search.lower[-1], search.upper[-1], work.fished[-1], work.shift[0] = (
+        0.0,
+        -reach,
+        reach,
+        1.0,
+        0.0,
+    )
+
+
+@formula
+def _is_constrained(model: Model) -> bool:
+    return model.form == LOG_CATCH and model.fits_plus
 
 
 @routine
 def _spread(model: Model, work: Work) -> None:
     """f, S and the block's F at the trial point."""
     effects, (years, ages) = work.effects, work.tables.f.shape
-    for i in range(years + ages):
+    for i in range(effects.size):
         effects[i] = exp(work.search.trial[i]) * work.fished[i]
     if model.terminal_f_years:
         total = splat(0.0)
@@ -167,28 +195,50 @@ def _spread(model: Model, work: Work) -> None:
 
 @routine
 def _search(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
-    """Levenberg-Marquardt. Returns the outcome, the evaluations and the sum of squared residuals."""
-    search, control = work.search, Control(1e-10, model.max_iterations, 1.0)
-    for lane in range(LANES):
-        restart(search, lane)
-    objective, squares = splat(0.0), splat(0.0)
-    while any_lane(running(search)):
-        _spread(model, work)
-        fill(search.gradient, 0.0)
-        fill(search.matrix, 0.0)
-        if model.form == EFFORT:
-            objective = squares = effort_equations(model, work)
-        elif model.form == POPE_SHEPHERD:
-            squares = catch_residuals(model, work)
-            objective = pope_shepherd_equations(model, work)
-        else:
-            catch_residuals(model, work)
-            objective = squares = log_catch_equations(model, work)
-        advance(search, objective, control)
+    """Returns the outcome, the evaluations, and the sum of squared residuals.
+
+    A constraint is met by the method of multipliers: the search is repeated with its residual shifted.
+    """
+    search, again, count, objective = work.search, splat(0.0) == 0.0, splat(0.0), splat(0.0)
+    for _ in range(_MOST_ROUNDS):
+        for lane in range(LANES):
+            if get_lane(again, lane):
+                restart(search, lane)
+        while any_lane(running(search)):
+            objective = _evaluate(model, work)
+            advance(search, objective, Control(1e-10, model.max_iterations, 1.0))
+        count += where(again, evaluations(search), 0.0)
+        gap = work.residuals[-1, -1]
+        again &= (status(search) == CONVERGED) & (abs(gap) > _CONSTRAINT_MET) & _is_constrained(model)
+        if not any_lane(again):
+            break
+        work.shift[0] += where(again, gap, 0.0)
     outcome = where((objective > _ROOT) & (model.form == POPE_SHEPHERD), NO_ROOT, SOLVED)
-    outcome = where(status(search) == CONVERGED, outcome, UNFINISHED)
+    outcome = where((status(search) == CONVERGED) & ~again, outcome, UNFINISHED)
     outcome = where(on_bound(search), AT_BOUND, where(is_flat(search), FLAT, outcome))
-    return where(status(search) == UNUSABLE, BROKEN, outcome), evaluations(search), squares
+    return where(status(search) == UNUSABLE, BROKEN, outcome), count, _sum_of_squares(work)
+
+
+@routine
+def _evaluate(model: Model, work: Work) -> Vec:
+    """The objective and its normal equations, at the trial point."""
+    _spread(model, work)
+    fill(work.search.gradient, 0.0)
+    fill(work.search.matrix, 0.0)
+    if model.form == EFFORT:
+        return effort_equations(model, work)
+    catch_residuals(model, work)
+    if model.form == POPE_SHEPHERD:
+        return pope_shepherd_equations(model, work)
+    return log_catch_equations(model, work)
+
+
+@routine
+def _sum_of_squares(work: Work) -> Vec:
+    total, residuals = splat(0.0), flat(work.residuals)
+    for cell in range(work.residuals.size):
+        total += where(isnan(residuals[cell]), 0.0, residuals[cell] * residuals[cell])
+    return total
 
 
 @routine
@@ -198,7 +248,8 @@ def _iterate_as_flassess(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
     moving, updates, squares = splat(0.0) == 0.0, splat(0.0), splat(np.inf)
     for update in range(_FLASSESS_UPDATES + 1):
         _spread(model, work)
-        before, squares = squares, catch_residuals(model, work)
+        catch_residuals(model, work)
+        before, squares = squares, _sum_of_squares(work)
         moving &= before - squares >= _FLASSESS_FALL
         if update == _FLASSESS_UPDATES or not any_lane(moving):
             break
@@ -212,8 +263,8 @@ def _iterate_as_flassess(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
 
 
 @routine
-def _complete(model: Model, work: Work) -> Mask:
-    """N in the block, a VPA outside it, and the plus group. Returns the lanes whose tables are sound."""
+def _complete(model: Model, work: Work) -> None:
+    """N in the block, a VPA outside it, and the plus group."""
     tables, oldest, (years, ages) = work.tables, model.oldest, work.tables.f.shape
     selectivity: VecArray = work.effects[years:]
     if model.form != EFFORT:
@@ -237,12 +288,18 @@ def _complete(model: Model, work: Work) -> Mask:
         for year in range(1, years):
             numbers = tables.numbers[year, oldest + 1]
             tables.numbers[year, oldest + 1] = where(isnan(numbers), plus_from_pool(tables, year), numbers)
-    negative, estimated = splat(0.0) != 0.0, splat(0.0) != 0.0
-    for cell in range(tables.numbers.size):
-        numbers = flat(tables.numbers)[cell]
-        negative |= (numbers < 0.0) | (numbers == np.inf)
-        estimated |= numbers > 0.0
-    return estimated & ~negative
+
+
+@routine
+def _is_sound(model: Model, tables: Tables) -> Mask:
+    """The lanes that have some N, none of it infinite, and every catch that a VPA had to step through."""
+    faulty, estimated = splat(0.0) != 0.0, splat(0.0) != 0.0
+    for year in range(len(tables.f)):
+        for age in range(model.oldest + 1):
+            stepped = model.form == EFFORT or year < model.first_year or age < model.first_age
+            faulty |= (tables.numbers[year, age] == np.inf) | isnan(tables.catch[year, age]) & stepped
+            estimated |= tables.numbers[year, age] > 0.0
+    return estimated & ~faulty
 
 
 @routine

@@ -1,10 +1,12 @@
 """What the separable kernel is given and works on. Years and ages are positions.
 
-The unknowns are ln f for each year, then ln S for each age. Those outside the separable block stay fixed.
+The unknowns are ln f for each year, ln S for each age, and the plus group's first residual in the log-catch
+form. Those that the model does not use stay fixed.
 """
 
 from typing import NamedTuple
 
+from simtest.data.batch import Labels
 from simtest.estimators.vpa.cohorts import Tables
 from simtest.numerics.arrays import VecArray, flat
 from simtest.numerics.jit import formula, routine
@@ -45,7 +47,8 @@ class Work(NamedTuple):
     carried: VecArray  # by unknown: the derivatives of the plus group's N
     sums: VecArray  # by unknown: Pope & Shepherd's sum of the residuals of its year or age
     sum_rows: VecArray  # (unknowns, unknowns): their derivatives
-    touched: VecArray  # integers, by unknown: scratch
+    shift: VecArray  # (1,): added to the plus group's last residual, so as to bring it to zero
+    touched: Labels  # by unknown: scratch
 
 
 @formula
