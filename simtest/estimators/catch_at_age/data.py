@@ -1,0 +1,120 @@
+"""A batch of stocks as the named tables that the model reads, and the labels that decide its shape."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.errors import DataError
+from simtest.estimators.catch_at_age.settings import AgedSource
+from simtest.estimators.catch_at_age.specification import Specification
+from simtest.estimators.links import mass_per_fish
+from simtest.estimators.losses import TAKE_ZEROS
+from simtest.estimators.observations import Observations, observe
+
+
+class IndexLayout(NamedTuple):
+    """The part of the model's table that an index covers, as positions from the first to past the last."""
+
+    name: str
+    kind: str  # "numbers", "ssb", "biomass" or "effort"
+    years: tuple[int, int]
+    ages: tuple[int, int]
+    timing: tuple[float, float]
+
+
+class Layout(NamedTuple):
+    """All that the model's equations depend on. It holds no values, so no replicate affects another."""
+
+    first_year: int
+    year_count: int
+    first_age: int
+    age_count: int
+    plus_group: bool
+    fbar_ages: tuple[int, int]
+    indices: tuple[IndexLayout, ...]
+    unused_indices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Data:
+    """Each table is (replicates or 1, ...). Biology runs to the year after the last catch."""
+
+    layout: Layout
+    tables: dict[str, Floats]
+    observations: list[Observations]
+    notes: list[str]
+
+
+def index_table(name: str) -> str:
+    """The name of an index's table, which no other table can have."""
+    return f"index {name}"
+
+
+def takes_zeros(settings: Specification, source: AgedSource) -> bool:
+    """Whether a zero at some age can be fitted."""
+    return bool(source.composition or source.offset or settings.loss_of(source) in TAKE_ZEROS)
+
+
+def gather(settings: Specification, stocks: StockBatch) -> Data:
+    """The data that these settings use."""
+    biology = stocks.biology_with_next_year()
+    mass = mass_per_fish(biology)
+    tables = {**vars(biology), "catch": stocks.catch, "ssb": mass[:, 0], "biomass": mass[:, 1]}
+    if stocks.effort is not None:
+        tables["effort"] = stocks.effort
+    observations = _observe(settings, stocks)
+    layouts = {}
+    for observed in observations:
+        for fleet, name in enumerate(observed.names):
+            layouts[name], tables[index_table(name)] = _index(settings, stocks, observed, fleet)
+    layout = Layout(
+        int(stocks.years[0]),
+        len(stocks.years),
+        int(stocks.ages[0]),
+        len(stocks.ages),
+        stocks.plus_group,
+        stocks.fbar_ages,
+        tuple(layouts[name] for name in stocks.indices if name in layouts),
+        tuple(name for name in stocks.indices if name not in layouts),
+    )
+    return Data(layout, tables, observations, [note for one in observations for note in one.notes])
+
+
+def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:
+    """The indices, in groups that treat zeros and the year after the last catch alike."""
+    groups: dict[tuple[bool, bool], dict] = {}
+    weights = {}
+    for name, index in stocks.indices.items():
+        survey = settings.survey(name)
+        by_effort = survey.use == "effort"
+        groups.setdefault((by_effort or takes_zeros(settings, survey), by_effort), {})[name] = index
+        weights[name] = survey.weight * settings.weights.get(name, 1.0)
+    return [
+        observe(
+            replace(stocks, indices=indices),
+            zero_rule=None if keep_zeros else settings.zero_index,
+            weights=weights,
+            next_year=not by_effort,
+        )
+        for (keep_zeros, by_effort), indices in groups.items()
+    ]
+
+
+def _index(
+    settings: Specification, stocks: StockBatch, observed: Observations, fleet: int
+) -> tuple[IndexLayout, Floats]:
+    """One index's layout, and its values as (replicates or 1, years, columns)."""
+    name, series = observed.names[fleet], observed.series
+    index, own = stocks.indices[name], np.flatnonzero(series.fleet == fleet)
+    first, count, offset = (int(one[own[0]]) for one in (series.first_year, series.year_count, series.offset))
+    ages = int(series.first_age[own[0]]), int(series.last_age[own[-1]]) + 1
+    layout = IndexLayout(name, index.kind, (first, first + count), ages, index.timing)
+    if settings.survey(name).use == "abundance":
+        values = observed.values[:, offset : offset + count * len(own)]
+        return layout, values.reshape(-1, len(own), count).swapaxes(1, 2)
+    if index.effort is None:
+        raise DataError(f'index {name!r} has no effort, so it cannot have use = "effort".')
+    row = stocks.years[0] + first - index.years[0]
+    return layout._replace(kind="effort"), index.effort[:, row : row + count, None]

@@ -1,0 +1,117 @@
+"""What a fit reports when it is asked for detail: fitted values, components, tables and notes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.estimators.catch_at_age.data import Data, index_table, takes_zeros
+from simtest.estimators.catch_at_age.kernels import Box, Examination
+from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.outcomes import on_bounds
+from simtest.estimators.catch_at_age.uncertainty import FLAT, linearise, undetermined
+from simtest.estimators.fit_batch import Table
+
+_ROW_NAMES = {
+    "selectivity": ["from year"],
+    "catchability": ["index", "from year"],
+    "next_year_numbers": ["year"],
+}
+_MOST_NAMED = 12
+_POORLY_DETERMINED = 1.5  # a standard error on the log scale: the 95% interval spans a factor of 360
+
+
+def fitted_values(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Any]:
+    """The fields of a `FitBatch` that come from the model's "detail" outputs."""
+    indices = {}
+    for layout in model.draft.layout.indices:
+        index = stocks.indices[layout.name]
+        if layout.kind != "effort":
+            fitted = outputs[index_table(layout.name)]
+            row = stocks.years[0] + layout.years[0] - index.years[0]
+            column = stocks.ages[0] + layout.ages[0] - index.ages[0] if layout.kind == "numbers" else 0
+            table = indices[layout.name] = np.full((stocks.size, *index.values.shape[1:]), np.nan)
+            table[:, row : row + fitted.shape[1], column : column + fitted.shape[2]] = fitted
+    fields = {"fitted_indices": indices, "tables": _tables(model, stocks, outputs)}
+    if model.fits_catch.any():
+        fields |= {"fitted_catch": outputs["catch"], "catch_residual_cells": model.fits_catch}
+    return fields
+
+
+def _tables(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Table]:
+    tables = {}
+    for name, parts in model.draft.tables.items():
+        blocks = []
+        for k, part in enumerate(parts):
+            blocks.append(np.full((stocks.size, len(part.rows), len(stocks.ages)), np.nan))
+            blocks[-1][:, :, part.ages] = outputs[f"{name} {k}"]
+        rows = pd.MultiIndex.from_tuples([row for part in parts for row in part.rows], names=_ROW_NAMES[name])
+        labels = rows if rows.nlevels > 1 else rows.get_level_values(0), pd.Index(stocks.ages, name="age")
+        tables[name] = Table(np.concatenate(blocks, axis=1), *labels)
+    return tables
+
+
+def components(model: Model, values: Floats) -> dict[str, Floats]:
+    """The objective by source of data."""
+    sums: dict[str, Floats] = {}
+    for block, value in zip(model.blocks, values.T, strict=False):
+        sums[block.component] = sums.get(block.component, 0.0) + value
+    return sums
+
+
+def covariance_table(model: Model, matrices: Floats) -> Table:
+    """On the scale of the search, which the labels show."""
+    labels = pd.Index(
+        [f"ln {name}" if logged else name for name, logged in zip(model.names, model.logged, strict=True)]
+    )
+    return Table(matrices, labels, labels)
+
+
+def data_notes(model: Model, data: Data) -> list[str]:
+    """What was left out, and what these settings cannot be trusted to do."""
+    settings, notes = model.settings, [*data.notes, *model.notes]
+    catch = data.tables["catch"][0][model.fits_catch]
+    if (zeros := np.sum(catch == 0)) and not takes_zeros(settings, settings.catch):
+        notes.append(f"{zeros} zero catch{'es' * int(zeros > 1)} left out; `catch.offset` would use them.")
+    if gaps := np.isnan(catch).sum():
+        notes.append(f"{gaps} missing catch{'es' * int(gaps > 1)} left out.")
+    if settings.estimate and not settings.assumes_terminal_f and not model.tuning_sources:
+        notes.append("No index is used. Catches alone say little about F in the last years.")
+    if medians := [block for block in model.blocks if block.source.loss in ("mdn", "amd")]:
+        notes.append(
+            f"A median loss ({', '.join(dict.fromkeys(block.component for block in medians))}) is zero once "
+            "half its residuals are, and has many minima: other parameters may fit as well as these, or better."
+        )
+    return notes
+
+
+def parameter_notes(
+    model: Model, tables: dict[str, Floats], box: Box, point: Floats, found: Examination
+) -> list[str]:
+    """The parameters of the first replicate that the data do not determine."""
+    pivots = found.pivots[0]
+    notes = _naming(
+        model, np.isnan(pivots), "No observation depends on these parameters, so they are missing"
+    )
+    notes += _naming(model, on_bounds(point, box)[0], "These parameters are at a bound")
+    if (pivots < FLAT).any():
+        fit = next(linearise(model, tables, Box._make(one[:1] for one in box._replace(start=point))))
+        notes += _naming(
+            model, undetermined(fit), "The data cannot determine these parameters; fix or tie some"
+        )
+    return notes
+
+
+def precision_notes(model: Model, matrix: Floats) -> list[str]:
+    """The parameters whose standard errors are too large for their values to mean much."""
+    vague = model.logged & (np.diag(matrix) > _POORLY_DETERMINED**2)
+    return _naming(model, vague, "The data barely determine these parameters")
+
+
+def _naming(model: Model, chosen: NDArray[np.bool_], finding: str) -> list[str]:
+    # Terminal F comes first, so that it is among those named.
+    names = [model.names[k] for k in model.by_interest if chosen[k]]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return [f"{finding}: {', '.join(names[:_MOST_NAMED])}{more}."] if names else []

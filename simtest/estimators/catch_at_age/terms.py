@@ -1,0 +1,69 @@
+"""The terms of the objective, laid out for a kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.data.batch import Floats, Labels
+from simtest.estimators.catch_at_age.draft import Block
+from simtest.estimators.catch_at_age.settings import Source
+from simtest.estimators.catch_at_age.tape import Tape, Traced
+from simtest.estimators.losses import LOSS_CODES, SSE, TAKE_ZEROS
+from simtest.numerics.jit import floats, integers
+
+MDN, AMD, TRIMMED = range(len(LOSS_CODES), len(LOSS_CODES) + 3)
+_CODES = LOSS_CODES | {"mdn": MDN, "amd": AMD, "trimmed": TRIMMED}
+ESTIMATED = 0.0  # as the shape of the gamma likelihood
+
+
+class Groups(NamedTuple):
+    """Runs of terms that share a loss. The last holds the constraints, and may be empty.
+
+    The program's outputs are each term's fitted value, then the log of each observation, then each weight.
+    """
+
+    edges: Labels  # (groups + 1,)
+    loss: Labels
+    shape: Floats  # the loss's own setting: a shape, exponent, threshold, count or share
+    offset: Floats
+
+    @property
+    def ranked(self) -> np.ndarray:
+        """Which groups have a loss that sorts its residuals."""
+        return self.loss >= MDN
+
+
+def lay_out(
+    tape: Tape, blocks: list[Block], constraints: list[tuple[Traced, Traced]]
+) -> tuple[Traced, Groups]:
+    """The outputs that the objective needs, and their groups.
+
+    A constraint is a squared residual with a weight ("stiffness") and a shift that the search adjusts.
+    """
+    required, held = (tape.join([pair[side] for pair in constraints]) for side in (0, 1))
+    fitted = [block.fitted for block in blocks] + [held]
+    logs = [_log_observed(block) for block in blocks] + [np.log(required) + tape.input("shift", held.shape)]
+    weights = [tape.traced(block.weight) for block in blocks] + [
+        tape.input("stiffness", (1,)).broadcast(held.shape)
+    ]
+    groups = Groups(
+        edges=integers(np.cumsum([0] + [part.shape[0] for part in fitted])),
+        loss=integers([_CODES[str(block.source.loss)] for block in blocks] + [SSE]),
+        shape=floats([_shape(block.source) for block in blocks] + [0]),
+        offset=floats([block.source.offset for block in blocks] + [0]),
+    )
+    return tape.join(fitted + logs + weights), groups
+
+
+def _log_observed(block: Block) -> Traced:
+    if block.source.offset:
+        return np.log(block.observed + block.source.offset)
+    if block.source.loss in TAKE_ZEROS:
+        return np.log(block.observed)
+    return np.log(np.where(block.observed == 0.0, np.nan, block.observed))
+
+
+def _shape(source: Source) -> float:
+    default = {"power": 1.0, "huber": 0.5, "cauchy": 0.5, "mdn": 10, "amd": 1, "trimmed": 0.1}
+    given = source.shape or source.exponent or source.threshold or source.central or source.trim
+    return given or default.get(str(source.loss), ESTIMATED)
