@@ -1,0 +1,1 @@
+"""Instantaneous separable VPA (Kizner & Vasilyev 1997; Vasilyev 2004)."""

@@ -1,0 +1,152 @@
+"""The catch table made ready for sweeps.
+
+Along a cohort, numbers and catches are scaled up by the natural mortality since it entered the table. M
+then drops out of a sweep, which carries 1/N and so needs no division in the effort-controlled version.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.estimators.isvpa.model import Model
+from simtest.numerics.arrays import VecArray, flat, zeros
+from simtest.numerics.elementary import exp
+from simtest.numerics.jit import allocator, formula, routine
+from simtest.numerics.lanes import Mask, Vec, any_lane, isnan, splat, where
+
+
+class Tables(NamedTuple):
+    """The data, with the plus group. All but the catch have a row for the year after the last."""
+
+    catch: VecArray
+    natural: VecArray
+    growth: VecArray  # scaled N over N
+    catch_growth: VecArray  # scaled C over C
+
+
+class Cohorts(NamedTuple):
+    """What a sweep reads and writes, for the true ages."""
+
+    # The scaled catch where the cohort has a later catch, which gives the cell a residual; minus its
+    # reciprocal at the cohort's last catch; 0 for no catch; NaN for a missing one.
+    cells: VecArray
+    inverse: VecArray  # 1 / scaled N, and 0 after a cohort's last catch; with an extra row of zeros
+    fished: VecArray  # (years,): 0 where the fishery was closed, and otherwise 1
+    effort: VecArray
+    selectivity: VecArray  # (periods, ages), as are the next two
+    observed: VecArray  # sums down each age, over the cells with residuals: of phi, or of ln(phi / f s)
+    expected: VecArray  # and of f s, or of 1
+
+
+@allocator
+def new_tables(years: int, ages: int) -> Tables:
+    """Work space, for all the ages."""
+    longer = (years + 1, ages)
+    return Tables(zeros((years, ages)), zeros(longer), zeros(longer), zeros(longer))
+
+
+@allocator
+def new_cohorts(years: int, ages: int, periods: int) -> Cohorts:
+    """Work space, for the true ages."""
+    by_age = (periods, ages)
+    return Cohorts(
+        zeros((years, ages)),
+        zeros((years + 1, ages)),
+        zeros(years),
+        zeros(years),
+        zeros(by_age),
+        zeros(by_age),
+        zeros(by_age),
+    )
+
+
+@formula
+def period_start(model: Model, cohorts: Cohorts, year: int) -> int:
+    """Where the year's selectivity starts, in the flattened table."""
+    second = year >= model.second_period and cohorts.selectivity.shape[0] > 1
+    return cohorts.selectivity.shape[1] if second else 0
+
+
+@routine
+def accumulate_mortality(model: Model, tables: Tables, by_year: bool) -> None:
+    """Fill in the growth tables from `natural`. Unless M varies by year, only its first row need be set."""
+    rows, ages = tables.natural.shape
+    natural, growth, catch_growth = flat(tables.natural), flat(tables.growth), flat(tables.catch_growth)
+    for year in range(rows if by_year else 1):
+        for age in range(ages):
+            k = year * ages + age
+            before = k - 1 - (ages if year else 0)
+            growth[k] = growth[before] * exp(natural[before]) if age else splat(1.0)
+            catch_growth[k] = growth[k] * exp(model.timing * natural[k])
+    if not by_year:
+        for k in range(ages, rows * ages):
+            natural[k], growth[k], catch_growth[k] = (
+                natural[k - ages],
+                growth[k - ages],
+                catch_growth[k - ages],
+            )
+
+
+@routine
+def classify(model: Model, tables: Tables, cohorts: Cohorts) -> None:
+    """Fill in `cells` and `fished` from the data."""
+    years, ages = cohorts.cells.shape
+    width, cells, caught_later = tables.catch.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
+    nothing = splat(np.nan if model.zero_is_missing else 0.0)
+    for year in range(years - 1, -1, -1):
+        some = none = splat(0.0) != 0.0
+        for age in range(ages):
+            k, source = year * ages + age, year * width + age
+            catch = flat(tables.catch)[source] * flat(tables.catch_growth)[source]
+            catch = where(catch == 0.0, nothing, catch)
+            later = caught_later[k + ages + 1] if age < ages - 1 else splat(0.0)
+            last = (catch > 0.0) & (later == 0.0)
+            cells[k] = where(last, -1.0 / catch, catch) if any_lane(last) else catch
+            caught_later[k] = where(catch > 0.0, 1.0, later)
+            some, none = some | (catch > 0.0), none | (catch == 0.0)
+        flat(cohorts.fished)[year] = where(none & ~some, 0.0, 1.0)
+
+
+@routine
+def survey_cells(tables: Tables, cohorts: Cohorts) -> tuple[Mask, Mask]:
+    """The lanes whose catches can be fitted, and those with a fished year that has no residual."""
+    years, ages = cohorts.cells.shape
+    cells, catch = flat(cohorts.cells), flat(tables.catch)
+    linked_years, loose = splat(0.0), splat(0.0) != 0.0
+    anchored = broken = loose
+    for year in range(years - 1, -1, -1):
+        linked = splat(0.0) != 0.0
+        for k in range(year * ages, (year + 1) * ages):
+            linked |= cells[k] > 0.0
+        fished = flat(cohorts.fished)[year] > 0.0
+        linked_years += where(linked, 1.0, 0.0)
+        loose |= anchored & fished & ~linked
+        anchored |= fished
+    for k in range(tables.catch.size):
+        broken |= ~(isnan(catch[k]) | (catch[k] >= 0.0) & (catch[k] < np.inf))
+    return (linked_years >= 2.0) & ~broken, loose
+
+
+@routine
+def set_selectivity(cohorts: Cohorts, logs: VecArray, first: int) -> None:
+    """From ln(s / s at the oldest age), for all but the two oldest ages of each period (eq. 5 and 9)."""
+    periods, ages = cohorts.selectivity.shape
+    selectivity = flat(cohorts.selectivity)
+    for period in range(periods):
+        row, total = period * ages, splat(2.0)
+        for age in range(ages - 2):
+            selectivity[row + age] = exp(flat(logs)[first + period * (ages - 2) + age])
+            total += selectivity[row + age]
+        oldest = 1.0 / total
+        for age in range(ages - 2):
+            selectivity[row + age] *= oldest
+        selectivity[row + ages - 2] = selectivity[row + ages - 1] = oldest
+
+
+@formula
+def highest(cohorts: Cohorts, row: int) -> Vec:
+    """The largest selectivity of the period that starts at `row`."""
+    peak = splat(0.0)
+    for k in range(row, row + cohorts.selectivity.shape[1]):
+        peak = where(flat(cohorts.selectivity)[k] > peak, flat(cohorts.selectivity)[k], peak)
+    return peak

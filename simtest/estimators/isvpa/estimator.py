@@ -1,0 +1,109 @@
+"""The ISVPA estimator."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.errors import DataError
+from simtest.estimators.catch_gaps import require_catch_every_year
+from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.isvpa.detail import with_detail
+from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Results, Task
+from simtest.estimators.isvpa.notes import notes
+from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, outcome_of
+from simtest.estimators.isvpa.settings import ISVPASettings
+from simtest.estimators.isvpa.task import LEAST_PERIOD, PARAMETERS, held, run, true_ages
+from simtest.estimators.isvpa.tuning import check_indices, tuning
+
+_LEAST_AGES = 3
+
+
+class ISVPA(ISVPASettings):
+    """Instantaneous separable VPA (Kizner & Vasilyev 1997; Vasilyev 2004).
+
+    The share of each age that the fishery takes is effort times selectivity. Both follow from the catches,
+    given M and the last year's effort, and those are searched for. By default no index is used.
+    """
+
+    method: ClassVar[str] = "isvpa"
+
+    @property
+    def untuned(self) -> bool:
+        return self.terminal_effort is not None
+
+    def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
+        if self.natural_mortality == "given":  # holding M replaces the stock's with a constant
+            return PARAMETERS[: 1 if np.ptp(stocks.biology.natural_mortality) else 2]
+        return PARAMETERS[: 2 if self.natural_mortality == "constant" else 3]
+
+    def _check(self, stocks: StockBatch) -> None:
+        if true_ages(stocks) < _LEAST_AGES or len(stocks.years) < LEAST_PERIOD:
+            raise DataError(
+                f"ISVPA needs at least {LEAST_PERIOD} years and {_LEAST_AGES} ages besides any plus group, and "
+                f"the catch has {len(stocks.years)} and {true_ages(stocks)}. Give more, or use the method vpa."
+            )
+        require_catch_every_year(stocks, "ISVPA")
+        if not (stocks.catch[:, :, : true_ages(stocks)] > 0).any():
+            raise DataError("ISVPA needs catches above zero, and the stock has none. Check the catch file.")
+        first = stocks.years[0] + LEAST_PERIOD
+        if self.selectivity_change is not None and self.selectivity_change < first:
+            raise DataError(
+                f"selectivity_change = {self.selectivity_change} leaves the first pattern under {LEAST_PERIOD} "
+                f"years. It is a year of the catch, from {first} on."
+            )
+        age, ages = self.least_mortality_age, stocks.ages
+        if age is not None and age not in ages:
+            raise DataError(f"least_mortality_age = {age} must be one of the ages, {ages[0]}-{ages[-1]}.")
+        if self.natural_mortality == "quadratic" and age is None and np.ptp(_mature_ages(stocks)):
+            raise DataError("the replicates mature at different ages, so set least_mortality_age.")
+        check_indices(self, stocks)
+
+    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+        if self.natural_mortality == "quadratic" and self.least_mortality_age is None:
+            return self.replace(least_mortality_age=int(_mature_ages(stocks)[0]))._fit(stocks, request)
+        tuned = tuning(self, stocks)
+        task, data, results = run(self, stocks, tuned, request)
+        outcome = outcome_of(results.summary)
+        sweeps = results.summary[:, SUMMARY.index("sweeps")].astype(np.int64)
+        if (failed := outcome < FAILURES).any():
+            for values in results:
+                values[failed[: len(values)]] = np.nan
+        parameters, natural_mortality = self._parameters(stocks, request, task, results)
+        fits = FitBatch(
+            numbers=results.numbers,
+            fishing_mortality=results.fishing,
+            outcome=outcome,
+            outcomes=OUTCOMES,
+            objective=results.summary[:, SUMMARY.index("objective")],
+            iterations=sweeps,
+            parameters=parameters,
+            natural_mortality=natural_mortality,
+        )
+        if not request.detail:
+            return fits
+        fits = with_detail(fits, stocks, tuned, (task, data, results))
+        return replace(fits, notes=notes(self, stocks, tuned, request, fits))
+
+    def _parameters(
+        self, stocks: StockBatch, request: Request, task: Task, results: Results
+    ) -> tuple[dict[str, Floats], Floats | None]:
+        """The parameters, and M by age unless it is the stock's own."""
+        log_effort, least, rise = results.point[:, -3:].T
+        found = dict(zip(PARAMETERS, (np.exp(log_effort), least * M_UNIT, rise * M_UNIT), strict=True))
+        known = held(self, request)
+        if not task.estimate_m:
+            given = stocks.biology.natural_mortality
+            known["natural_mortality"] = given[:, 0, 0] + (given - given[:, :1, :1]).mean(axis=(1, 2))
+        found |= {name: np.broadcast_to(values, stocks.size).copy() for name, values in known.items()}
+        by_age = found[PARAMETERS[1]][:, None, None]
+        if self.natural_mortality == "quadratic":
+            return found, by_age + found[PARAMETERS[2]][:, None, None] * task.m_shape
+        return {name: found[name] for name in PARAMETERS[:2]}, by_age if task.estimate_m else None
+
+
+def _mature_ages(stocks: StockBatch) -> np.ndarray:
+    """In each replicate, the first age at which half are mature on average; the oldest if there is none."""
+    mature = np.nan_to_num(stocks.biology.maturity).mean(axis=1) >= 0.5
+    return stocks.ages[np.where(mature.any(axis=1), mature.argmax(axis=1), -1)]

@@ -1,0 +1,127 @@
+"""The terms of the objective: one for the catch, and one for each index (sections 4 and 9)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simtest.data.batch import Floats, Labels
+from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
+from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model
+from simtest.estimators.links import Population, log_abundances, proportional_link
+from simtest.estimators.median_losses import median_deviation, median_square
+from simtest.estimators.observations import Series
+from simtest.numerics.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.elementary import exp, log
+from simtest.numerics.jit import allocator, formula, routine
+from simtest.numerics.lanes import Vec, isfinite, isnan, splat, where
+
+
+class Fleets(NamedTuple):
+    """How each index enters the objective. Its series are consecutive, and cover the same years."""
+
+    series: Series
+    first_series: Labels  # with one more element, which ends the last index
+    loss: Labels
+    estimate_q: Labels
+    proportions: Labels
+    weight: Floats
+
+
+class Surveys(NamedTuple):
+    """Work space for the indices. All but the first two are laid out as `Observations.values`."""
+
+    population: Population
+    log_q: VecArray  # by series
+    log_index: VecArray
+    log_part: VecArray  # of the share of each age that the index sees
+    ones: VecArray
+    log_abundance: VecArray
+    residuals: VecArray
+
+
+@allocator
+def new_surveys(years: int, ages: int, series: int, count: int) -> Surveys:
+    """Work space for `count` observations."""
+    population = Population(zeros((years + 1, ages)), zeros((years + 1, ages)), zeros((2, years + 1, ages)))
+    ones = zeros(count)
+    fill(ones, splat(1.0))
+    return Surveys(population, zeros(series), zeros(count), zeros(count), ones, zeros(count), zeros(count))
+
+
+@routine
+def catch_loss(model: Model, tables: Tables, cohorts: Cohorts, residuals: VecArray, work: VecArray) -> Vec:
+    """The catch's term. Cells whose residual is zero by construction are left out."""
+    years, ages = cohorts.cells.shape
+    cells, inverse, reciprocal = flat(cohorts.cells), flat(cohorts.inverse), flat(work)
+    for k in range(cohorts.selectivity.size):
+        reciprocal[k] = 1.0 / flat(cohorts.selectivity)[k]
+    squares = splat(0.0)
+    for year in range(years - 1):
+        row, per_effort = period_start(model, cohorts, year), 1.0 / flat(cohorts.effort)[year]
+        for age in range(ages - 1):
+            k = year * ages + age
+            ratio = cells[k] * inverse[k] * (per_effort * reciprocal[row + age])  # C / C^
+            if model.loss == ADDITIVE:
+                residual = flat(tables.catch)[year * tables.catch.shape[1] + age] * (1.0 - 1.0 / ratio)
+            else:
+                residual = log(ratio)
+            squares = where(cells[k] > 0.0, squares + residual * residual, squares)
+            if model.loss >= MDN:
+                flat(residuals)[k - year] = where(cells[k] > 0.0, residual, np.nan)
+    if model.loss < MDN:
+        return squares
+    return _loss(model.loss, model.central, residuals, 0, (years - 1) * (ages - 1), work) + 0.0 * squares
+
+
+@routine
+def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray, terms: VecArray) -> Vec:
+    """Put each index's weighted term in `terms`, from its second element on, and return their sum."""
+    series, log_abundance, total = fleets.series, flat(surveys.log_abundance), splat(0.0)
+    log_abundances(series, surveys.population, surveys.log_abundance)
+    for k in range(surveys.log_abundance.size):
+        log_abundance[k] += flat(surveys.log_part)[k]
+    for fleet in range(len(fleets.weight)):
+        first, end = fleets.first_series[fleet], fleets.first_series[fleet + 1]
+        start, years = series.offset[first], series.year_count[first]
+        for s in range(first, end):
+            offset, log_q = series.offset[s], splat(0.0)
+            if fleets.estimate_q[fleet]:
+                log_q = proportional_link(
+                    surveys.log_index, surveys.log_abundance, surveys.ones, offset, years
+                ).log_q
+            flat(surveys.log_q)[s] = log_q
+            for k in range(offset, offset + years):
+                residual = flat(surveys.log_index)[k] - log_q - log_abundance[k]
+                flat(surveys.residuals)[k] = where(isfinite(residual), residual, np.nan)
+        if fleets.proportions[fleet]:
+            _compare_proportions(surveys, start, years, end - first)
+        loss = _loss(fleets.loss[fleet], central, surveys.residuals, start, years * (end - first), work)
+        flat(terms)[fleet + 1] = fleets.weight[fleet] * loss
+        total += flat(terms)[fleet + 1]
+    return total
+
+
+@formula
+def _compare_proportions(surveys: Surveys, start: int, years: int, ages: int) -> None:
+    """Take the ratio of the totals out of each year's residuals (eq. 22), over the ages that have one."""
+    residuals, log_abundance = flat(surveys.residuals), flat(surveys.log_abundance)
+    for year in range(start, start + years):
+        stock, index = splat(0.0), splat(0.0)
+        for k in range(year, year + ages * years, years):
+            stock = where(isnan(residuals[k]), stock, stock + exp(log_abundance[k]))
+            index = where(isnan(residuals[k]), index, index + exp(log_abundance[k] + residuals[k]))
+        totals = log(index / stock)
+        for k in range(year, year + ages * years, years):
+            residuals[k] -= totals
+
+
+@routine
+def _loss(kind: int, central: int, residuals: VecArray, first: int, count: int, work: VecArray) -> Vec:
+    if kind == SSE:
+        values, squares = flat(residuals), splat(0.0)
+        for k in range(first, first + count):
+            squares = where(isnan(values[k]), squares, squares + values[k] * values[k])
+        return squares
+    if kind == AMD:
+        return median_deviation(residuals, first, count, central, work)
+    return median_square(residuals, first, count, central, work)

@@ -1,0 +1,155 @@
+"""From settings and a batch of stocks to the kernel's arguments, and its raw results."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+import numpy as np
+
+from simtest.data.batch import Floats, StockBatch
+from simtest.estimators.fit_batch import Request
+from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Data, Results, Task, fit_all
+from simtest.estimators.isvpa.model import Model
+from simtest.estimators.isvpa.settings import (
+    EFFORT_PER_AGE,
+    MEDIAN_LOSSES,
+    CatchLoss,
+    ISVPASettings,
+    Procedure,
+    Version,
+)
+from simtest.estimators.isvpa.tuning import Tuning
+from simtest.numerics.jit import floats
+from simtest.numerics.line_search import Plan
+
+PARAMETERS = ("terminal_effort", "natural_mortality", "natural_mortality_rise")  # by line, innermost first
+LEAST_PERIOD = 3  # years, for a selectivity pattern
+# The points scanned and the intervals split on each line, by the number of parameters searched.
+_SMOOTH_EFFORT = {1: (8, 0), 2: (6, 0), 3: (6, 0)}
+_SMOOTH_M = (5, 0)
+_ROUGH = {1: (20, 24), 2: (16, 16), 3: (10, 6)}
+
+
+def true_ages(stocks: StockBatch) -> int:
+    """How many ages the separable model covers."""
+    return len(stocks.ages) - stocks.plus_group
+
+
+def effort_bounds(settings: ISVPASettings, stocks: StockBatch) -> tuple[float, float]:
+    """The range searched for terminal effort."""
+    lower, upper = EFFORT_PER_AGE
+    return settings.terminal_effort_bounds or (lower * true_ages(stocks), upper * true_ages(stocks))
+
+
+def held(settings: ISVPASettings, request: Request) -> dict[str, Floats]:
+    """The parameters that are not searched for, each (replicates or 1,)."""
+    own = {} if settings.terminal_effort is None else {"terminal_effort": settings.terminal_effort}
+    return {name: floats(values).reshape(-1) for name, values in {**own, **request.fixed}.items()}
+
+
+def run(
+    settings: ISVPASettings, stocks: StockBatch, tuned: Tuning, request: Request
+) -> tuple[Task, Data, Results]:
+    """Call the kernel."""
+    fixed = held(settings, request)
+    estimated = {"given": 1, "constant": 2, "quadratic": 3}[settings.natural_mortality]
+    free = [name for name in PARAMETERS[:estimated] if name not in fixed]
+    rough = any(loss in MEDIAN_LOSSES for loss in (settings.loss, *(use.loss for use in tuned.uses.values())))
+    task = Task(
+        model=_model(settings, stocks),
+        true_ages=true_ages(stocks),
+        estimate_m=estimated > 1 or "natural_mortality" in fixed,
+        m_shape=_mortality_shape(settings, stocks),
+        catch_term_weight=float(settings.catch_term_weight),
+        plans=_plans(free, rough, _unit_loss(settings, stocks, tuned)),
+        rough_tolerance=1e-4 if rough else 1e-3,
+    )
+    bounds = _bounds(settings, stocks, fixed)
+    data = Data(floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass)
+    results = _new_results(task, stocks, tuned, request.detail)
+    fit_all(task, tuned.fleets, data, results)
+    return task, data, results
+
+
+def _model(settings: ISVPASettings, stocks: StockBatch) -> Model:
+    years, change = len(stocks.years), settings.selectivity_change
+    second = years if change is None else int(change - stocks.years[0])
+    return Model(
+        version=get_args(Version).index(settings.version),
+        procedure=get_args(Procedure).index(settings.procedure),
+        loss=get_args(CatchLoss).index(settings.loss),
+        central=settings.central_values,
+        catch_control={"catch": 1.0, "effort": 0.0}.get(settings.version, float(settings.catch_control)),
+        timing=float(settings.catch_timing),
+        second_period=second if LEAST_PERIOD <= second <= years - LEAST_PERIOD else years,
+        zero_is_missing=settings.zero_catch == "missing",
+        project=settings.after_last_catch == "project",
+    )
+
+
+def _natural(stocks: StockBatch) -> Floats:
+    now = stocks.biology.natural_mortality
+    ahead = (stocks.next_biology or stocks.biology).natural_mortality[:, -1:]
+    natural = np.empty((max(len(now), len(ahead)), now.shape[1] + 1, now.shape[2]))
+    natural[:, :-1], natural[:, -1:] = now, ahead
+    return natural
+
+
+def _mortality_shape(settings: ISVPASettings, stocks: StockBatch) -> Floats:
+    """A parabola that is 0 at the age of least M, and 1 at the age farthest from it."""
+    if settings.natural_mortality != "quadratic":
+        return np.zeros(len(stocks.ages))
+    distance = (stocks.ages - float(settings.least_mortality_age or 0)) ** 2
+    return floats(distance / distance.max())
+
+
+def _bounds(settings: ISVPASettings, stocks: StockBatch, fixed: Mapping[str, Floats]) -> Floats:
+    least, most = settings.natural_mortality_bounds
+    rise = most - least if settings.natural_mortality == "quadratic" else 0.0
+    bounds = np.empty((max(map(len, fixed.values()), default=1), 3, 2))
+    bounds[:] = effort_bounds(settings, stocks), (least, most), (0.0, rise)
+    for name, values in fixed.items():
+        bounds[:, PARAMETERS.index(name)] = values[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bounds[:, 0] = np.log(bounds[:, 0])
+    bounds[:, 1:] /= M_UNIT
+    return bounds
+
+
+def _unit_loss(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple[float, float]:
+    """The objective, were every log residual 0.01, and were every one 1e-6."""
+    fleets = tuned.fleets
+    counts = np.bincount(fleets.series.fleet, fleets.series.year_count, len(fleets.weight))
+    terms = [(settings.loss, settings.catch_term_weight, stocks.catch[0].size)]
+    terms += zip((use.loss for use in tuned.uses.values()), fleets.weight, counts, strict=True)  # type: ignore[arg-type]
+    sizes = np.array([1e-2, 1e-6])
+    total = sum(
+        w * (sizes if loss == "amd" else sizes**2 * (1 if loss == "mdn" else n)) for loss, w, n in terms
+    )
+    return tuple(map(float, total))  # type: ignore[arg-type,return-value]
+
+
+def _plans(free: list[str], rough: bool, levels: tuple[float, float]) -> tuple[Plan, Plan, Plan]:
+    def plan(name: str) -> Plan:
+        if name not in free:
+            return Plan(1, 0, 0.0, True, *levels)
+        if rough:
+            return Plan(*_ROUGH[len(free)], 3e-4, False, *levels)
+        return Plan(*(_SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M), 3e-4, True, *levels)
+
+    return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])
+
+
+def _new_results(task: Task, stocks: StockBatch, tuned: Tuning, detail: bool) -> Results:
+    size, (years, ages) = stocks.size, stocks.catch.shape[1:]
+    periods, detailed = 1 + (task.model.second_period < years), size * detail
+    return Results(
+        summary=np.empty((size, len(SUMMARY))),
+        point=np.empty((size, periods * (task.true_ages - 2) + 3)),
+        numbers=np.empty((size, years, ages)),
+        fishing=np.empty((size, years, ages)),
+        effort=np.empty((detailed, years)),
+        selectivity=np.empty((detailed, periods, task.true_ages)),
+        terms=np.empty((detailed, 1 + len(tuned.uses))),
+        index_residuals=np.empty((detailed, tuned.log_index.shape[1])),
+        log_q=np.empty((detailed, len(tuned.fleets.series.kind))),
+    )
