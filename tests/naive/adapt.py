@@ -13,7 +13,7 @@ def root(function, most=60.0):
 
 
 class PlainAdapt:
-    """The parameters are ln F in the last year (ln N where nothing is caught), then corrections to catches."""
+    """The parameters are ln F in the last year (ln N where nothing is caught), then log catch ratios."""
 
     def __init__(self, settings, stock):
         self.settings, self.stock, self.pope = settings, stock, settings.catch_equation == "pope"
@@ -97,7 +97,7 @@ class PlainAdapt:
         alive = (n[y - 1] * np.exp(-f[y - 1] - self.m[y - 1]))[a - 1 : a + plus].sum()
         if alive and (not n[y, a] or (plus and self.rule == "pool")):
             n[y, a] = alive
-            if y < self.years and catch[y, a]:
+            if y < self.years and catch[y, a] and not f[y, a]:
                 f[y, a] = root(lambda v: alive * caught_share(v, self.m[y, a], self.pope) - catch[y, a])
 
     def _describe(self, name, age):

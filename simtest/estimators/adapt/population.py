@@ -53,10 +53,11 @@ def work_forward(rules: Rules, cells: Cells, tangents: Tangents) -> Mask:
         for age in range(ages):
             cell = year * ages + age
             plus = rules.plus_group and age == ages - 1
-            lanes = (numbers[cell] == 0.0) | (plus and rules.pool)
+            unknown = numbers[cell] == 0.0
+            lanes = unknown | (plus and rules.pool)
             if year > 0 and age > 0 and any_lane(lanes):
-                lanes = _inherit(cells, tangents, cell, plus, lanes)
-                if year < years:
+                lanes = _inherit(cells, tangents, cell, plus, lanes) & unknown
+                if year < years and any_lane(lanes):
                     short |= _set_numbers(rules, cells, tangents, cell, lanes)
             if year == years:
                 fishing[cell] = fishing[cell - ages]

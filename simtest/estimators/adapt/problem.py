@@ -96,7 +96,7 @@ def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Probl
         _powers(settings, observations, stocks),
         taper,
         np.empty(0) if settings.weight_of_catches is None else settings.weight_of_catches * taper[:-1],
-        *assign_rows(years, ages, stocks.plus_group, exact),
+        *assign_rows(years, ages, rules.plus_group, rules.pool, exact),
         (int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
     )
     biology = stocks.biology_with_next_year()

@@ -26,14 +26,17 @@ class Tangents(NamedTuple):
     first_catch: int  # the parameter that moves the catch in cell 0; negative if catches are exact
 
 
-def assign_rows(years: int, ages: int, plus_group: bool, exact_catches: bool) -> tuple[Labels, Labels]:
+def assign_rows(
+    years: int, ages: int, plus_group: bool, pool: bool, exact_catches: bool
+) -> tuple[Labels, Labels]:
     """`n_row` and `f_row`. The year after the last catch repeats the last year's F."""
     year, age = np.indices((years + 1, ages))
     if exact_catches:
         n_row = years - year + age
-        if plus_group:
-            n_row[:, -1] = years + ages + year[:, -1]
         f_row = n_row.copy()
+        if plus_group:  # it is no cohort; and if it is pooled, its N does not follow from its F
+            f_row[:, -1] = years + ages + (1 + pool) * year[:, -1]
+            n_row[:, -1] = f_row[:, -1] + pool
     else:
         n_row = 2 * (year * ages + age)
         f_row = n_row + 1
@@ -79,18 +82,19 @@ def drive(tangents: Tangents, cell: int, lanes: Mask, source: VecArray, row: int
 @formula
 def respond(tangents: Tangents, cell: int, lanes: Mask, to_driver: tuple, to_catch: tuple) -> None:
     """Say how (ln N, F) in a cell respond to its driver and to the log of its own catch."""
-    n_scale, f_scale = flat(tangents.n_scale), flat(tangents.f_scale)
-    if tangents.first_catch < 0:
+    size, rows = tangents.rows.shape[1], flat(tangents.rows)
+    n_row, f_row = flat(tangents.n_row)[cell] * size, flat(tangents.f_row)[cell] * size
+    if n_row == f_row:
+        n_scale, f_scale = flat(tangents.n_scale), flat(tangents.f_scale)
         n_scale[cell] = where(lanes, to_driver[0], n_scale[cell])
         f_scale[cell] = where(lanes, to_driver[1], f_scale[cell])
         return
-    size, rows = tangents.rows.shape[1], flat(tangents.rows)
-    n_row, f_row = flat(tangents.n_row)[cell] * size, flat(tangents.f_row)[cell] * size
     for j in range(size):
         rows[f_row + j] = where(lanes, to_driver[1] * rows[n_row + j], rows[f_row + j])
         rows[n_row + j] *= where(lanes, to_driver[0], 1.0)
-    rows[n_row + tangents.first_catch + cell] += where(lanes, to_catch[0], 0.0)
-    rows[f_row + tangents.first_catch + cell] += where(lanes, to_catch[1], 0.0)
+    if tangents.first_catch >= 0:
+        rows[n_row + tangents.first_catch + cell] += where(lanes, to_catch[0], 0.0)
+        rows[f_row + tangents.first_catch + cell] += where(lanes, to_catch[1], 0.0)
 
 
 @formula

@@ -106,8 +106,8 @@ def test_the_status_tells_of_bounds_flatness_and_unfinished_searches():
     assert flat.covariance.isna().all(axis=None)
     assert ADAPT(max_iterations=2).fit(NOISY).status == "not_converged"
     catch = NOISY.catch.copy()
-    catch.loc[2006, 6] *= 100
-    assert "more than the survivors" in ADAPT(plus_group_rule="pool").fit(NOISY.replace(catch=catch)).reason
+    catch.loc[2006] = [0, 0, 0, 0, 1e6, 0]
+    assert "more than the survivors" in ADAPT().fit(NOISY.replace(catch=catch)).reason
 
 
 def test_years_without_catches_are_listed_or_filled():
