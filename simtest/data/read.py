@@ -12,7 +12,7 @@ from simtest.data.formats.data_file import has_data_header
 from simtest.data.formats.folder import CSV_ENDINGS, add_file, read_folder, read_tables
 from simtest.data.formats.grids import read_csv_grid
 from simtest.data.formats.headings import find_header
-from simtest.data.formats.index_file import is_index_file, read_index_file
+from simtest.data.formats.index_file import is_index_file, lists_files, read_index_file
 from simtest.data.formats.lines import Lines
 from simtest.data.formats.names import BIOLOGY, TUNING
 from simtest.data.formats.paths import files_in, is_file
@@ -114,7 +114,7 @@ def _tuning_path(tuning: PathLike, folder: Path) -> Path:
 def _read(source: Path, side: SideFile, skip: Collection[str]) -> Contents:
     if source.is_dir():
         paths = files_in(source)
-        index_files = [] if side.files else _files_that(is_index_file, paths)
+        index_files = [] if side.files else _files_that(lists_files, paths)
         if len(index_files) > 1:
             names = ", ".join(one.name for one in index_files)
             raise InputError(f"{source}: there are several index files ({names}). Give the path of one.")

@@ -70,10 +70,21 @@ def add_fleets(contents: Contents, lines: Lines) -> None:
     contents.notes += lines.notes
 
 
+def lists_files(lines: Lines) -> bool:
+    """Whether it is an index file and some file on its list is there: a stricter test, for searching a folder."""
+    names = (_name(line) for line in lines.all[:MAX_FILES])
+    return is_index_file(lines) and any(locate(name, lines.path.parent) for name in names)
+
+
 def _sex_option(lines: Lines) -> Line | None:
-    top = [line for line in lines.all[:HEADER_LINES] if line.cells]
+    top = lines.all[:HEADER_LINES]
     options = [line for line in top if line.values in (["1"], ["2"]) and (line.numeric or line.number == 2)]
     return next((line for line in options if line.number > 1), options[0] if options else None)
+
+
+def _name(line: Line) -> str:
+    """Without a comment, or the quotes and padding that a spreadsheet adds."""
+    return line.text.partition(" #")[0].partition("\t")[0].strip(",; \"'")
 
 
 def _entries(lines: Lines) -> list[_Listed]:
@@ -85,17 +96,10 @@ def _entries(lines: Lines) -> list[_Listed]:
         )
     listed = [line for line in lines.all if line.number > option.number]
     check_limit(len(listed), MAX_FILES, "listed files", str(lines.path))
-    entries: list[_Listed] = []
-    slot = 0
-    for line in listed:
-        name = line.text.rstrip(",; \t").strip("\"'")
-        placeholder = not name.strip("*# \t")
-        if not (placeholder or name.startswith("#")):
-            entries.append(
-                _open(_Listed(name.partition(" #")[0].partition("\t")[0].strip(), slot), line, lines)
-            )
-        slot += placeholder or not name.startswith("#")
-    return entries
+    # A row of * or # holds a slot, but a comment does not.
+    slots = [line for line in listed if not (line.text.startswith("#") and line.text.strip("#,; \t"))]
+    named = [(slot, line) for slot, line in enumerate(slots) if _name(line).strip("*# ")]
+    return [_open(_Listed(_name(line), slot), line, lines) for slot, line in named]
 
 
 def _open(entry: _Listed, line: Line, index: Lines) -> _Listed:
