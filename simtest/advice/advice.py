@@ -17,7 +17,14 @@ from simtest.advice.own_rule import make_rule
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
 from simtest.advice.starts import Starts, bootstrap_starts
-from simtest.advice.tables import MEANINGS, catch_options, curve_table, percentiles, warnings
+from simtest.advice.tables import (
+    MEANINGS,
+    catch_options,
+    curve_table,
+    fit_warnings,
+    percentiles,
+    recruitment_warnings,
+)
 from simtest.data.batch import Floats, StockBatch
 from simtest.data.limits import MAX_YEARS
 from simtest.diagnostics.baseline import require_count
@@ -132,9 +139,9 @@ class Advice:
 
     @cached_property
     def target(self) -> str | None:
-        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk if that is lower."""
+        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk or Fpa if lower."""
         name = "F0.1" if np.isnan(self.reference_point("Fmsy")) else "Fmsy"
-        fbars = pd.Series({one: self.reference_point(one) for one in (name, "Frisk")}).dropna()
+        fbars = pd.Series({one: self.reference_point(one) for one in (name, "Frisk", "Fpa")}).dropna()
         return None if fbars.empty else str(fbars.idxmin())
 
     @cached_property
@@ -204,7 +211,7 @@ class Advice:
         if draws not in get_args(RecruitDraws):
             raise InputError(unknown("way of drawing recruits", draws, get_args(RecruitDraws)))
         if rule is None and self.rule is None:
-            raise DataError("this stock has no Fmsy, F0.1 or Frisk to aim at, so name a rule.")
+            raise DataError("this stock has no reference F to aim at, so name a rule.")
         rule = make_rule(rule or self.rule)
         for name in rule.point_names():
             if reason := self._point(name).reason[0]:
@@ -228,7 +235,7 @@ class Advice:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the advice must be told."""
-        return (*warnings(self.fit, self._estimates), *self._curve_notes)
+        return (*fit_warnings(self.fit), *self._curve_notes, *recruitment_warnings(self._estimates))
 
     @cached_property
     def _starts(self) -> Starts:

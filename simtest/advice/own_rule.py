@@ -1,13 +1,12 @@
 """A harvest rule that the user wrote, and making any rule from its table."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field, field_serializer, field_validator
+from pydantic import Field, JsonValue, PrivateAttr, field_serializer, field_validator
 
 from simtest.advice.rules import (
     Advised,
@@ -19,7 +18,8 @@ from simtest.advice.rules import (
     Situation,
 )
 from simtest.errors import InputError, unknown
-from simtest.outside import import_function, require_leave, study_folder
+from simtest.estimators.external.callables import FileFunction, digest, reference
+from simtest.outside import import_function, study_folder
 
 
 class FunctionRule(HarvestRule):
@@ -29,34 +29,34 @@ class FunctionRule(HarvestRule):
 
     function: str | Callable[..., Any]
     """A function, or its name as "package.module:function" or "file.py:function"."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+
+    _code: Any = PrivateAttr()  # what travels to workers, which may not have the function's file
+    _digest: str = PrivateAttr()
 
     @field_validator("function")
     @classmethod
-    def _loadable(cls, function: Any) -> Any:
-        if isinstance(function, str):
-            require_leave(f"the function {function!r}")
-            place, _, name = function.rpartition(":")
-            if place.endswith(".py"):  # workers have another current folder
-                function = f"{study_folder() / place}:{name}"
-            _load(function, _file_digest(function))
+    def _absolute(cls, function: Any) -> Any:
+        if isinstance(function, str) and (parts := function.rpartition(":"))[0].endswith(".py"):
+            return f"{study_folder() / parts[0]}:{parts[2]}"
         return function
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._code = import_function(self.function) if isinstance(self.function, str) else self.function
+        if isinstance(self.function, str) and (parts := self.function.rpartition(":"))[0].endswith(".py"):
+            self._code = FileFunction(parts[0], parts[2], Path(parts[0]).read_bytes())
+        self._digest = digest(self._code)
 
     @field_serializer("function", when_used="json")
     def _reference(self, function: Any) -> str:
-        if isinstance(function, str):
-            return function
-        named = function if hasattr(function, "__qualname__") else type(function)
-        return f"{named.__module__}:{named.__qualname__}"
+        return function if isinstance(function, str) else reference(function)
 
     def fingerprint(self) -> str:
-        """A digest of the file that holds the function, if it is named by one."""
-        return _file_digest(self.function) if isinstance(self.function, str) else ""
+        """A digest of the function's code."""
+        return self._digest
 
     def _advise(self, situation: Situation) -> Advised:
-        function = (
-            _load(self.function, self.fingerprint()) if isinstance(self.function, str) else self.function
-        )
+        function = _load(self._code) if isinstance(self._code, FileFunction) else self._code
         called = f"the rule {self._reference(self.function)!r}"
         try:
             answer = function(situation, **self.options)
@@ -73,15 +73,9 @@ class FunctionRule(HarvestRule):
         return Advised(np.ravel(quota).astype(float), np.array([np.nan]))
 
 
-def _file_digest(reference: str) -> str:
-    path = Path(reference.rpartition(":")[0])
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.suffix == ".py" and path.is_file() else ""
-
-
-@lru_cache(maxsize=64)
-def _load(reference: str, digest: str) -> Callable[..., Any]:
-    """The digest is only a key, so that an edited file is loaded again."""
-    return import_function(reference)
+@lru_cache(maxsize=16)
+def _load(code: FileFunction) -> Callable[..., Any]:
+    return import_function(f"{code.path}:{code.name}")
 
 
 RULES: dict[str, type[HarvestRule]] = {

@@ -79,7 +79,7 @@ class HarvestRule(Settings):
         return [split_level(level)[1] for level in self._levels() if isinstance(level, str)]
 
     def fingerprint(self) -> str:
-        """A digest of any file that the rule reads, so that a resumed study notices a change."""
+        """A digest of any outside code that the rule runs, so that a resumed study notices a change."""
         return ""
 
     @abstractmethod

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.advice.curve_fit import PARAMETERS, CurveFit
-from simtest.advice.estimates import Estimates
+from simtest.advice.estimates import Estimates, mean_present
 from simtest.advice.forecast import Forecast
 from simtest.data.batch import Floats
 from simtest.errors import spans
@@ -111,9 +111,8 @@ def percentiles(paths: Mapping[str, Floats], first_year: int, blim: float) -> pd
     return pd.concat(frames, ignore_index=True)
 
 
-def warnings(fit: Fit, estimates: Estimates) -> Iterator[str]:
-    """The weak points of advice from this fit."""
-    assumptions, points = estimates.assumptions, estimates.points
+def fit_warnings(fit: Fit) -> Iterator[str]:
+    """The weak points of any advice from this fit."""
     if fit.status != "converged":
         yield f"The fit is {fit.status} ({fit.reason}), so its last year, and this advice, cannot be trusted."
     if fit.estimator.untuned:
@@ -122,8 +121,20 @@ def warnings(fit: Fit, estimates: Estimates) -> Iterator[str]:
         yield f"Ages {spans(lost.index[lost])} have no final estimate, and are given mean recruitment."
     if (fit.stock.stock_weight == 1).all(axis=None):
         yield "The stock has no weights, so catch and SSB are numbers of fish."
-    if remark := _remark(points.curve_fit(assumptions.curve)):
+
+
+def recruitment_warnings(estimates: Estimates) -> Iterator[str]:
+    """The weak points of whatever rests on the stock-recruit curve."""
+    assumptions, points = estimates.assumptions, estimates.points
+    curve = points.curve_fit(assumptions.curve)
+    if remark := _remark(curve):
         yield f"The {assumptions.curve} curve is not well determined ({remark}), and nor is Fmsy."
+    recent = curve.residuals[:, -assumptions.recruitment_years :]
+    if abs(shift := mean_present(recent)[0]) * np.sqrt(recent.size) > max(2 * curve.sigma[0], 1e-3):
+        yield (
+            f"Recent recruitment has been {np.exp(shift):.2g} times the curve's. The reference points and "
+            "the medium term assume that it returns to the curve."
+        )
     if np.isclose(points["Fmsy"][0], points["Fcrash"][0], rtol=1e-3):
         yield "Yield rises until the stock collapses, so Fmsy lies on a cliff's edge and is no safe target."
     hockey_stick = points.curve_fit("segmented")

@@ -107,7 +107,7 @@ def _medium_term(page: Page, advice: Advice, projections: dict[str, pd.DataFrame
 
 def _headline(advice: Advice) -> str:
     if advice.rule is None:
-        return "The stock has no Fmsy, F0.1 or Frisk to aim at, so choose from the catch options."
+        return "The stock has no reference F to aim at, so choose from the catch options."
     row, target = advice.catch_options.iloc[0], advice.reference_point(str(advice.target))
     cut = ", cut because SSB is below Bpa" if row["fbar"] < target else ""
     return (

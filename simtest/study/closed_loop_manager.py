@@ -41,9 +41,10 @@ class Manager:
         procedure = self._procedure
         fits = estimator.fit_batch(stocks, Request(start=self._start))
         at_bound = fits.has_status("at_bound")
-        failed = ~(fits.counted if procedure.accept_at_bound else fits.has_status("converged"))
-        if procedure.warm_start:
-            self._start = fits.fishing_mortality[:, -1]
+        converged = fits.has_status("converged")
+        failed = ~(fits.counted if procedure.accept_at_bound else converged)
+        if procedure.warm_start:  # a search that starts on a bound may never leave it
+            self._start = np.where(converged[:, None], fits.fishing_mortality[:, -1], np.nan)
         tables = fits.numbers, fits.fishing_mortality, fits.biology(stocks)
         estimates = Estimates(
             *tables, stocks.ages, stocks.fbar_ages, stocks.plus_group, procedure.assumptions

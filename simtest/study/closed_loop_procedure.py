@@ -1,6 +1,5 @@
 """A management procedure: an estimator, a harvest rule and a schedule."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_serializer, field_validator
@@ -9,8 +8,9 @@ from simtest.advice.assumptions import Assumptions, NotNegative, Years
 from simtest.advice.levels import BiomassLevel
 from simtest.advice.own_rule import make_rule, rule_table
 from simtest.advice.rules import HarvestRule
+from simtest.errors import unknown
 from simtest.estimators.base import Estimator
-from simtest.estimators.registry import estimator_table, make_estimator
+from simtest.estimators.registry import as_estimator, estimator_table, method_names
 from simtest.settings import Settings
 
 PERFECT, PERFECT_ASSESSMENT = "perfect", "perfect-assessment"
@@ -50,9 +50,9 @@ class Procedure(Settings):
     @field_validator("estimator", mode="before")
     @classmethod
     def _estimator(cls, given: Any) -> Any:
-        if isinstance(given, str | Mapping) and given not in (PERFECT, PERFECT_ASSESSMENT):
-            return make_estimator(given)
-        return given
+        if isinstance(given, str) and given not in (known := [PERFECT, PERFECT_ASSESSMENT, *method_names()]):
+            raise ValueError(unknown("estimator", given, known))
+        return given if given in (None, PERFECT, PERFECT_ASSESSMENT) else as_estimator(given)
 
     @field_validator("rule", mode="before")
     @classmethod
@@ -68,5 +68,6 @@ class Procedure(Settings):
         return rule_table(rule)
 
     def fingerprint(self) -> str:
-        """A digest of any files that the procedure reads, so that a resumed study notices a change."""
-        return self.rule.fingerprint()
+        """A digest of any outside code that it runs, so that a resumed study notices a change."""
+        fitting = self.estimator.fingerprint() if isinstance(self.estimator, Estimator) else ""
+        return fitting + self.rule.fingerprint()
