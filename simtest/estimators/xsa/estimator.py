@@ -64,7 +64,7 @@ class XSA(WithPeerNames):
     stopping: Literal["settled", "flxsa"] = "settled"
     """With "flxsa", the iteration takes FLXSA's own steps and stops by its rule."""
     tolerance: float = Field(default=1e-20, ge=0)
-    """On the largest squared change in ln survivors; or, stopping as FLXSA does, its mean squared change in F."""
+    """On the largest squared change in ln survivors; with "flxsa", on its mean squared change in F."""
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
     min_f: float = Field(default=1e-4, ge=0)
     """A fit whose F in the last year falls below this at every age is at a bound."""
@@ -84,12 +84,15 @@ class XSA(WithPeerNames):
                 f"the power model must end before the catchability plateau, which starts at age {plateau}. "
                 f"Set last_power_age (rage) below {plateau}."
             )
-        seen = self._observe(stocks)
+        seen = _observe(stocks, self.zero_index)
         seen.require_usable("XSA", self.zero_index)
         _require_estimates(stocks, seen, self._model(stocks, seen))
 
     def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
-        seen = self._observe(stocks)
+        # The kernel passes over zeros by itself, so they need taking out only for the notes.
+        seen = _observe(
+            stocks, None if self.zero_index == "missing" and not request.detail else self.zero_index
+        )
         model = self._model(stocks, seen)
         results = _new_results(stocks, seen, model, request.detail)
         as_flxsa = self.stopping == "flxsa"
@@ -104,13 +107,11 @@ class XSA(WithPeerNames):
         )
         return with_detail(fits, stocks, seen, model, results) if request.detail else fits
 
-    def _observe(self, stocks: StockBatch) -> Observations:
-        return observe(stocks, zero_rule=self.zero_index, biomass=False, plus_group=False, next_year=False)
-
     def _model(self, stocks: StockBatch, seen: Observations) -> Model:
         series, first_age = seen.series, int(stocks.ages[0])
         taper = time_taper(len(stocks.years), self.taper_range, self.taper_power)[:-1]
-        cut = np.clip(np.argmax(taper > 0) - series.first_year, 0, series.year_count)
+        tapered = int(np.argmax(taper > 0))
+        cut = np.clip(tapered - series.first_year, 0, series.year_count)
         # A fleet that starts above the plateau takes the catchability of its own first age.
         above_plateau = np.maximum(series.first_age - max(self.plateau_age - first_age, 0), 0)
         fleet_start = np.searchsorted(series.fleet, series.fleet)
@@ -125,6 +126,9 @@ class XSA(WithPeerNames):
             ),
             q_source=integers(np.maximum(np.arange(len(cut)) - above_plateau, fleet_start)),
             taper=floats(taper),
+            first_year=0
+            if self.stopping == "flxsa"
+            else max(min(tapered, len(taper) - 1 - self.f_shrinkage_years), 0),
             oldest=len(stocks.ages) - 1 - int(stocks.plus_group),
             power_ages=power_ages,
             mean_shrinkage_ages=power_ages * self.population_shrinkage,
@@ -134,6 +138,10 @@ class XSA(WithPeerNames):
             min_variance=max(self.min_se**2, _ROUNDING),
             pope=self.catch_equation == "pope",
         )
+
+
+def _observe(stocks: StockBatch, zero_rule: ZeroRule | None) -> Observations:
+    return observe(stocks, zero_rule=zero_rule, biomass=False, plus_group=False, next_year=False)
 
 
 def _new_results(stocks: StockBatch, seen: Observations, model: Model, detail: bool) -> Results:

@@ -10,7 +10,7 @@ import numpy as np
 
 from simtest.dynamics.backward import numbers_from_catch
 from simtest.estimators.fit_batch import Outcome
-from simtest.estimators.xsa.steps import iterate
+from simtest.estimators.xsa.steps import add_early_years, iterate
 from simtest.estimators.xsa.work import SQUARES, VARIANCE, Data, Model, Results, Work, last_cell, new_work
 from simtest.numerics.anderson import History, accelerate, new_history
 from simtest.numerics.arrays import VecArray, flat, load_lane, store_lane, zeros
@@ -30,12 +30,13 @@ from simtest.numerics.lanes import (
     with_lane,
 )
 
-SETTLED, UNESTIMATED, NO_LAST_F, F_VANISHED, LAST_F_UNBOUNDED, OLD_F_UNBOUNDED, EXHAUSTED = range(7)
-NO_INDEX, BROKEN, _RUNNING = range(7, 10)
+SETTLED, UNESTIMATED, NO_LAST_F, DIED_OUT, F_VANISHED, LAST_F_UNBOUNDED, OLD_F_UNBOUNDED = range(7)
+EXHAUSTED, NO_INDEX, BROKEN, _RUNNING = range(7, 11)
 OUTCOMES = (
     Outcome("converged", "the survivors settled"),
     Outcome("converged", "the survivors settled, but some cohorts have no estimate of them"),
     Outcome("at_bound", "a cohort caught in the last year has no estimate of survivors, so its F is zero"),
+    Outcome("at_bound", "the survivors of a cohort whose last catch is zero ran to their bound"),
     Outcome("at_bound", "F in the last year ran to zero (below min_f)"),
     Outcome("at_bound", "F in the last year ran to max_f"),
     Outcome("not_converged", "F at the oldest age grows without limit in some year"),
@@ -73,7 +74,7 @@ class Progress(NamedTuple):
 def fit_all(model: Model, control: Control, data: Data, results: Results) -> None:
     """Fit every replicate that `results` has room for."""
     work = new_work(model, data)
-    history = new_history(work.cohorts.step.size, _DEPTH)
+    history = new_history(work.cohorts.step.size - model.first_year, _DEPTH)
     _run(model, control, data, results, (work, history, zeros((2, model.oldest + 1)), np.full(LANES, -1)))
 
 
@@ -106,14 +107,14 @@ def _run(model: Model, control: Control, data: Data, results: Results, space: tu
             model, work, progress.iterations + where(progress.outcome == _RUNNING, 1.0, 0.0) > _PLAIN_START
         )
         progress = _judge(model, control, work, progress, earlier_f)
-        _advance(control, work, history, turn, progress)
+        _advance(model, control, work, history, turn, progress)
         progress = _begin(work, progress, progress.accelerated & _went_wrong(progress.outcome), False)
         turn += 1
 
 
 @formula
 def _went_wrong(outcome: Vec) -> Mask:
-    return (outcome > NO_LAST_F) & (outcome != _RUNNING)
+    return (outcome > DIED_OUT) & (outcome != _RUNNING)
 
 
 @routine
@@ -158,7 +159,7 @@ def _judge(model: Model, control: Control, work: Work, progress: Progress, earli
     cells, cohorts, running = work.cells, work.cohorts, progress.outcome == _RUNNING
     iterations = where(running, progress.iterations + 1.0, progress.iterations)
     change, total = splat(0.0), splat(0.0)
-    for k in range(cohorts.step.size):
+    for k in range(model.first_year, cohorts.step.size):
         step = maximum(cohorts.step[k], cohorts.start[k] - control.max_f - cohorts.log_survivors[k])
         cohorts.step[k], total = step, total + step
         same = (cohorts.weight[k] > 0.0) ^ (cohorts.estimated[k] == 0.0)
@@ -196,23 +197,26 @@ def _flxsa_change(work: Work, earlier_f: VecArray, iterations: Vec) -> Vec:
 def _settled_outcome(model: Model, control: Control, work: Work) -> Vec:
     cohorts, last_year = work.cohorts, len(work.cells.f) - 1
     outcome = splat(SETTLED)
-    for k in range(cohorts.step.size):
+    for k in range(model.first_year, cohorts.step.size):
         caught = flat(work.cells.catch)[last_cell(work.cells, model.oldest, k)] > 0.0
         found = where(caught & (k >= last_year), NO_LAST_F, UNESTIMATED)
         sunk = cohorts.log_survivors[k] < cohorts.start[k] - 0.999 * control.max_f
-        bounded = where(sunk, LAST_F_UNBOUNDED if k >= last_year else OLD_F_UNBOUNDED, SETTLED)
-        outcome = maximum(outcome, where(cohorts.estimated[k] == 0.0, found, bounded))
+        bounded = where(caught, LAST_F_UNBOUNDED if k >= last_year else OLD_F_UNBOUNDED, DIED_OUT)
+        outcome = maximum(outcome, where(cohorts.estimated[k] == 0.0, found, where(sunk, bounded, SETTLED)))
     return outcome
 
 
 @routine
-def _advance(control: Control, work: Work, history: History, turn: int, progress: Progress) -> None:
+def _advance(
+    model: Model, control: Control, work: Work, history: History, turn: int, progress: Progress
+) -> None:
     """Move the running lanes on. The others keep their survivors, and so their N and F."""
     cohorts, running = work.cohorts, progress.outcome == _RUNNING
     if any_lane(running & progress.accelerated):
         going_on = progress.accelerated & (progress.iterations > _PLAIN_START + 1)
-        accelerate(history, turn, cohorts.log_survivors, cohorts.step, going_on, _LONGEST_LEAP)
-    for k in range(cohorts.step.size):
+        x, step = cohorts.log_survivors[model.first_year :], cohorts.step[model.first_year :]
+        accelerate(history, turn, x, step, going_on, _LONGEST_LEAP)
+    for k in range(model.first_year, cohorts.step.size):
         moved = maximum(cohorts.log_survivors[k] + cohorts.step[k], cohorts.start[k] - control.max_f)
         cohorts.log_survivors[k] = where(running, moved, cohorts.log_survivors[k])
         cohorts.estimated[k] = where(running, where(cohorts.weight[k] > 0.0, 1.0, 0.0), cohorts.estimated[k])
@@ -241,7 +245,11 @@ def _store(model: Model, work: Work, progress: Progress, replicates: np.ndarray,
     for s in range(len(model.q_source)):
         objective += work.lines[SQUARES, s]
         tuned |= isfinite(work.lines[VARIANCE, s])
-    outcome = where(_finish_tables(model, work), where(tuned, progress.outcome, NO_INDEX), BROKEN)
+    add_early_years(model, work)
+    outcome = progress.outcome
+    for k in range(model.first_year):
+        outcome = where((outcome == SETTLED) & (work.cohorts.survivors[k] == 0.0), UNESTIMATED, outcome)
+    outcome = where(_finish_tables(model, work), where(tuned, outcome, NO_INDEX), BROKEN)
     for lane in range(LANES):
         replicate = replicates[lane]
         if replicate >= 0 and get_lane(progress.outcome, lane) != _RUNNING:

@@ -23,6 +23,7 @@ class Model(NamedTuple):
     series: Series  # cut to the years that the taper leaves
     q_source: Labels  # by series, the series whose catchability it takes; never a later one
     taper: Floats  # by year
+    first_year: int  # of the iteration; the cohorts that end earlier affect no other, and are added last
     oldest: int  # the oldest true age
     power_ages: int  # how many of the first ages have the power model
     mean_shrinkage_ages: int
@@ -74,8 +75,6 @@ class Points(NamedTuple):
     index: VecArray
     log_index: VecArray
     taper: VecArray  # 0 where there is no observation
-    january: VecArray  # ln of the index, referred to 1 January
-    log_numbers: VecArray
     gap: VecArray  # its estimate of ln N, less the present one
     weight: VecArray
 
@@ -99,6 +98,8 @@ class Work(NamedTuple):
     cohorts: Cohorts
     lines: VecArray  # (LINE_ROWS, series)
     shrinkage: VecArray  # (SHRINKAGE_ROWS, cohorts)
+    january: VecArray  # by year, for the series in hand: ln of the index, referred to 1 January
+    log_numbers: VecArray  # likewise
 
 
 @allocator
@@ -109,10 +110,12 @@ def new_work(model: Model, data: Data) -> Work:
         Cells(
             zeros(table), zeros(table), zeros(table), zeros(table), zeros(table), zeros(table), zeros(table)
         ),
-        Points(zeros(n), zeros(n), zeros(n), zeros(n), zeros(n), zeros(n), zeros(n)),
+        Points(zeros(n), zeros(n), zeros(n), zeros(n), zeros(n)),
         Cohorts(zeros(k), zeros(k), zeros(k), zeros(k), zeros(k), zeros(k)),
         zeros((LINE_ROWS, len(model.q_source))),
         zeros((SHRINKAGE_ROWS, k)),
+        zeros(table[0]),
+        zeros(table[0]),
     )
 
 
