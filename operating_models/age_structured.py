@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -40,25 +40,6 @@ Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
 
 class _CheckedAtOnce(PlannedModel):
     """Resolving the settings is cheap, and finds those that do not fit together."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand_paths(cls, settings: Any) -> Any:
-        """A name such as "recruitment.sd" changes one part of a setting, and keeps the rest."""
-        if not (isinstance(settings, dict) and any("." in name for name in settings)):
-            return settings
-        expanded = {name: value for name, value in settings.items() if "." not in name}
-        resolved = cls(**expanded).model_dump()
-        for path in (name for name in settings if "." in name):
-            *parents, last = path.split(".")
-            table = resolved
-            for name in parents:
-                if not isinstance(table.get(name), dict):
-                    table[name] = {}
-                table = table[name]
-            table[last] = settings[path]
-            expanded[parents[0]] = resolved[parents[0]]
-        return expanded
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:

@@ -1,6 +1,6 @@
 """A fit to a real stock, taken as the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -15,21 +15,19 @@ from operating_models.plan import Catchability, FleetPlan, Plan, Record
 from operating_models.recruitment import Recruitment
 from operating_models.tables import ratio
 from operating_models.world import PlannedModel
-from simtest.advice.curve_fit import fit_curve
-from simtest.data.batch import Biology, Floats, StockBatch, Truth
+from simtest.data.batch import Floats, StockBatch, Truth
 from simtest.data.source import StockSource
 from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
 from simtest.estimators.catch_gaps import fill_catch
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.registry import estimator_table, make_estimator
-from simtest.study.catch_noise import separable_catch_noise
+from simtest.estimators.registry import as_estimator, estimator_table
 
 _RECENT = 3  # years whose mean F gives the selectivity of a projection
 _Method = Annotated[
     Estimator,
-    PlainValidator(lambda value: value if isinstance(value, Estimator) else make_estimator(value)),
+    PlainValidator(lambda given: as_estimator(given)),
     PlainSerializer(estimator_table),
 ]
 
@@ -51,7 +49,7 @@ class FittedStock(PlannedModel, StockSource):
 
     path: StudyPath
     tuning: StudyPath | None = None
-    fitted_by: _Method = Field(default_factory=lambda: make_estimator("xsa"))
+    fitted_by: _Method = Field(default_factory=lambda: as_estimator("xsa"))
     """A method's name, a table of `method` and its settings, or an estimator."""
     catch_noise: NoiseSetting | None = None
     """By default lognormal by age, from a separable fit's residuals, whichever method gives the truth."""
@@ -63,7 +61,7 @@ class FittedStock(PlannedModel, StockSource):
     """The log standard deviation in those years; by default that about the curve."""
 
     def caveats(self) -> tuple[str, ...]:
-        """What is doubtful about the fit."""
+        """What is doubtful about the fit, and the catch noise if it was estimated."""
         return self._conditioned.caveats
 
     def fingerprint(self) -> str:
@@ -75,6 +73,8 @@ class FittedStock(PlannedModel, StockSource):
 
     @cached_property
     def _conditioned(self) -> _Conditioned:
+        from simtest.study.catch_noise import describe_noise, separable_catch_noise
+
         stocks = StockBatch.of(self.read())
         self.fitted_by.check(stocks)
         fits = self.fitted_by.fit_batch(stocks, Request(detail=True))
@@ -82,8 +82,11 @@ class FittedStock(PlannedModel, StockSource):
         if status == "failed":
             raise DataError(f"the {self.fitted_by.method} fit to the stock failed: {reason.rstrip('.')}.")
         truth = _truth(fill_catch(stocks, self.fitted_by.fill_catch)[0], fits)
-        plan = self._plan_around(truth, stocks)
-        caveats = []
+        caveats, catch_noise = [], self.catch_noise
+        if catch_noise is None:
+            catch_noise = Noise(sd=(sd := separable_catch_noise(stocks)))
+            caveats.append(describe_noise(sd, stocks.ages))
+        plan = self._plan_around(truth, stocks, catch_noise)
         if status != "converged":
             caveats.append(
                 f"This truth is a fit that is {status} ({reason.rstrip('.')}), so it may be unrealistic."
@@ -96,28 +99,25 @@ class FittedStock(PlannedModel, StockSource):
             caveats.append(
                 f"Not simulated, for want of values in the catch's years and ages: {', '.join(lost)}."
             )
-        return _Conditioned(plan, tuple(caveats), digest(_contents(stocks)))
+        return _Conditioned(plan, tuple(caveats), digest([*_contents(stocks), self.fitted_by.fingerprint()]))
 
-    def _plan_around(self, truth: Truth, stocks: StockBatch) -> Plan:
+    def _plan_around(self, truth: Truth, stocks: StockBatch, catch_noise: Noise) -> Plan:
         summary = summarise_truth(truth)
         recruitment = self._recruitment(summary["ssb"], summary["recruits"], max(int(stocks.ages[0]), 1))
-        noise = self.catch_noise or Noise(sd=separable_catch_noise(stocks))
-        fleet = _fleet(truth, stocks, noise.for_ages(stocks.ages, "catch_noise"))
+        fleet = _fleet(truth, stocks, catch_noise.for_ages(stocks.ages, "catch_noise"))
         surveys = [survey_like(name, stocks, truth, self.survey_noise) for name in stocks.indices]
         effort = np.ones((1, len(stocks.years))) if stocks.effort is None else stocks.effort
         tables = truth.numbers, truth.fishing_mortality, truth.catch
         told = stocks.biology_with_next_year().map(_with_last_year_filled)
-        true_m = truth.biology.natural_mortality
-        if true_m is not stocks.biology.natural_mortality:  # it was estimated
-            true = vars(told) | {"natural_mortality": np.concatenate([true_m, true_m[:, -1:]], axis=1)}
-        else:
-            true = vars(told)
+        true, m = told, truth.biology.natural_mortality
+        if m is not stocks.biology.natural_mortality:  # the fit estimated it
+            true = replace(told, natural_mortality=np.concatenate([m, m[:, -1:]], axis=1))
         return Plan(
             years=stocks.years,
             ages=stocks.ages,
             plus_group=stocks.plus_group,
             fbar_ages=stocks.fbar_ages,
-            biology=Biology(**true),
+            biology=true,
             assumed_biology=told,
             pulse_timing=None,
             recruitment=recruitment,
@@ -132,6 +132,8 @@ class FittedStock(PlannedModel, StockSource):
 
     def _recruitment(self, ssb: Floats, recruits: Floats, lag: int) -> Recruitment:
         """The median curve and the deviations about it; a constant if there are too few year classes."""
+        from simtest.advice.curve_fit import fit_curve
+
         fit = fit_curve(self.recruitment_curve, ssb[:, :-lag], recruits[:, lag:])
         a, b, c = (float(np.ravel(one)[0]) for one in (fit.curve.a, fit.curve.b, fit.curve.c))
         if self.recruitment_curve == "constant" or not np.isfinite(a * b):

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import simtest
+from operating_models import AgeStructured, KiznerVasilyev, LassenMedley, Reykjavik
+from simtest.numerics.streams import Streams
+from tests.benchmarks.conftest import cpu_seconds
+
+BATCH = Streams(1, 0, 512)
+SAMPLED = {"sd": 0.1, "correlation": 1, "sample_size": 200}
+MODELS = {
+    "kizner-vasilyev with a survey": lambda: KiznerVasilyev(noise=0.2, survey_noise=0.2),
+    "age-structured": AgeStructured,
+    "age-structured with age samples": lambda: AgeStructured(catch_noise=SAMPLED, survey_noise=SAMPLED),
+    "lassen-medley": LassenMedley,
+    "reykjavik": Reykjavik,
+}
+
+
+def _seconds_per_fit(estimator, model):
+    stocks = model.simulate(BATCH).stocks
+    estimator.fit_batch(stocks)
+    return lambda: cpu_seconds(lambda: estimator.fit_batch(stocks)) / BATCH.count
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_replicate_costs_less_than_an_xsa_fit(race, name):
+    model = MODELS[name]()
+    rival = _seconds_per_fit(simtest.XSA(), model)
+    race(f"Simulate {name}", lambda: model.simulate(BATCH), BATCH.count, "an XSA fit to it", rival, 1)
+
+
+def test_ds2_beside_an_isvpa_fit(race):
+    model = KiznerVasilyev(noise=0.2)
+    rival = _seconds_per_fit(simtest.ISVPA(), model)
+    race("Simulate DS2", lambda: model.simulate(BATCH), BATCH.count, "an ISVPA fit to it", rival)
+
+
+def test_a_year_of_a_closed_loop(race):
+    model, years = AgeStructured(), 20
+
+    def project():
+        world = model.start(BATCH, years)
+        for _ in range(years):
+            world.outlook()
+            world.advance(catch=np.full(BATCH.count, 2e5))
+            world.simulation()
+
+    rival = _seconds_per_fit(simtest.XSA(), model)
+    race("Simulate a year of a closed loop", project, BATCH.count * years, "an XSA fit to it", rival)
