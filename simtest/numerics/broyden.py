@@ -10,6 +10,7 @@ from simtest.numerics.arrays import VecArray, flat, zeros
 from simtest.numerics.jit import allocator, routine
 from simtest.numerics.lanes import Mask, Vec, maximum, minimum, splat, where
 
+_FARTHEST = 6.0  # a plain step may be this many times the longest of others
 _SKEW = 1e-6  # the least squared cosine between a step and the one predicted, for an update to be safe
 
 
@@ -87,8 +88,11 @@ def propose(solver: Broyden) -> Vec:
 
 @routine
 def take_step(solver: Broyden, lanes: Mask, distance: Vec, longest: float) -> None:
-    """Move by the proposed step, shortened if the solution is more than `longest` away."""
-    trial, step, scale = flat(solver.trial), flat(solver.step), minimum(longest / distance, 1.0)
+    """Move by the proposed step, shortened if it is longer both than `longest` and than a plain one."""
+    trial, step, allowed = flat(solver.trial), flat(solver.step), splat(longest)
+    for i in range(solver.trial.size):
+        allowed = maximum(allowed, minimum(abs(flat(solver.residual)[i]), _FARTHEST * longest))
+    scale = minimum(allowed / distance, 1.0)
     for i in range(solver.trial.size):
         step[i] *= scale
         trial[i] = where(lanes, trial[i] + step[i], trial[i])

@@ -169,7 +169,7 @@ def _link(line: Line, step: int, place: Vec, value: Vec) -> None:
 
 @formula
 def _split(line: Line, steps: int) -> Vec:
-    """The middle of the interval likeliest to hold a lower value, were the line a random walk (Kushner's rule)."""
+    """The middle of the interval likeliest to hold a lower value, for a random walk (Kushner's rule)."""
     goal = _best(line, steps)[1] * (1.0 - _AMBITION)
     target, odds = flat(line.bounds)[0], splat(np.inf)
     for k in range(steps):
@@ -208,7 +208,7 @@ def _shifted(pushed: Mask, beaten: Mask, ahead: tuple, new: tuple, old: tuple) -
 
 @formula
 def _interpolate(line: Line, steps: int, target: Vec, lanes: Mask, point: VecArray) -> None:
-    """Set `point` from the parabola through the nearest solutions. With none, the rest of it is left alone."""
+    """Set `point` from the parabola through the nearest solutions. With none, only its place is set."""
     (x1, x2, x3), _ = _nearest(line, steps, target)
     w2 = (target - x1) / (x2 - x1) * where(isfinite(x3), (target - x3) / (x2 - x3), 1.0)
     w3 = (target - x1) * (target - x2) / ((x3 - x1) * (x3 - x2))
@@ -272,7 +272,7 @@ def _polish(line: Line, plan: Plan, steps: int) -> tuple[Vec, Mask]:
 
 @formula
 def _vertex(line: Line, steps: int, place: Vec) -> tuple[Vec, Vec]:
-    """The step from the best point to the foot of a parabola (NaN if it has none), and a scale for its error."""
+    """The step from the best point to a parabola's foot (NaN if it has none), and a scale for its error."""
     (x1, x2, x3), (v1, v2, v3) = _nearest(line, steps, place)
     slope = (v2 - v1) / (x2 - x1)
     bend = ((v3 - v1) / (x3 - x1) - slope) / (x3 - x2)

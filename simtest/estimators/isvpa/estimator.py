@@ -41,8 +41,8 @@ class ISVPA(ISVPASettings):
     def _check(self, stocks: StockBatch) -> None:
         if true_ages(stocks) < _LEAST_AGES or len(stocks.years) < LEAST_PERIOD:
             raise DataError(
-                f"ISVPA needs at least {LEAST_PERIOD} years and {_LEAST_AGES} ages besides any plus group, and "
-                f"the catch has {len(stocks.years)} and {true_ages(stocks)}. Give more, or use the method vpa."
+                f"ISVPA needs at least {LEAST_PERIOD} years and {_LEAST_AGES} ages besides any plus group, "
+                f"and the catch has {len(stocks.years)} and {true_ages(stocks)}. Give more, or use vpa."
             )
         require_catch_every_year(stocks, "ISVPA")
         if not (stocks.catch[:, :, : true_ages(stocks)] > 0).any():
@@ -50,8 +50,8 @@ class ISVPA(ISVPASettings):
         first = stocks.years[0] + LEAST_PERIOD
         if self.selectivity_change is not None and self.selectivity_change < first:
             raise DataError(
-                f"selectivity_change = {self.selectivity_change} leaves the first pattern under {LEAST_PERIOD} "
-                f"years. It is a year of the catch, from {first} on."
+                f"selectivity_change = {self.selectivity_change} leaves the first pattern under "
+                f"{LEAST_PERIOD} years. It is a year of the catch, from {first} on."
             )
         age, ages = self.least_mortality_age, stocks.ages
         if age is not None and age not in ages:

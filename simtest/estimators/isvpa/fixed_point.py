@@ -1,5 +1,7 @@
 """The inner solution at given M and terminal effort: the fixed point of procedure A, B or C."""
 
+from typing import NamedTuple
+
 from simtest.estimators.isvpa.cohorts import Cohorts, set_selectivity
 from simtest.estimators.isvpa.model import LOGARITHMIC, Model
 from simtest.estimators.isvpa.sweep import sweep
@@ -9,14 +11,20 @@ from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.lanes import Mask, Vec, any_lane, splat, where
 
-_LONGEST_STEP = 0.5  # in the log of a selectivity
-_MOST_SWEEPS = 60
-_INFEASIBLE_SWEEPS = 12
+
+class Limits(NamedTuple):
+    """Of the inner iteration. Distances are in the log of a selectivity."""
+
+    tolerance: float
+    longest_step: float = 0.5
+    fresh_start: int = 25  # sweeps after which Broyden's method forgets what it has learnt
+    sweeps: int = 100
+    infeasible_sweeps: int = 12  # in a row
 
 
 @routine
 def solve_fixed_point(
-    model: Model, cohorts: Cohorts, solver: Broyden, point: VecArray, lanes: Mask, tolerance: float
+    model: Model, cohorts: Cohorts, solver: Broyden, point: VecArray, lanes: Mask, limits: Limits
 ) -> tuple[Mask, Mask, Vec]:
     """Solve from the log selectivities that `point` starts with, which the log of terminal effort follows.
 
@@ -29,20 +37,22 @@ def solve_fixed_point(
     terminal_effort, running = exp(start[size]), lanes
     settled = feasible = splat(0.0) != 0.0
     sweeps, infeasible_run = splat(0.0), splat(0.0)
-    for count in range(_MOST_SWEEPS):
+    for count in range(limits.sweeps):
         set_selectivity(cohorts, solver.trial, 0)
         feasible = sweep(model, cohorts, terminal_effort, True)
         _imbalance(model, cohorts, solver)
-        if count:
+        if count % limits.fresh_start:
             learn(solver, running)
+        elif count:
+            forget(solver, running)
         distance = propose(solver)
         sweeps += where(running, 1.0, 0.0)
         infeasible_run = where(feasible, 0.0, infeasible_run + 1.0)
-        settled |= running & (distance <= where(feasible, tolerance, 1e-2))
-        running &= ~settled & (distance < 1e9) & (infeasible_run < _INFEASIBLE_SWEEPS)
+        settled |= running & (distance <= where(feasible, limits.tolerance, 1e-2))
+        running &= ~settled & (distance < 1e9) & (infeasible_run < limits.infeasible_sweeps)
         if not any_lane(running):
             break
-        take_step(solver, running, distance, _LONGEST_STEP)
+        take_step(solver, running, distance, limits.longest_step)
     solved = settled & feasible
     forget(solver, lanes & ~settled)
     for i in range(size):

@@ -18,9 +18,16 @@ from simtest.estimators.isvpa.cohorts import (
     new_tables,
     survey_cells,
 )
-from simtest.estimators.isvpa.fixed_point import solve_fixed_point
-from simtest.estimators.isvpa.model import UNRESTRICTED, Model
-from simtest.estimators.isvpa.objective import Fleets, Surveys, catch_loss, index_losses, new_surveys
+from simtest.estimators.isvpa.fixed_point import Limits, solve_fixed_point
+from simtest.estimators.isvpa.model import ADDITIVE, UNRESTRICTED, Model
+from simtest.estimators.isvpa.objective import (
+    Fleets,
+    Surveys,
+    catch_loss,
+    index_losses,
+    mean_square_catch,
+    new_surveys,
+)
 from simtest.estimators.isvpa.population import fill_population
 from simtest.estimators.isvpa.unrestricted import Descent, descend, new_descent
 from simtest.numerics.arrays import VecArray, fill, flat, load_group, store_group, zeros
@@ -32,8 +39,6 @@ from simtest.numerics.line_search import Line, Plan, ask, conclude, is_rough, ne
 M_UNIT = 0.25  # of the two coordinates for M, so that 1 is a long way on all three lines
 SUMMARY = ("objective", "sweeps", "usable", "loose_year", "settled", "feasible", "ending")
 _OBJECTIVE, _SWEEPS, _USABLE, _LOOSE_YEAR, _SETTLED, _FEASIBLE, _ENDING = range(len(SUMMARY))
-_TOLERANCE = 1e-8  # of the log selectivities, while a minimum is polished
-_FINAL_TOLERANCE = 1e-10
 
 
 class Data(NamedTuple):
@@ -41,7 +46,7 @@ class Data(NamedTuple):
 
     catch: Floats
     natural: Floats  # with the year after the last, as has `mass`
-    bounds: Floats  # (..., lines, 2), innermost first
+    bounds: tuple[Floats, ...]  # of each line, innermost first
     log_index: Floats
     log_part: Floats
     mass: Floats
@@ -56,7 +61,9 @@ class Task(NamedTuple):
     m_shape: Floats  # by age: the share of its rise that M has
     catch_term_weight: float
     plans: tuple[Plan, Plan, Plan]
-    rough_tolerance: float
+    rough: Limits  # while a line is scanned
+    fine: Limits  # while a minimum is polished
+    final: Limits
 
 
 class Results(NamedTuple):
@@ -77,6 +84,8 @@ class _Work(NamedTuple):
     tables: Tables
     cohorts: Cohorts
     solver: Broyden
+    descent: Descent
+    surveys: Surveys
     point: VecArray
     scratch: tuple[VecArray, VecArray]
     terms: VecArray
@@ -86,83 +95,74 @@ class _Work(NamedTuple):
 @kernel
 def fit_all(task: Task, fleets: Fleets, data: Data, results: Results) -> None:
     """Fit every replicate."""
-    model, (_, years, ages) = task.model, data.catch.shape
-    work = _new_work(task, years, ages, data.log_index.shape[1], len(fleets.weight))
-    surveys = new_surveys(years, ages, len(fleets.series.kind), data.log_index.shape[1])
+    work, plans = _new_work(task, fleets, data), task.plans
     size = work.solver.trial.size
-    descent = new_descent(years + size if model.procedure == UNRESTRICTED else 0)
-    lines = (
-        new_line(task.plans[0], size + 1),
-        new_line(task.plans[1], size + 2),
-        new_line(task.plans[2], size + 3),
-    )
-    bounds = zeros((3, 2))
+    lines = new_line(plans[0], size + 1), new_line(plans[1], size + 2), new_line(plans[2], size + 3)
     for first in range(0, len(results.summary), LANES):
-        load_group(data.catch, first, work.tables.catch)
-        if first == 0 or len(data.natural) > 1 or task.estimate_m:
-            load_group(data.natural, first, work.tables.natural)
-            accumulate_mortality(model, work.tables, not task.estimate_m)
-        if len(fleets.weight):
-            load_group(data.log_index, first, surveys.log_index)
-            load_group(data.log_part, first, surveys.log_part)
-            load_group(data.mass, first, surveys.population.mass)
-        load_group(data.bounds, first, bounds)
         for level in range(3):
-            lines[level].bounds[0], lines[level].bounds[1] = bounds[level, 0], bounds[level, 1]
-        classify(model, work.tables, work.cohorts)
-        usable, loose = survey_cells(work.tables, work.cohorts)
-        fill(work.point, splat(0.0))
-        fill(work.summary, splat(0.0))
-        forget(work.solver, splat(0.0) == 0.0)
-        work.summary[_USABLE], work.summary[_LOOSE_YEAR] = where(usable, 1.0, 0.0), where(loose, 1.0, 0.0)
-        work.summary[_ENDING] = _search(task, work, fleets, surveys, descent, lines, usable)
-        if task.estimate_m:
-            _set_mortality(task, work)
-        work.summary[_OBJECTIVE] = _evaluate(task, work, fleets, surveys, descent, usable, _FINAL_TOLERANCE)
-        _store(model, work, surveys, first, results)
+            load_group(data.bounds[level], first, lines[level].bounds)
+        usable = _load(task, data, first, work)
+        _search(task, fleets, work, lines, usable)
+        _store(task.model, work, first, results)
 
 
 @allocator
-def _new_work(task: Task, years: int, ages: int, observations: int, fleets: int) -> _Work:
+def _new_work(task: Task, fleets: Fleets, data: Data) -> _Work:
+    (_, years, ages), observations = data.catch.shape, data.log_index.shape[1]
     periods = 2 if task.model.second_period < years else 1
     size, longest = periods * (task.true_ages - 2), max(years * ages, observations)
     return _Work(
         new_tables(years, ages),
         new_cohorts(years, task.true_ages, periods),
         new_broyden(size),
+        new_descent(years + size if task.model.procedure == UNRESTRICTED else 0),
+        new_surveys(years, ages, len(fleets.series.kind), observations),
         zeros(size + 3),
         (zeros(longest), zeros(longest)),
-        zeros(fleets + 1),
+        zeros(len(fleets.weight) + 1),
         zeros(len(SUMMARY)),
     )
 
 
-@formula
-def _search(
-    task: Task,
-    work: _Work,
-    fleets: Fleets,
-    surveys: Surveys,
-    descent: Descent,
-    lines: tuple[Line, ...],
-    lanes: Mask,
-) -> Vec:
-    """Leave `work.point` at the minimum, and return how the lines ended."""
+@routine
+def _load(task: Task, data: Data, first: int, work: _Work) -> Mask:
+    """Take in eight replicates, leaving no trace of the last. Returns those that can be fitted."""
+    load_group(data.catch, first, work.tables.catch)
+    if first == 0 or len(data.natural) > 1 or task.estimate_m:
+        load_group(data.natural, first, work.tables.natural)
+        accumulate_mortality(task.model, work.tables, not task.estimate_m)
+    if data.log_index.size:
+        load_group(data.log_index, first, work.surveys.log_index)
+        load_group(data.log_part, first, work.surveys.log_part)
+        load_group(data.mass, first, work.surveys.population.mass)
+    classify(task.model, work.tables, work.cohorts)
+    usable, loose = survey_cells(work.tables, work.cohorts)
+    fill(work.point, splat(0.0))
+    fill(work.summary, splat(0.0))
+    forget(work.solver, splat(0.0) == 0.0)
+    work.summary[_USABLE], work.summary[_LOOSE_YEAR] = where(usable, 1.0, 0.0), where(loose, 1.0, 0.0)
+    return usable
+
+
+@routine
+def _search(task: Task, fleets: Fleets, work: _Work, lines: tuple[Line, ...], usable: Mask) -> None:
+    """Find the minimum, and leave `work` at its solution."""
     point, (effort_line, m_line, rise_line), rise_plan, i = work.point, lines, task.plans[2], 0
-    lanes = ask(rise_line, rise_plan, i, lanes, point)
+    scale = 1.0 / mean_square_catch(work.tables) if task.model.loss == ADDITIVE else splat(1.0)
+    lanes = ask(rise_line, rise_plan, i, usable, point)
     while any_lane(lanes):
         m_plan, j = _inner_plan(task.plans[1], is_rough(rise_plan, i), i > 0), 0
         m_lanes = ask(m_line, m_plan, j, lanes, point)
         while any_lane(m_lanes):
-            if task.estimate_m:
-                _set_mortality(task, work)
+            _set_mortality(task, work)
             rough = is_rough(rise_plan, i) or is_rough(m_plan, j)
             plan, k = _inner_plan(task.plans[0], rough, i + j > 0), 0
             live = ask(effort_line, plan, k, m_lanes, point)
             while any_lane(live):
-                tolerance = task.rough_tolerance if rough or is_rough(plan, k) else _TOLERANCE
-                value = _evaluate(task, work, fleets, surveys, descent, live, tolerance)
-                tell(effort_line, plan, k, live, point, (value, splat(0.0)))
+                value = _evaluate(
+                    task, fleets, work, live, task.rough if rough or is_rough(plan, k) else task.fine
+                )
+                tell(effort_line, plan, k, live, point, (value * scale, splat(0.0)))
                 k += 1
                 live = ask(effort_line, plan, k, live, point)
             tell(m_line, m_plan, j, m_lanes, point, conclude(effort_line, plan, k, point))
@@ -171,7 +171,9 @@ def _search(
         tell(rise_line, rise_plan, i, lanes, point, conclude(m_line, m_plan, j, point))
         i += 1
         lanes = ask(rise_line, rise_plan, i, lanes, point)
-    return conclude(rise_line, rise_plan, i, point)[1]
+    work.summary[_ENDING] = conclude(rise_line, rise_plan, i, point)[1]
+    _set_mortality(task, work)
+    work.summary[_OBJECTIVE] = _evaluate(task, fleets, work, usable, task.final)
 
 
 @formula
@@ -186,23 +188,22 @@ def _inner_plan(plan: Plan, rough: bool, guessed: bool) -> Plan:
 
 @routine
 def _set_mortality(task: Task, work: _Work) -> None:
-    least, rise = work.point[work.point.size - 2], work.point[work.point.size - 1]
-    for age in range(len(task.m_shape)):
-        flat(work.tables.natural)[age] = M_UNIT * (least + rise * task.m_shape[age])
-    accumulate_mortality(task.model, work.tables, False)
-    classify(task.model, work.tables, work.cohorts)
+    if task.estimate_m:
+        least, rise = work.point[work.point.size - 2], work.point[work.point.size - 1]
+        for age in range(len(task.m_shape)):
+            flat(work.tables.natural)[age] = M_UNIT * (least + rise * task.m_shape[age])
+        accumulate_mortality(task.model, work.tables, not task.estimate_m)
+        classify(task.model, work.tables, work.cohorts)
 
 
 @routine
-def _evaluate(
-    task: Task, work: _Work, fleets: Fleets, surveys: Surveys, descent: Descent, lanes: Mask, tolerance: float
-) -> Vec:
+def _evaluate(task: Task, fleets: Fleets, work: _Work, lanes: Mask, limits: Limits) -> Vec:
     """The objective at `work.point`: infinite where there is no feasible solution."""
     model, tables, cohorts, summary = task.model, work.tables, work.cohorts, flat(work.summary)
-    settled, feasible, sweeps = solve_fixed_point(model, cohorts, work.solver, work.point, lanes, tolerance)
+    settled, feasible, sweeps = solve_fixed_point(model, cohorts, work.solver, work.point, lanes, limits)
     solved = settled & feasible
     if model.procedure == UNRESTRICTED:
-        sweeps += descend(model, tables, cohorts, descent, work.scratch, solved)
+        sweeps += descend(model, tables, cohorts, work.descent, work.scratch, solved)
     summary[_SWEEPS] += sweeps
     summary[_SETTLED], summary[_FEASIBLE] = where(settled, 1.0, 0.0), where(feasible, 1.0, 0.0)
     if not any_lane(solved):
@@ -210,17 +211,22 @@ def _evaluate(
     total = task.catch_term_weight * catch_loss(model, tables, cohorts, work.scratch[0], work.scratch[1])
     flat(work.terms)[0] = total
     if len(fleets.weight):
-        numbers, z = flat(surveys.population.numbers), flat(surveys.population.z)
-        fill_population(model, tables, cohorts, surveys.population.numbers, surveys.population.z)
+        population = work.surveys.population
+        fill_population(model, tables, cohorts, population.numbers, population.z)
+        numbers, z = flat(population.numbers), flat(population.z)
         for k in range(tables.natural.size):
             numbers[k], z[k] = where(isnan(numbers[k]), 0.0, numbers[k]), z[k] + flat(tables.natural)[k]
-        total += index_losses(fleets, surveys, model.central, work.scratch[1], work.terms)
+        total += index_losses(fleets, work.surveys, model.central, work.scratch[1], work.terms)
     return where(solved & isfinite(total), total, np.inf)
 
 
 @routine
-def _store(model: Model, work: _Work, surveys: Surveys, first: int, results: Results) -> None:
-    numbers, fishing, years = surveys.population.numbers, surveys.population.z, len(work.tables.catch)
+def _store(model: Model, work: _Work, first: int, results: Results) -> None:
+    numbers, fishing, years = (
+        work.surveys.population.numbers,
+        work.surveys.population.z,
+        len(work.tables.catch),
+    )
     fill_population(model, work.tables, work.cohorts, numbers, fishing)
     store_group(work.summary, first, results.summary)
     store_group(work.point, first, results.point)
@@ -229,5 +235,5 @@ def _store(model: Model, work: _Work, surveys: Surveys, first: int, results: Res
     store_group(work.cohorts.effort, first, results.effort)
     store_group(work.cohorts.selectivity, first, results.selectivity)
     store_group(work.terms, first, results.terms)
-    store_group(surveys.residuals, first, results.index_residuals)
-    store_group(surveys.log_q, first, results.log_q)
+    store_group(work.surveys.residuals, first, results.index_residuals)
+    store_group(work.surveys.log_q, first, results.log_q)

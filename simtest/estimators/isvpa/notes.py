@@ -5,6 +5,7 @@ import numpy as np
 from simtest.data.batch import StockBatch
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.isvpa.outcomes import LAST_YEAR
 from simtest.estimators.isvpa.settings import MEDIAN_LOSSES, ISVPASettings
 from simtest.estimators.isvpa.task import LEAST_PERIOD, effort_bounds, held, true_ages
 from simtest.estimators.isvpa.tuning import Tuning
@@ -41,7 +42,7 @@ def _cautions(settings: ISVPASettings, tuned: Tuning) -> list[str]:
     for name, use in tuned.uses.items():
         if use.comparison == "weighted-proportions":
             told.append(
-                f"Index {name!r}: weighted proportions favour a stock whose total is steady, even on exact data."
+                f"Index {name!r}: weighted proportions favour a steady total stock, even on exact data."
             )
     return told
 
@@ -59,12 +60,14 @@ def _last_year(settings: ISVPASettings, stocks: StockBatch, request: Request, fi
     level = fits.objective[0] * (np.sqrt(rise) if settings.loss == "amd" else rise)
     best = fits.parameters["terminal_effort"][0]
     close = np.append(efforts[profile <= level], best)
-    if close.max() < _WIDE * close.min() and efforts[0] * 1.001 < best < efforts[-1] / 1.001:
+    cornered = fits.outcomes[fits.outcome[0]].reason.endswith(LAST_YEAR)
+    wide = close.max() >= _WIDE * close.min()
+    if not (wide or cornered):
         return []
     reach = f"any from {close.min():.3g} to {close.max():.3g} fits about as well"
     return [
         f"Catches alone do not fix the last year: terminal effort is {best:.3g}, and "
-        f"{reach if close.max() > 1.01 * close.min() else 'that is a bound of the search'}. "
+        f"{reach if wide else 'that is as far as the search can go'}. "
         "Recent numbers and F are uncertain. Fit an index, or set terminal_effort."
     ]
 
@@ -84,7 +87,5 @@ def _catches(settings: ISVPASettings, stocks: StockBatch, fits: FitBatch) -> lis
             f"No catch determines selectivity at age {spans(stocks.ages[bare])}: it is tied to a neighbour."
         )
     if change is not None and stocks.years[-1] + 1 - change < LEAST_PERIOD:
-        told.append(
-            f"selectivity_change = {change} leaves under {LEAST_PERIOD} years for a second pattern, so one is fitted."
-        )
+        told.append(f"One selectivity pattern is fitted: from {change} there are under {LEAST_PERIOD} years.")
     return told

@@ -74,6 +74,15 @@ def catch_loss(model: Model, tables: Tables, cohorts: Cohorts, residuals: VecArr
 
 
 @routine
+def mean_square_catch(tables: Tables) -> Vec:
+    """The scale of the additive loss."""
+    catch, total = flat(tables.catch), splat(0.0)
+    for k in range(tables.catch.size):
+        total = where(catch[k] > 0.0, total + catch[k] * catch[k], total)
+    return total / tables.catch.size
+
+
+@routine
 def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray, terms: VecArray) -> Vec:
     """Put each index's weighted term in `terms`, from its second element on, and return their sum."""
     series, log_abundance, total = fleets.series, flat(surveys.log_abundance), splat(0.0)

@@ -8,8 +8,8 @@ from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.isvpa.kernel import SUMMARY
 from simtest.numerics.line_search import AT_EDGE, AT_LOWER, AT_UPPER, ENDINGS, FLAT, UNSETTLED
 
-_LAST_YEAR = ": the data do not fix the last year"
-_LINES = (("terminal effort", _LAST_YEAR), ("M", ""), ("the rise of M with age", ""))
+LAST_YEAR = ": the data do not fix the last year"
+_LINES = (("terminal effort", LAST_YEAR), ("M", ""), ("the rise of M with age", ""))
 _ENDINGS = {  # the gravest first
     UNSETTLED: Outcome("not_converged", "the search for {} did not settle"),
     FLAT: Outcome("at_bound", "the objective is flat in {}"),

@@ -42,7 +42,7 @@ class ISVPASettings(Estimator):
     """See docs/methods/isvpa.md."""
 
     version: Version = "effort"
-    """What is taken as exact in stepping back along a cohort: the catch, the separable model, or a mixture."""
+    """What a step back along a cohort takes as exact: the catch, the separable model, or a mixture."""
     catch_control: Share = 0.5
     """The weight of the catch-controlled step in the mixed version."""
     procedure: Procedure = "basic"

@@ -7,6 +7,7 @@ import numpy as np
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.fit_batch import Request
+from simtest.estimators.isvpa.fixed_point import Limits
 from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Data, Results, Task, fit_all
 from simtest.estimators.isvpa.model import Model
 from simtest.estimators.isvpa.settings import (
@@ -61,7 +62,9 @@ def run(
         m_shape=_mortality_shape(settings, stocks),
         catch_term_weight=float(settings.catch_term_weight),
         plans=_plans(free, rough, _unit_loss(settings, stocks, tuned)),
-        rough_tolerance=1e-4 if rough else 1e-3,
+        rough=Limits(1e-4 if rough else 1e-3),
+        fine=Limits(1e-8),
+        final=Limits(1e-10),
     )
     bounds = _bounds(settings, stocks, fixed)
     data = Data(floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass)
@@ -102,7 +105,7 @@ def _mortality_shape(settings: ISVPASettings, stocks: StockBatch) -> Floats:
     return floats(distance / distance.max())
 
 
-def _bounds(settings: ISVPASettings, stocks: StockBatch, fixed: Mapping[str, Floats]) -> Floats:
+def _bounds(settings: ISVPASettings, stocks: StockBatch, fixed: Mapping[str, Floats]) -> tuple[Floats, ...]:
     least, most = settings.natural_mortality_bounds
     rise = most - least if settings.natural_mortality == "quadratic" else 0.0
     bounds = np.empty((max(map(len, fixed.values()), default=1), 3, 2))
@@ -112,7 +115,7 @@ def _bounds(settings: ISVPASettings, stocks: StockBatch, fixed: Mapping[str, Flo
     with np.errstate(divide="ignore", invalid="ignore"):
         bounds[:, 0] = np.log(bounds[:, 0])
     bounds[:, 1:] /= M_UNIT
-    return bounds
+    return tuple(floats(bounds[:, line]) for line in range(3))
 
 
 def _unit_loss(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple[float, float]:
