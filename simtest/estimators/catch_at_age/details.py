@@ -72,6 +72,9 @@ def covariance_table(model: Model, matrices: Floats) -> Table:
 def data_notes(model: Model, data: Data) -> list[str]:
     """What was left out, and what these settings cannot be trusted to do."""
     settings, notes = model.settings, [*data.notes, *model.notes]
+    for layout in data.layout.indices:
+        if layout.kind != "effort" and (zeros := np.sum(data.tables[index_table(layout.name)][0] == 0)):
+            notes.append(f"Index {layout.name!r}: {zeros} zero cells are fitted as zeros.")
     catch = data.tables["catch"][0][model.fits_catch]
     if (zeros := np.sum(catch == 0)) and not takes_zeros(settings, settings.catch):
         notes.append(f"{zeros} zero catch{'es' * int(zeros > 1)} left out; `catch.offset` would use them.")
@@ -82,7 +85,7 @@ def data_notes(model: Model, data: Data) -> list[str]:
     if medians := [block for block in model.blocks if block.source.loss in ("mdn", "amd")]:
         notes.append(
             f"A median loss ({', '.join(dict.fromkeys(block.component for block in medians))}) is zero once "
-            "half its residuals are, and has many minima: other parameters may fit as well as these, or better."
+            "half its residuals are, and has many minima: other parameters may fit as well, or better."
         )
     return notes
 

@@ -53,7 +53,7 @@ class Draft:
         self.parameters = ParameterTable(self.tape, settings.parameters, self.last_year)
         self.catch = self.tape.input("catch", (layout.year_count, layout.age_count))
         self.blocks: list[Block] = []
-        self.constraints: list[tuple[Traced, Traced]] = []  # observed and fitted, which must be equal
+        self.constraints: list[Traced] = []  # ratios that must be 1
         self.scales: list[Scale] = []
         self.tables: dict[str, list[Labelled]] = {}
 

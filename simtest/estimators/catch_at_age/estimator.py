@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from simtest.estimators.catch_at_age.data import Data, gather
 from simtest.estimators.catch_at_age.kernels import Examination
 from simtest.estimators.catch_at_age.model import Model, model_for
 from simtest.estimators.catch_at_age.outcomes import OUTCOMES, classify, on_bounds
-from simtest.estimators.catch_at_age.search import examine, solve
+from simtest.estimators.catch_at_age.search import examine, solve, total
 from simtest.estimators.catch_at_age.specification import Specification
 from simtest.estimators.catch_at_age.start import search_box
 from simtest.estimators.catch_at_age.terms import ESTIMATED
@@ -106,16 +107,17 @@ class CatchAtAge(Specification, Estimator):
                 f"{_NAME} needs an index of abundance, as catches alone do not determine terminal F, "
                 f"and the stock has none that it can use{f' ({why})' if why else ''}. {remedy}"
             )
-        if self.zero_index == "refuse":
-            for one in data.observations:
-                if (one.values != 0).all() and any(zeros.all() for zeros in one.zeros.values()):
-                    one.require_usable(_NAME, "refuse")
+        for one in usable:
+            if not (one.values == 0).any():  # otherwise their loss takes zeros
+                one.require_usable(_NAME, self.zero_index)
 
     def _check_values(self, model: Model) -> None:
         for name, value in self.values.items():
             if name not in model.names:
-                if not (self.estimate or name.startswith("gamma_shape")):
-                    raise DataError(f"values: {unknown('parameter', name, model.names[:20])}")
+                if not name.startswith("gamma_shape"):  # which follows from the others
+                    raise DataError(
+                        f"values: {unknown('parameter', name, get_close_matches(name, model.names, 5, 0))}"
+                    )
             elif value <= 0 and model.logged[model.names.index(name)]:
                 raise DataError(f"values: {name} must be above zero, not {value:g}.")
         lacking = [
@@ -152,9 +154,7 @@ def _fit(model: Model, stocks: StockBatch, data: Data, request: Request) -> FitB
         fishing_mortality=np.where(no_f, np.nan, stock["f"]),
         outcome=outcome,
         outcomes=OUTCOMES,
-        objective=np.cumsum(found.values * (np.arange(len(model.blocks) + 1) < len(model.blocks)), axis=1)[
-            :, -1
-        ],
+        objective=np.where(failed, np.nan, total(found.values)),
         iterations=solution.evaluations,
         parameters=_parameters(model, point, found),
         natural_mortality=stock.get("m"),

@@ -7,7 +7,7 @@ from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination
 from simtest.estimators.catch_at_age.model import Model
-from simtest.estimators.catch_at_age.search import Solution
+from simtest.estimators.catch_at_age.search import MAX_VIOLATION, Solution
 from simtest.estimators.catch_at_age.uncertainty import FLAT
 from simtest.estimators.fit_batch import Outcome
 from simtest.numerics import marquardt
@@ -24,9 +24,8 @@ OUTCOMES = (
     Outcome("not_converged", "the search found no way down"),
     Outcome("not_converged", "the model's constraints could not be met"),
     Outcome("converged", "evaluated at the given parameters"),
-    Outcome("converged", "the parameters have settled"),
+    Outcome("converged", "the search has settled"),
 )
-_VIOLATION = 1e-5
 
 
 def on_bounds(point: Floats, box: Box) -> NDArray[np.bool_]:
@@ -46,7 +45,7 @@ def classify(model: Model, solution: Solution, box: Box, found: Examination, f: 
         on_bounds(solution.point, box).any(axis=1),
         solution.status == marquardt.EXHAUSTED,
         solution.status == marquardt.STALLED,
-        solution.violation > _VIOLATION,
+        solution.violation > MAX_VIOLATION,
         not model.settings.estimate,
         True,
     )

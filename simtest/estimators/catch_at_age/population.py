@@ -130,7 +130,7 @@ class Population:
         split = selectivity_periods(draft, 0)
         by_age = [ratio[split.of_year == period, :-1].mean(0) for period in range(len(split.spans))]
         means = draft.tape.join([ratio[:-1].mean(), *by_age])
-        draft.constraints.append((draft.tape.traced(np.ones(means.shape)), means))
+        draft.constraints.append(means)
         if draft.settings.isvpa_version == "effort":
             self.f[:-1] = separable
             self._backward()
@@ -224,7 +224,7 @@ class Population:
             # Eq. 131 runs back from the last catch and amplifies errors. This is the same model, forwards.
             self._pool(0, self._declare("numbers", "numbers", [(0, draft.oldest + 1)], implied=True)[0])
             end = draft.last, -1
-            draft.constraints.append((self._from_catch(end, self.f[end]), self.numbers[end]))
+            draft.constraints.append(self._from_catch(end, self.f[end]) / self.numbers[end])
             self.fits_catch[end] = False
         elif vpa_years or settings.cohort_rule == "catch":
             self._pool(0, self._from_catch((0, -1), self.f[0, -1]))

@@ -87,12 +87,12 @@ def add_effort(draft: Draft, stock: Population, source: Effort) -> None:
     f = stock.f[years] if by_age else stock.f[years, draft.fbar].mean()[:, None]
     draft.add_scale(f / expected, cells, np.arange(len(cells)))
     if source.link == "exact":
-        draft.constraints.append((f, _where_positive(effort, expected, f)))
+        draft.constraints.append(np.where(effort > 0.0, f / expected, 1.0))
         return
     weight = _weights(draft, source, years, draft.ages if by_age else None)
     if source.link == "catch":
         caught = stock.numbers[years] * caught_share(expected, stock.m[years], draft.pope)
-        observed, fitted = _where_positive(effort, draft.catch, np.nan), caught
+        observed, fitted = np.where(effort > 0.0, draft.catch, np.nan), caught
     else:
         observed, fitted = effort.broadcast(f.shape), effort * f / expected
     _add(draft, Block("effort", source, observed, fitted, weight))
@@ -115,7 +115,7 @@ def add_recruitment(draft: Draft, stock: Population, source: Recruitment) -> Non
         expected = np.where(np.isnan(draft.biology("ssb")[born].sum()), recruits, expected)
     draft.add_scale(recruits / expected, [scale], np.array(0))
     if source.exact:
-        draft.constraints.append((recruits, expected.broadcast(recruits.shape)))
+        draft.constraints.append(recruits / expected)
     else:
         weight = _weights(draft, source, years, None)[:, 0]
         _add(draft, Block("recruitment", source, draft.tape.traced(1.0), recruits / expected, weight))
@@ -243,10 +243,6 @@ def _biomass(numbers: Traced, mass: Traced) -> Traced:
 
 def _where_known(mass: Traced, observed: Traced) -> Traced:
     return np.where(np.isnan(mass.sum()), np.nan, observed)
-
-
-def _where_positive(effort: Traced, value: Traced, otherwise: Traced | float) -> Traced:
-    return np.where(effort > 0.0, value, otherwise)
 
 
 def _ratio(top: Traced, bottom: Traced) -> Traced:

@@ -72,7 +72,7 @@ class Specification(Settings):
     f_bounds: PositiveBounds = (1e-4, 5.0)
     tolerance: PositiveFloat = 1e-6
     """The search ends when no parameter would change by more than this share."""
-    max_iterations: PositiveInt = 200
+    max_iterations: PositiveInt = 500
 
     @property
     def has_vpa(self) -> bool:

@@ -33,16 +33,14 @@ class Groups(NamedTuple):
         return self.loss >= MDN
 
 
-def lay_out(
-    tape: Tape, blocks: list[Block], constraints: list[tuple[Traced, Traced]]
-) -> tuple[Traced, Groups]:
+def lay_out(tape: Tape, blocks: list[Block], constraints: list[Traced]) -> tuple[Traced, Groups]:
     """The outputs that the objective needs, and their groups.
 
     A constraint is a squared residual with a weight ("stiffness") and a shift that the search adjusts.
     """
-    required, held = (tape.join([pair[side] for pair in constraints]) for side in (0, 1))
+    held = tape.join(constraints)
     fitted = [block.fitted for block in blocks] + [held]
-    logs = [_log_observed(block) for block in blocks] + [np.log(required) + tape.input("shift", held.shape)]
+    logs = [_log_observed(block) for block in blocks] + [tape.input("shift", held.shape)]
     weights = [tape.traced(block.weight) for block in blocks] + [
         tape.input("stiffness", (1,)).broadcast(held.shape)
     ]

@@ -77,7 +77,7 @@ def _dispersion(squares: Floats, freedom: Floats, otherwise: float) -> float:
 
 
 def covariances(model: Model, tables: dict[str, Floats], box: Box, regular: NDArray[np.bool_]) -> Floats:
-    """(replicates, parameters, parameters); NaN for a parameter that was not estimated, or an irregular fit."""
+    """(replicates, parameters, parameters); NaN for what was not estimated, and for an irregular fit."""
     result = np.full((*box.start.shape, len(model.free)), np.nan)
     for replicate, fit in enumerate(linearise(model, tables, box)):
         if regular[replicate]:
