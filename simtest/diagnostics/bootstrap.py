@@ -99,7 +99,8 @@ def bootstrap(
     refits = tables.pop("refits")
     kept = refits.index[refits.pop("counted")]
     tables = {name: table[table.index.get_level_values("refit").isin(kept)] for name, table in tables.items()}
-    notes = (remaining_note(refits, "refits"), *_plan_notes(resampler), *base.caveats)
+    bias = _bias_notes(base.fit, tables["summaries"], intervals)
+    notes = (remaining_note(refits, "refits"), *_plan_notes(resampler), *bias, *base.caveats)
     return Bootstrap(base.fit, intervals, *_sides(base.fit, bounds), notes, refits, **tables)
 
 
@@ -132,6 +133,21 @@ def _tables(batch: Refits) -> dict[str, pd.DataFrame]:
         "numbers": pd.DataFrame(fits.numbers[:, -1], refit, ages, copy=True),
         "fishing_mortality": pd.DataFrame(fits.fishing_mortality[:, -1], refit, ages, copy=True),
     }
+
+
+def _bias_notes(fit: Fit, summaries: pd.DataFrame, intervals: Intervals) -> list[str]:
+    """A warning if the last SSB lies outside the middle of its refits, as it does under shrinkage."""
+    year, estimate = fit.summary.index[-1], fit.summary["ssb"].iloc[-1]
+    refits = summaries.loc[summaries.index.get_level_values("year") == year, "ssb"]
+    bias = relative_change(refits.median(), estimate)
+    if intervals.kind == "file" or not abs(bias) > max(0.01, refits.std() / estimate):
+        return []
+    effect = "Percentile bounds add that bias again; basic bounds take it off"
+    if intervals.bounds == "basic":
+        effect = "The basic bounds take that bias off"
+    return [
+        f"The refits' median SSB in {year} is {bias:+.0%} from the estimate: the method is biased here. {effect}."
+    ]
 
 
 def _plan_notes(resampler: Resampler) -> list[str]:

@@ -9,6 +9,7 @@ from simtest import Index, Stock
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import FitBatch, Outcome
+from simtest.estimators.registry import make_estimator
 
 OUTCOMES = (Outcome("converged", "done"), Outcome("failed", "too many fish"), Outcome("at_bound", "few fish"))
 
@@ -80,3 +81,12 @@ def fished_stock(noise=0.15, catch_noise=0.05, names=("spring", "autumn"), lead=
         values = observed(0.01 * numbers * np.exp(-timing * (f + 0.2)), noise)
         indices[name] = Index(values if lead and not k else values.iloc[:-1], timing)
     return Stock(observed(catch, catch_noise).iloc[:-1], 0.2, plus_group=False, indices=indices)
+
+
+METHODS = ("isvpa", "separable", "vpa", "xsa", "adapt", "catch-at-age")
+TUNED = ("isvpa", "xsa", "adapt", "catch-at-age")
+
+
+def estimator(method, **settings):
+    """A method with its defaults, except that ISVPA uses the indices."""
+    return make_estimator({"method": method} | ({"indices": "all"} if method == "isvpa" else {}) | settings)
