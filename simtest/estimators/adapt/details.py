@@ -32,7 +32,7 @@ def details(problem: Problem, out: Outputs) -> dict[str, Any]:
         tables["power"] = Table(power, observations.labels)
     fleet = observations.series.fleet
     components = {name: squares[:, fleet == k].sum(axis=1) for k, name in enumerate(observations.names)}
-    fields = {
+    fields: dict[str, Any] = {
         "fitted_indices": observations.unpack(fitted, stocks),
         "components": components | _other_terms(problem, out),
         "tables": tables,
@@ -40,9 +40,8 @@ def details(problem: Problem, out: Outputs) -> dict[str, Any]:
     }
     if len(problem.layout.catch_weights):
         corrections = out.parameters[:, problem.rules.terminal_ages :].reshape(out.numbers.shape)
-        fields["fitted_catch"] = stocks.catch * np.exp(corrections)
-        cells = (stocks.catch > 0).any(axis=0) & (problem.layout.catch_weights > 0)[:, None]
-        fields["catch_residual_cells"] = cells
+        catch = fields["fitted_catch"] = stocks.catch * np.exp(corrections)
+        fields["catch_residual_cells"] = (catch > 0) & (problem.layout.catch_weights > 0)[:, None]
     return fields
 
 
@@ -65,7 +64,8 @@ def _by_year(problem: Problem, packed: Floats) -> Table:
     series = problem.observations.series
     first, end = series.first_year.min(), (series.first_year + series.year_count).max()
     values = np.full((len(packed), len(series.kind), end - first), np.nan)
-    for s, (year, count, offset) in enumerate(zip(series.first_year - first, *series[5:7], strict=True)):
+    for s, year in enumerate(series.first_year - first):
+        count, offset = series.year_count[s], series.offset[s]
         values[:, s, year : year + count] = packed[:, offset : offset + count]
     years = pd.Index(problem.stocks.years[0] + np.arange(first, end), name="year")
     return Table(values, problem.observations.labels, years)

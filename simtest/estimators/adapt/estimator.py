@@ -17,7 +17,7 @@ from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.observations import require_index_names
 
-MAX_UNCERTAIN_CATCHES = 1200  # each is a parameter, and memory grows as their square: 650 MB at this limit
+MAX_UNCERTAIN_CATCHES = 1200  # each is a parameter, and memory grows as their square: about 500 MB here
 
 
 class ADAPT(AdaptSettings, Estimator):
@@ -36,7 +36,7 @@ class ADAPT(AdaptSettings, Estimator):
         self._check_size(stocks)
         problem = pose(self, stocks, Request())
         problem.observations.require_usable("ADAPT", self.zero_index)
-        used = (problem.inputs.index > 0) & (problem.inputs.weights > 0)
+        used = (problem.inputs.index_values > 0) & (problem.inputs.weights > 0)
         counts = np.add.reduceat(used.astype(int), problem.layout.series.offset, axis=1)
         if not (counts > 1 + np.isnan(problem.layout.powers)).any():
             raise DataError(

@@ -45,7 +45,8 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
             objective = where(valid & _all_finite(cells.numbers), objective, np.nan)
             marquardt.advance(search, objective, control)
 
-        store_values(_outcome(search, short, _is_tuned(cells, tuning, sums)), first, out.outcome)
+        outcome = _outcome(search, rules.terminal_ages, short, _is_tuned(cells, tuning, sums))
+        store_values(outcome, first, out.outcome)
         store_values(objective, first, out.objective)
         store_values(marquardt.evaluations(search), first, out.evaluations)
         store_group(search.trial, first, out.parameters)
@@ -69,7 +70,7 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
 @allocator
 def _allocate(rules: Rules, layout: Layout, inputs: Inputs) -> tuple[Cells, Tangents, Tuning, Sums]:
     years, ages = inputs.catch.shape[1:]
-    size, observations, series = inputs.start.shape[1], inputs.index.shape[1], len(layout.powers)
+    size, observations, series = inputs.start.shape[1], inputs.index_values.shape[1], len(layout.powers)
     shape, count, rows = (years + 1, ages), (years + 1) * ages, layout.n_row.max() + 1
     cells = Cells(
         zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros((1, size))
@@ -97,7 +98,7 @@ def _load(layout: Layout, inputs: Inputs, first: int, cells: Cells, tuning: Tuni
     load_group(inputs.catch, first, tuning.catch)
     load_group(inputs.natural_mortality, first, cells.natural_mortality)
     load_group(inputs.mass, first, tuning.mass)
-    load_group(inputs.index, first, tuning.log_index)
+    load_group(inputs.index_values, first, tuning.log_index)
     load_group(inputs.weights, first, tuning.weights)
     copy(tuning.catch, cells.catch)
     valid = splat(0.0) == 0.0
@@ -188,10 +189,13 @@ def _is_tuned(cells: Cells, tuning: Tuning, sums: Sums) -> Mask:
 
 
 @routine
-def _outcome(search: Search, short: Mask, tuned: Mask) -> Vec:
+def _outcome(search: Search, terminal_ages: int, short: Mask, tuned: Mask) -> Vec:
     status = marquardt.status(search)
     outcome = where(marquardt.is_flat(search), work.FLAT, work.MINIMUM)
-    outcome = where(short, work.OVERFISHED, where(marquardt.on_bound(search), work.AT_BOUND, outcome))
+    outcome = where(short, work.OVERFISHED, where(marquardt.on_bound(search), work.HIGHEST, outcome))
+    for age in range(terminal_ages):
+        lower = search.lower[age]
+        outcome = where((search.trial[age] <= lower) & (lower < search.upper[age]), work.LOWEST, outcome)
     outcome = where(status == marquardt.EXHAUSTED, work.UNFINISHED, outcome)
     outcome = where(status == marquardt.STALLED, work.STUCK, outcome)
     return where(status == marquardt.UNUSABLE, work.BAD_VALUES, where(tuned, outcome, work.NO_TUNING))

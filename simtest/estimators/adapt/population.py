@@ -68,25 +68,34 @@ def work_forward(rules: Rules, cells: Cells, tangents: Tangents) -> Mask:
 
 @formula
 def _step_back(pope: bool, cells: Cells, tangents: Tangents, first: int, count: int) -> None:
-    """A year's cells from their survivors, where those are known."""
+    """A year's cells from their survivors, where those are known.
+
+    Short loops, one after another, let the processor overlap the ages. `cells.z` serves to hold the slope of
+    F on the log of the survivors.
+    """
     catch, natural, growth = flat(cells.catch), flat(cells.natural_mortality), flat(cells.growth)
-    numbers, fishing = flat(cells.numbers), flat(cells.fishing_mortality)
+    numbers, fishing, slopes = flat(cells.numbers), flat(cells.fishing_mortality), flat(cells.z)
+    onward = cells.numbers.shape[1] + 1
     for cell in range(first, first + count):
-        after = cell + cells.numbers.shape[1] + 1
-        survivors, c, m = numbers[after], catch[cell], natural[cell]
-        known = survivors != 0.0
-        f = pope_f(survivors, c, growth[cell])
-        if pope:
-            n = pope_numbers(survivors, c, growth[cell])
-            slope = -c * growth[cell] / n  # of F on the log of the survivors
-        else:
-            f = baranov_f_from_survivors(survivors, c, m, f)
-            n = survivors * exp(f + m)
-            slope = where(c > 0.0, -c * (f + m) * f / (m * c + f * f * n), 0.0)
-        numbers[cell], fishing[cell] = where(known, n, 0.0), where(known, f, 0.0)
+        numbers[cell] = pope_numbers(numbers[cell + onward], catch[cell], growth[cell])
+        fishing[cell] = pope_f(numbers[cell + onward], catch[cell], growth[cell])
+        slopes[cell] = -catch[cell] * growth[cell] / numbers[cell]
+    if not pope:
+        for cell in range(first, first + count):
+            # Pope's F is too high by nearly this much; taking it off saves one of Newton's steps.
+            f, m = fishing[cell], natural[cell]
+            start = f + slopes[cell] * minimum(m * (m + 2.0 * f) * (1.0 / 24.0), 0.5)
+            fishing[cell] = baranov_f_from_survivors(numbers[cell + onward], catch[cell], m, start)
+        for cell in range(first, first + count):
+            c, f, m = catch[cell], fishing[cell], natural[cell]
+            n = numbers[cell] = where(c > 0.0, numbers[cell + onward] + c * (f + m) / f, numbers[cell])
+            slopes[cell] = where(c > 0.0, -c * (f + m) * f / (m * c + f * f * n), 0.0)
+    for cell in range(first, first + count):
+        known, slope = numbers[cell + onward] != 0.0, slopes[cell]
+        numbers[cell], fishing[cell] = where(known, numbers[cell], 0.0), where(known, fishing[cell], 0.0)
         if tangents.first_catch >= 0:
-            drive(tangents, cell, known, tangents.rows, flat(tangents.n_row)[after])
-        scale = flat(tangents.n_scale)[after]
+            drive(tangents, cell, known, tangents.rows, flat(tangents.n_row)[cell + onward])
+        scale = flat(tangents.n_scale)[cell + onward]
         respond(tangents, cell, known, ((1.0 + slope) * scale, slope * scale), (-slope, -slope))
 
 
@@ -106,14 +115,11 @@ def _set_terminal(
         _set_numbers(rules, cells, tangents, cell, uncaught)
 
 
-@routine
+@formula
 def _set_f(pope: bool, cells: Cells, tangents: Tangents, cell: int, lanes: Mask, f: Vec) -> None:
     """A cell from its catch and an F whose derivatives are in `cells.row`."""
-    numbers, fishing, m = (
-        flat(cells.numbers),
-        flat(cells.fishing_mortality),
-        flat(cells.natural_mortality)[cell],
-    )
+    numbers, fishing = flat(cells.numbers), flat(cells.fishing_mortality)
+    m = flat(cells.natural_mortality)[cell]
     numbers[cell] = where(lanes, numbers_from_catch(flat(cells.catch)[cell], f, m, pope), numbers[cell])
     fishing[cell] = where(lanes, f, fishing[cell])
     drive(tangents, cell, lanes, cells.row, 0)

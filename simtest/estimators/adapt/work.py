@@ -9,7 +9,8 @@ from simtest.numerics.arrays import VecArray
 
 OUTCOMES = (
     Outcome("converged", "the sum of squares is at a minimum"),
-    Outcome("at_bound", "a terminal F is at its bound"),
+    Outcome("at_bound", "a terminal F ran to zero (min_f)"),
+    Outcome("at_bound", "a terminal F ran to its upper bound (max_f)"),
     Outcome("at_bound", "the data do not determine every terminal F"),
     Outcome("at_bound", "a catch is more than the survivors of the year before can give"),
     Outcome("not_converged", "max_iterations was reached"),
@@ -17,7 +18,7 @@ OUTCOMES = (
     Outcome("failed", "a catch or M is missing, or a catch, M or fixed F is out of range"),
     Outcome("failed", "no index has enough values to tune the last year"),
 )
-MINIMUM, AT_BOUND, FLAT, OVERFISHED, UNFINISHED, STUCK, BAD_VALUES, NO_TUNING = range(len(OUTCOMES))
+MINIMUM, LOWEST, HIGHEST, FLAT, OVERFISHED, UNFINISHED, STUCK, BAD_VALUES, NO_TUNING = range(len(OUTCOMES))
 # The rows of `Sums.parts`: the objective's terms other than the indices.
 CATCHES, REGULARISATION, TIES = range(3)
 
@@ -58,7 +59,7 @@ class Inputs(NamedTuple):
     natural_mortality: Floats  # (years + 1, ages)
     mass: Floats  # (2, years + 1, ages)
     before_spawning: Floats  # (2, years, ages): the shares of F and of M
-    index: Floats  # (observations,)
+    index_values: Floats  # (observations,)
     weights: Floats
     start: Floats  # (parameters,)
     held: Floats  # (parameters,); NaN where free

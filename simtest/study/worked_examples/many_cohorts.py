@@ -22,7 +22,7 @@ PROFILE = (
 def examples() -> Iterator[Example]:
     """Tables 10.7-10.9 and 10.11."""
     printed = printed_values("07", "08-ages", "09-effort")
-    stock = Stock(catch=printed["catch"], natural_mortality=printed["m"], effort=printed["effort"])
+    stock = Stock(catch=printed["catch"], natural_mortality=printed["m"])
     yield Example(
         "Table 10.7",
         "An input. Its year class of 1983 is the one of Table 10.1, whose catches stand beside it here.",
@@ -30,7 +30,7 @@ def examples() -> Iterator[Example]:
         {"catch": pd.Series(np.diagonal(stock.catch), stock.ages)},
     )
     yield from _log_catches(stock)
-    yield _with_effort(stock)
+    yield _with_effort(stock, printed["effort"])
     yield _biomass_index()
 
 
@@ -67,15 +67,15 @@ def _log_catches(stock: Stock) -> Iterator[Example]:
     yield Example("Table 10.8, profile", verdict, {"ssq": profile})
 
 
-def _with_effort(stock: Stock) -> Example:
-    fit = SeparableVPA(form="effort").fit(stock)
+def _with_effort(stock: Stock, effort: pd.Series) -> Example:
+    fit = SeparableVPA(form="effort").fit(stock.replace(effort=effort))
     q = fit.tables["catchability"]
     values = {
         "ssq": fit.objective,
         "catchability": q,
         "recruitment": fit.summary["recruits"],
         "population": fit.numbers.iloc[[0, -1]],
-        "f": pd.DataFrame(np.outer(stock.effort, q), stock.years, stock.ages),
+        "f": pd.DataFrame(np.outer(effort, q), stock.years, stock.ages),
     }
     verdict = (
         "Not reproduced: at the minimum of the stated model, every catchability is higher than printed. The "

@@ -100,7 +100,8 @@ def test_the_status_tells_of_bounds_flatness_and_unfinished_searches():
     winter = NOISY.indices["winter"].values
     soaring = ADAPT().fit(with_winter(winter.mul(10.0 ** np.arange(12), axis=0)))
     assert (soaring.status, min(soaring.parameters.values())) == ("at_bound", pytest.approx(1e-5))
-    assert ADAPT(max_f=0.2).fit(NOISY).reason == "a terminal F is at its bound"
+    assert ADAPT(max_f=0.2).fit(NOISY).reason == "a terminal F ran to its upper bound (max_f)"
+    assert "ran to zero" in soaring.reason
     flat = ADAPT(selectivity_years=0).fit(with_winter(winter[[3, 4]]))
     assert (flat.status, flat.reason) == ("at_bound", "the data do not determine every terminal F")
     assert flat.covariance.isna().all(axis=None)
