@@ -25,7 +25,8 @@ def command(source: "StockSource") -> None:
     say(stock.name or str(source.path))
     say(
         f"Years {spans(stock.years)}; ages {spans(stock.ages)}, the last "
-        f"{'a plus group' if stock.plus_group else 'a true age'}; Fbar over ages {spans(_ages(stock.fbar_ages))}."
+        f"{'a plus group' if stock.plus_group else 'a true age'}; "
+        f"Fbar over ages {spans(_ages(stock.fbar_ages))}."
     )
     tables = {name: table for name in QUANTITIES if (table := getattr(stock, name)) is not None}
     print_table(pd.DataFrame({"table": name, **_contents(table)} for name, table in tables.items()))

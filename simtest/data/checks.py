@@ -90,7 +90,10 @@ def _weights(stock: Stock) -> Iterator[str]:
         if (lacking := (stock.catch > 0) & ~(weights > 0)).any(axis=None):
             yield f"The {name} weight is zero or missing in {_cells(lacking)} where fish were caught."
         if len(leaps := _leaps(weights.max(axis=1), _WEIGHT_FACTOR)):
-            yield f"The {name} weights change over {_WEIGHT_FACTOR:g}-fold in {spans(leaps)}. Do the units change?"
+            yield (
+                f"The {name} weights change over {_WEIGHT_FACTOR:g}-fold in {spans(leaps)}. "
+                "Do the units change?"
+            )
         by_age = weights[weights > 0].mean().dropna()
         if len(by_age) > 2 and by_age.iloc[-1] < by_age.iloc[0]:
             yield f"The {name} weights fall with age. Is this the right table?"
@@ -103,7 +106,9 @@ def _weights(stock: Stock) -> Iterator[str]:
 def _biology(stock: Stock) -> Iterator[str]:
     mortality, maturity = stock.natural_mortality.loc[stock.years], stock.maturity.loc[stock.years]
     if (odd := (mortality == 0) | (mortality > _HIGH_MORTALITY)).any(axis=None):
-        yield f"Natural mortality is zero or above {_HIGH_MORTALITY:g} in {_cells(odd)}. It is a rate per year."
+        yield (
+            f"Natural mortality is zero or above {_HIGH_MORTALITY:g} in {_cells(odd)}. It is a rate per year."
+        )
     if (barren := (maturity == 0).all(axis=1)).any():
         yield f"No age is mature in {spans(stock.years[barren])}, so SSB will be zero."
     if maturity.iloc[:, -1].mean() < maturity.iloc[:, 0].mean():
@@ -119,7 +124,7 @@ def _index(name: str, index: Index, stock: Stock) -> Iterator[str]:
     if (shared := len(years.intersection(stock.years))) < 3:
         yield f"has values in only {shared} of the catch's years, which is too few to tune to."
     if len(beyond := years[(years < stock.years[0]) | (years > stock.years[-1] + 1)]):
-        yield f"has values for {spans(beyond)}, before the catch or over a year after it. No method uses them."
+        yield f"has values for {spans(beyond)}, before the catch or over a year after it."
     ages = pd.RangeIndex(index.ages[0], index.ages[1] + 1) if index.ages else values.columns
     if (index.ages or index.kind == "numbers") and len(outside := ages.difference(stock.ages)):
         yield f"has ages {spans(outside)}, which the catch lacks."

@@ -62,7 +62,8 @@ def read_stock(
         add_file(contents, _tuning_path(tuning, folder), TUNING)
     elif not contents.indices:
         contents.notes += [
-            f"{one.name} looks like a tuning file, but is not used. To use it, give it as `tuning` (--tuning)."
+            f"{one.name} looks like a tuning file, but is not used. "
+            "To use it, give it as `tuning` (--tuning)."
             for one in _files_that(is_tuning_file, files_in(folder))
         ]
     for name in biology:
@@ -159,7 +160,8 @@ def _files_that(test: Callable[[Lines], bool], paths: Iterable[Path]) -> list[Pa
 def _quantities(contents: Contents, source: Path, biology: dict[str, ByAge]) -> dict[str, Any]:
     if "catch" not in contents.values:
         raise InputError(
-            f"{source}: found no catch numbers. Give a Lowestoft index file, a folder with cn.dat or catch.csv, "
+            f"{source}: found no catch numbers. "
+            "Give a Lowestoft index file, a folder with cn.dat or catch.csv, "
             "or a workbook with a sheet named catch."
         )
     arguments = contents.arguments() | biology

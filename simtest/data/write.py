@@ -68,7 +68,7 @@ def _clear(folder: Path, names: Iterable[str]) -> None:
 
 
 def _file_lines(stock: Stock, missing: str) -> dict[str, list[str]]:
-    """The side file comes first and the index file last, so that a set cut short is ours but does not read."""
+    """The side file comes first, so that a set that was cut short is known as ours and can be replaced."""
     title = _plain_name(stock.name, "Stock")
     fleets: dict[str, str] = {}
     for name in stock.indices:

@@ -33,7 +33,8 @@ class Contents:
         """Record a quantity, which must not have been found before."""
         if quantity in self.values:
             raise InputError(
-                f"{self.places[quantity]} and {place} both hold the {in_words(quantity)}. Remove or rename one."
+                f"{self.places[quantity]} and {place} both hold the {in_words(quantity)}. "
+                "Remove or rename one."
             )
         self.values[quantity], self.places[quantity] = values, str(place)
 
@@ -82,7 +83,8 @@ def biology_table(values: Values, catch: pd.DataFrame, quantity: str, place: str
     for axis, needed, held in (("years", catch.index, table.index), ("ages", catch.columns, table.columns)):
         if len(absent := needed.difference(held)):
             raise InputError(
-                f"{place}: the {in_words(quantity)} lacks {axis} {spans(absent)}, which the catch has. Add them."
+                f"{place}: the {in_words(quantity)} lacks {axis} {spans(absent)}, "
+                "which the catch has. Add them."
             )
     most = 1.0 if quantity in PROPORTIONS else float("inf")
     table = year_by_age(table.loc[table.index >= catch.index[0], catch.columns], f"{place}: {quantity}", most)

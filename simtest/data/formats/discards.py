@@ -43,7 +43,8 @@ def _add_discards(contents: Contents, files: Files) -> None:
     names = [Path(files[role][1]).name for role in ("catch", "discard_numbers")]
     if len(beyond := given.columns.difference(landed.columns)):
         raise InputError(
-            f"{files['discard_numbers'][1]}: there are discards at ages {spans(beyond)}, which {names[0]} lacks. "
+            f"{files['discard_numbers'][1]}: there are discards at ages {spans(beyond)}, "
+            f"which {names[0]} lacks. "
             "Give both files the same ages."
         )
     given = given.reindex_like(landed)

@@ -1,6 +1,7 @@
 """Files and sheets that are known by their names: SAM's folders, folders of tables, and workbooks."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 from simtest.data.formats.contents import Contents
@@ -10,6 +11,7 @@ from simtest.data.formats.headings import find_header
 from simtest.data.formats.index_file import add_fleets
 from simtest.data.formats.lines import Lines
 from simtest.data.formats.names import (
+    BIOLOGY,
     QUANTITIES,
     TUNING,
     exact_quantity,
@@ -20,6 +22,7 @@ from simtest.data.formats.names import (
 from simtest.data.formats.paths import locate
 from simtest.data.formats.side_file import SIDE_FILE
 from simtest.data.formats.tables import add_named_quantities, add_table
+from simtest.data.formats.text import guessed_names
 from simtest.data.formats.tuning_file import is_tuning_file
 from simtest.data.formats.workbook import is_workbook, read_sheets
 from simtest.data.limits import MAX_FILES, check_limit
@@ -47,13 +50,13 @@ def read_folder(folder: Path, paths: list[Path], named: Mapping[str, str], skip:
     for quantity, path in [*chosen.items(), *((quantity, rest[name]) for name, quantity in matched.items())]:
         if quantity not in skip:
             add_file(contents, path, quantity)
-    unknown_files = [path for path in rest.values() if not quantity_within(path.stem)]
-    workbooks = [path for path in unknown_files if path.suffix.lower() in _WORKBOOK_ENDINGS]
+    unnamed = [path for path in rest.values() if not quantity_within(path.stem)]
+    workbooks = [path for path in unnamed if path.suffix.lower() in _WORKBOOK_ENDINGS]
     if not contents.values and len(workbooks) == 1:
         return read_tables(workbooks[0], skip)
-    for path in unknown_files:
-        if path.suffix.lower() in CSV_ENDINGS:
-            _add_unnamed(contents, path.name, read_csv_grid(path))
+    for name, path in rest.items():
+        if path.suffix.lower() in CSV_ENDINGS and (path in unnamed or matched.get(name) == "catch"):
+            _add_by_headings(contents, name, partial(read_csv_grid, path), is_read=name in matched)
     return contents
 
 
@@ -63,14 +66,16 @@ def read_tables(path: Path, skip: Collection[str]) -> Contents:
     grids = read_sheets(path) if is_workbook(path) else {path.stem: read_csv_grid(path)}
     if len(grids) == 1:
         [(name, grid)] = grids.items()
-        if not add_named_quantities(contents, grid):
-            add_table(contents, grid, quantity_within(name) or "catch")
+        added = add_named_quantities(contents, grid)
+        if set(added) <= {"effort"} and quantity_within(name) not in (*BIOLOGY, TUNING):
+            add_table(contents, grid, "catch")
         return contents
-    for name, quantity in _match({name: name for name in grids}, skip, str(path), contents.notes).items():
+    matched = _match({name: name for name in grids}, skip, str(path), contents.notes)
+    for name, quantity in matched.items():
         add_table(contents, grids[name], quantity, fleet_name(name))
-    unnamed = {name: grid for name, grid in grids.items() if not quantity_within(name)}
-    for name, grid in unnamed.items():
-        _add_unnamed(contents, f"Sheet {name!r}", grid)
+    for name in grids:
+        if not quantity_within(name) or matched.get(name) == "catch":
+            _add_by_headings(contents, f"Sheet {name!r}", partial(grids.__getitem__, name), name in matched)
     return contents
 
 
@@ -83,7 +88,9 @@ def add_file(contents: Contents, path: Path, quantity: str) -> None:
     lowestoft = is_tuning_file(lines) if quantity == TUNING else has_data_header(lines)
     grid = None if lowestoft and path.suffix.lower() not in CSV_ENDINGS else read_csv_grid(path)
     if grid and (find_header(grid) or (path.suffix.lower() in CSV_ENDINGS and not lowestoft)):
+        known = len(contents.indices)
         add_table(contents, grid, quantity, fleet_name(path.stem))
+        contents.notes += guessed_names(path, list(contents.indices)[known:])
     elif quantity == TUNING:
         add_fleets(contents, lines)
     else:
@@ -101,8 +108,18 @@ def _add_workbook(contents: Contents, path: Path, quantity: str) -> None:
         add_table(contents, grid, quantity, fleet_name(path.stem if len(sheets) == 1 else name))
 
 
-def _add_unnamed(contents: Contents, name: str, grid: Grid) -> None:
-    if not add_named_quantities(contents, grid) and find_header(grid):
+def _add_by_headings(contents: Contents, name: str, load: Callable[[], Grid], is_read: bool) -> None:
+    """Fill in what is lacking from a table's own headings. A stray table must not block a whole stock."""
+    try:
+        added = add_named_quantities(contents, grid := load())
+    except InputError as error:
+        if not {"catch", "natural_mortality"} <= contents.values.keys():
+            raise
+        contents.notes.append(f"{name} is not used in full. {error}")
+        return
+    if added:
+        contents.notes.append(f"{name} gives the {', '.join(map(in_words, added))}.")
+    elif not is_read and find_header(grid):
         contents.notes.append(f"{name} is not used, since its name does not say what it holds.")
 
 
@@ -127,8 +144,8 @@ def _match(stems: Mapping[str, str], skip: Collection[str], place: str, notes: l
             used = whole or names
         elif len(used := exact or names) > 1:
             raise InputError(
-                f"{place}: {used[0]} and {used[1]} both seem to hold the {in_words(quantity)}. Combine them if "
-                f"they are by fleet; or rename the one that is not meant, or name the other under `files` in {SIDE_FILE}."
+                f"{place}: {used[0]} and {used[1]} both seem to hold the {in_words(quantity)}. "
+                f"Combine them, or rename one, or name the one that is meant under `files` in {SIDE_FILE}."
             )
         elif used and not exact:
             notes.append(f"{used[0]} is read as the {in_words(quantity)}.")

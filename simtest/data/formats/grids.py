@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,8 +54,10 @@ def filled_rows(rows: Iterable[tuple[int, list[Cell]]]) -> list[Row]:
 
 
 def clean(text: str) -> str:
-    """A cell's text, without padding or invisible characters."""
-    return re.sub("[\u200b-\u200f\u2060]", "", text).strip()
+    """A cell's text. What looks the same is made the same, so that one fleet does not become two."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", text))
+    return " ".join(text.split())
 
 
 def read_csv_grid(path: Path) -> Grid:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from simtest.data.formats.grids import Grid, Row
 from simtest.data.formats.names import words
-from simtest.data.formats.numbers import Cell, is_value
+from simtest.data.formats.numbers import Cell, is_missing, is_value, whole_number
 
 AXES = ("year", "age")
 _TITLE_ROWS = 50
@@ -16,7 +16,7 @@ _KEYS = {
     "age": "age ages agegroup ageclass",
     "fleet": "fleet fleetname indexname surveyname name",
     "quantity": "quantity variable slot",
-    "value": "value values data",
+    "value": "value values data number numbers",
     "effort": "effort",
     "timing": "timing",
     "start": "start alpha startf timingstart",
@@ -45,7 +45,7 @@ def label_of(cell: Cell) -> Label | None:
     if not isinstance(cell, str):
         return Label(int(cell)) if cell.is_integer() and -1 <= cell < 1e9 else None
     if not (found := _LABEL.fullmatch(cell)):
-        return None
+        return None if (number := whole_number(cell)) is None else label_of(float(number))
     prefix = (found["axis"] or "x")[0].lower()
     plus = bool(found["plus"]) and (found["plus"] != "." or bool(found["axis"]))
     axis = "age" if prefix == "a" or plus else "year" if prefix == "y" else None
@@ -68,9 +68,10 @@ class Headed:
     header: Row
     body: list[Row]
 
-    def column(self, at: int) -> list[Cell]:
-        """The cells under a heading."""
-        return [row.cells[at] if at < len(row.cells) else "" for row in self.body]
+    def holds_names(self, at: int) -> bool:
+        """Whether a column holds more words than numbers."""
+        cells = [cell for row in self.body[:200] for cell in row.cells[at : at + 1] if not is_missing(cell)]
+        return 2 * sum(map(is_value, cells)) < len(cells)
 
 
 def find_header(grid: Grid) -> Headed | None:
@@ -92,7 +93,7 @@ def find_header(grid: Grid) -> Headed | None:
 
 def holds_data(row: Row) -> bool:
     """False for a line of text, such as a note or a row of units."""
-    return any(label_of(cell) or (cell != "" and is_value(cell)) for cell in row.cells)
+    return any(label_of(cell) or (is_value(cell) and not is_missing(cell)) for cell in row.cells)
 
 
 def _as_header(row: Row, below: Row) -> Row | None:
@@ -100,7 +101,7 @@ def _as_header(row: Row, below: Row) -> Row | None:
     if len(cells) > 1 and any(key_of(cell) in AXES for cell in cells):
         return row
     labels = [label.number for label in map(label_of, cells) if label]
-    stray = any(is_value(cell) and not label_of(cell) for cell in cells)
+    stray = any(is_value(cell) and not (label_of(cell) or is_missing(cell)) for cell in cells)
     if not labels or stray or len(set(labels)) < len(labels):
         return None
     indent = row.cells.index(cells[0])

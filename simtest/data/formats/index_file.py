@@ -11,9 +11,9 @@ from simtest.data.formats.lines import HEADER_LINES, Line, Lines
 from simtest.data.formats.names import BIOLOGY, TUNING, in_words
 from simtest.data.formats.paths import locate
 from simtest.data.formats.roles import UNUSED, Entry, assign_roles
-from simtest.data.formats.text import quoted
+from simtest.data.formats.text import guessed_names, quoted
 from simtest.data.formats.tuning_file import is_tuning_file, read_fleets
-from simtest.data.limits import MAX_FILES, check_limit
+from simtest.data.limits import MAX_FILE_BYTES, MAX_FILES, MAX_STOCK_BYTES, check_limit
 from simtest.errors import InputError
 
 
@@ -66,12 +66,15 @@ def read_index_file(lines: Lines, skip: Collection[str]) -> Contents:
 
 def add_fleets(contents: Contents, lines: Lines) -> None:
     """Read a tuning file into `contents`."""
-    contents.add_indices(read_fleets(lines), lines.path)
-    contents.notes += lines.notes
+    if is_index_file(lines):
+        raise lines.error(None, "this is an index file, not a tuning file. Check the names that it lists.")
+    fleets = read_fleets(lines)
+    contents.add_indices(fleets, lines.path)
+    contents.notes += lines.notes + guessed_names(lines.path, fleets)
 
 
 def lists_files(lines: Lines) -> bool:
-    """Whether it is an index file and some file on its list is there: a stricter test, for searching a folder."""
+    """A stricter test, for searching a folder: some file on the list must be there too."""
     names = (_name(line) for line in lines.all[:MAX_FILES])
     return is_index_file(lines) and any(locate(name, lines.path.parent) for name in names)
 
@@ -99,11 +102,15 @@ def _entries(lines: Lines) -> list[_Listed]:
     # A row of * or # holds a slot, but a comment does not.
     slots = [line for line in listed if not (line.text.startswith("#") and line.text.strip("#,; \t"))]
     named = [(slot, line) for slot, line in enumerate(slots) if _name(line).strip("*# ")]
-    return [_open(_Listed(_name(line), slot), line, lines) for slot, line in named]
+    entries = [
+        _Listed(_name(line), slot, path=locate(_name(line), lines.path.parent)) for slot, line in named
+    ]
+    sizes = [min(entry.path.stat().st_size, MAX_FILE_BYTES) for entry in entries if entry.path]
+    check_limit(sum(sizes), MAX_STOCK_BYTES, "bytes in the listed files", str(lines.path))
+    return [_open(entry, line, lines) for entry, (_, line) in zip(entries, named, strict=True)]
 
 
 def _open(entry: _Listed, line: Line, index: Lines) -> _Listed:
-    entry.path = locate(entry.name, index.path.parent)
     if entry.path is None:
         entry.problem = index.error(
             line, f"there is no file {quoted(entry.name)}. Correct the name, or write **** to go without it."
@@ -128,7 +135,8 @@ def _check_complete(index: Lines, unplaced: list[_Listed], found: set[str]) -> N
     if lacking and unplaced:
         raise unplaced[0].problem or index.error(
             None,
-            f"no file is marked as the {in_words(lacking[0])}, and it is not clear what {unplaced[0].name} holds. "
+            f"no file is marked as the {in_words(lacking[0])}, "
+            f"and it is not clear what {unplaced[0].name} holds. "
             "Correct the type code on its line 2, or take it off the list.",
         )
     if "catch" in lacking:

@@ -29,7 +29,7 @@ class Record(NamedTuple):
 def records(table: Headed) -> list[Record]:
     """Every value of a table."""
     keys = _keys(table)
-    spread = _spread_labels(table)
+    spread = _labels(table.header.cells)
     rows = list(_data_rows(table, keys))
     if not rows:
         raise _error(table, table.header, "there are no values below these headings. Add them.")
@@ -49,9 +49,8 @@ def _keys(table: Headed) -> dict[str, int]:
     keys: dict[str, int] = {}
     for at, cell in enumerate(table.header.cells):
         key = key_of(cell)
-        if key is None and exact_quantity(_text(cell)) == TUNING:  # "survey" may head names or values
-            values = sum(map(is_value, column := table.column(at)))
-            key = "fleet" if 2 * values < len(column) else None
+        if exact_quantity(_text(cell)) == TUNING and table.holds_names(at):  # "survey" may head values too
+            key = "fleet"
         if key in keys:
             raise _error(table, table.header, f"two columns give the {key}. Remove one.")
         if key in (*AXES, "fleet", "quantity"):
@@ -59,9 +58,10 @@ def _keys(table: Headed) -> dict[str, int]:
     return keys
 
 
-def _spread_labels(table: Headed) -> dict[int, Label]:
+def _labels(cells: list[Cell]) -> dict[int, Label]:
+    """The labels among a run of cells. The Lowestoft programs call the age after the last "+gp"."""
     labels: dict[int, Label] = {}
-    for at, cell in enumerate(table.header.cells):
+    for at, cell in enumerate(cells):
         if label := label_of(cell):
             labels[at] = label
         elif at - 1 in labels and re.fullmatch(r"\+\s*gp|\+|plus[\s_-]*(gp|group)?", _text(cell).lower()):
@@ -80,21 +80,23 @@ def _data_rows(table: Headed, keys: dict[str, int]) -> Iterator[Row]:
             raise _error(
                 table,
                 row,
-                f"expected {width} cells, as in the headings, but found {found}. Give every column a heading, "
+                f"expected {width} cells, as in the headings, but found {found}. "
+                "Give every column a heading, "
                 "write NA for a missing value, and keep the separator out of numbers.",
             )
         yield row
 
 
 def _is_data(row: Row, keys: dict[str, int], width: int) -> bool:
-    filled = {at: cell for at, cell in enumerate(row.cells) if cell != ""}
-    first = min(filled)
-    if key_of(filled[first]) == "total" and first != keys.get("fleet"):
+    at, first = next((at, cell) for at, cell in enumerate(row.cells) if cell != "")
+    if not holds_data(row):
         return False
-    if any(label_of(filled.get(at, "")) for at in (first, *keys.values())):
+    if key_of(first) == "total":  # unless it is the name of a fleet
+        axes = [cell for axis in AXES if axis in keys for cell in row.cells[keys[axis] : keys[axis] + 1]]
+        return at == keys.get("fleet") and any(map(label_of, axes))
+    if at in (keys.get("fleet"), keys.get("quantity")) or label_of(first) or is_value(first):
         return True
-    # "Source: ICES, 2012" is a note, though its comma sets a number free.
-    return holds_data(row) and (len(row.cells) >= width and row.width > width / 2 or is_value(filled[first]))
+    return len(row.cells) >= width  # "Source: ICES, 2012" is a note, though its comma sets a number free
 
 
 def _label(table: Headed, row: Row, at: int, what: str) -> Label:
@@ -148,9 +150,7 @@ def _long_label(table: Headed, row: Row, keys: dict[str, int], axis: str) -> Lab
 
 
 def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int, Label]) -> Iterator[Record]:
-    left = [at for at in range(min(spread)) if at not in keys.values() and not key_of(table.header.cells[at])]
-    named = [keys[axis] for axis in AXES if axis in keys]
-    stub = named[0] if named else left[-1] if left else None
+    stub = _stub(table, rows, keys, min(spread))
     others = _value_columns(table, rows, {*spread, *keys.values(), *([] if stub is None else [stub])})
     for heading in others.values():
         if key_of(heading) not in FLEET_FACTS:
@@ -162,7 +162,8 @@ def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int
     if stub is None or not any(label_of(row.cells[stub]) for row in rows):
         yield from _one_way(table, rows, stub, spread)
         return
-    down = [_label(table, row, stub, "a year or an age") for row in rows]
+    known = _labels([row.cells[stub] for row in rows])
+    down = [known.get(at) or _label(table, row, stub, "a year or an age") for at, row in enumerate(rows)]
     years_down = _years_run_down(table, stub, down, list(spread.values()))
     for row, own in zip(rows, down, strict=True):
         about = _about(row, keys)
@@ -171,6 +172,15 @@ def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int
             yield Record(row.number, row.cells[at], about.heading, about.fleet, year, age)
         for at, heading in others.items():
             yield Record(row.number, row.cells[at], heading, about.fleet, own if years_down else None)
+
+
+def _stub(table: Headed, rows: list[Row], keys: dict[str, int], first_label: int) -> int | None:
+    """The column that labels the rows of a wide table."""
+    if named := [keys[axis] for axis in AXES if axis in keys]:
+        return named[0]
+    left = [at for at in range(first_label) if at not in keys.values()]
+    left = [at for at in left if key_of(table.header.cells[at]) not in FLEET_FACTS]
+    return next((at for at in left if label_of(rows[0].cells[at])), left[-1] if left else None)
 
 
 def _one_way(table: Headed, rows: list[Row], stub: int | None, spread: dict[int, Label]) -> Iterator[Record]:

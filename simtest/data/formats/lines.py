@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from simtest.data.formats.numbers import is_value, parse_numbers
+from simtest.data.formats.numbers import is_value, parse_numbers, whole_number
 from simtest.data.formats.text import quoted, read_text
 from simtest.data.limits import MAX_AGES, MAX_YEARS, check_limit
 from simtest.errors import InputError
 
 HEADER_LINES = 12  # how far down a header is looked for, below a long title
-_INTEGER = re.compile(r"[-+]?[0-9]{1,18}(?:\.0*)?")
-_TWO_INTEGERS = re.compile(r'[\s"]*[0-9]+[ "]*([,;|]|\s)[\s"]*[0-9]+[\s",;|]*')
+_SEPARATED = re.compile(r'"?[0-9]+[ "]*([,;|])[\s"]*+[0-9]*+[\s",;|]*')
 _SPACED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:\s[0-9]{3})+(?:[.,][0-9]*)?")
 
 
@@ -49,7 +48,12 @@ class Line:
     @cached_property
     def integers(self) -> list[int]:
         """The whole numbers that the line starts with."""
-        return [int(cell.partition(".")[0]) for cell in takewhile(_INTEGER.fullmatch, self.cells)]
+        numbers = []
+        for cell in self.cells:
+            if (number := whole_number(cell)) is None:
+                break
+            numbers.append(number)
+        return numbers
 
     @property
     def numeric(self) -> bool:
@@ -72,15 +76,16 @@ class Lines:
         self.path = path
         self.notes: list[str] = []
         texts = [text.strip() for text in read_text(path).split("\n")]
-        pair = next(filter(None, map(_TWO_INTEGERS.fullmatch, texts[1 : 4 * HEADER_LINES])), None)
-        separator = pair[1].strip() or None if pair else None
+        separator = _separator(texts)
         # SAM evaluates a line that starts with #' as R code. To us it is nothing.
         self.all = [
             Line(number, text, separator)
             for number, text in enumerate(texts, 1)
             if text.strip(",; \t") and not text.startswith("#'")
         ]
-        self.position = 1 if self.all and self.all[0].number == 1 else 0  # below the title
+        if not self.all:
+            raise self.error(None, "the file is empty. Save it again.")
+        self.position = 1 if self.all[0].number == 1 else 0  # below the title
 
     def ahead(self, count: int, skip: int = 0) -> list[Line]:
         """The next lines that are not comments; fewer at the end of the file."""
@@ -202,6 +207,12 @@ class Lines:
         return lines[:count]
 
 
+def _separator(texts: list[str]) -> str | None:
+    """A header's numbers are whole, so a comma among its first lines parts values and is no decimal mark."""
+    header = [text for text in texts[1 : 4 * HEADER_LINES] if text.lstrip('"')[:1].isdigit()][:2]
+    return next((found[1] for text in header if (found := _SEPARATED.fullmatch(text))), None)
+
+
 def _starts_with_years(lines: Sequence[Line], width: int, years: range | None) -> bool:
     return years is not None and all(
         len(line.values) > width and line.integers[:1] == [year]
@@ -210,4 +221,7 @@ def _starts_with_years(lines: Sequence[Line], width: int, years: range | None) -
 
 
 def _too_few_rows(expected: int, found: int, what: str) -> str:
-    return f"expected {expected} rows in {what}, but found {found}. Add the rest, or correct the years in the header."
+    return (
+        f"expected {expected} rows in {what}, but found {found}. "
+        "Add the rest, or correct the years in the header."
+    )

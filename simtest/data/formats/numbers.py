@@ -15,6 +15,7 @@ Cell = str | float  # a workbook's numbers need no parsing
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014"}
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # these only ever group thousands
 _LOOKS_NUMERIC = re.compile(rf"[-+\u2212]?[.,]?[0-9][0-9.,{_GAPS}]*(?:[eEdD][-+]?[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _EITHER_WAY = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
     mark: re.compile(
@@ -44,6 +45,13 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
+def whole_number(cell: str) -> int | None:
+    """The value of 12, 12.0 or 1.2e+01, which is how NumPy saves a label; None for anything else."""
+    if _PLAIN_NUMBER.fullmatch(cell) and (value := float(cell)).is_integer() and abs(value) < 1e18:
+        return int(value)
+    return None
+
+
 def parse_numbers(
     cells: Sequence[Cell], place: Callable[[int], str], usual_mark: str = "."
 ) -> NDArray[np.float64]:
@@ -65,7 +73,8 @@ def parse_numbers(
             value = math.nan
         else:
             raise InputError(
-                f"{place(position)}: {quoted(cell)} is not a number. Correct it, or write NA if it is missing."
+                f"{place(position)}: {quoted(cell)} is not a number. "
+                "Correct it, or write NA if it is missing."
             )
         if math.isinf(value):
             raise InputError(f"{place(position)}: {quoted(cell)} is too large a number. Correct it.")
@@ -94,7 +103,8 @@ def _decimal_mark(cells: Sequence[Cell], place: Callable[[int], str], usual: str
     if other in doubtful and not (shown and _groups_throughout(cells, mark)):
         name, remedy = ("comma", "") if other == "," else ("point", ", with commas between the cells")
         raise InputError(
-            f"{place(doubtful[other])}: the {name} in {quoted(cells[doubtful[other]])} may be a decimal mark or "
+            f"{place(doubtful[other])}: the {name} in {quoted(cells[doubtful[other]])} "
+            "may be a decimal mark or "
             f"a thousands mark. Save the numbers with a decimal point and no thousands marks{remedy}."
         )
     return mark

@@ -47,7 +47,8 @@ def _ignoring_case(parts: list[str], folder: Path) -> Path | None:
         )
         if len(found) > 1:
             raise InputError(
-                f"{folder}: {part!r} could be {found[0].name} or {found[1].name}. Write the name in its exact case."
+                f"{folder}: {part!r} could be {found[0].name} or {found[1].name}. "
+                "Write the name in its exact case."
             )
         if not found:
             return None

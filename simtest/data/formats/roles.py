@@ -1,4 +1,4 @@
-"""Which listed file holds what. Type codes, names and positions are each wrong in some real sets, so they vote."""
+"""Which listed file holds what. Codes, names and positions are each wrong in some sets, so they vote."""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -31,24 +31,25 @@ def add_table(contents: Contents, grid: Grid, quantity: str, fleet: str = "surve
         _add(contents, grid, quantity, _chosen(grid, groups, quantity))
 
 
-def add_named_quantities(contents: Contents, grid: Grid) -> bool:
-    """Add what a table names in its own headings, unless it is known already. False if it names nothing."""
+def add_named_quantities(contents: Contents, grid: Grid) -> list[str]:
+    """Add what a table names in its own headings, unless it is known already. Returns what was added."""
     table = find_header(grid)
     if table is None:
-        return False
+        return []
     stubs = [cell for row in table.body[:20] for cell in row.cells[:1]]
     headings = [cell for cell in (*table.header.cells, *stubs) if isinstance(cell, str)]
     if not any(exact_quantity(one) in QUANTITIES or key_of(one) == "quantity" for one in headings):
-        return False
-    known = set(contents.values)
-    named = [(exact_quantity(heading), group) for heading, group in _by(_parsed(grid), "heading").items()]
-    fleets = [record for quantity, group in named if quantity == TUNING for record in group]
-    for quantity, group in named:
-        if quantity in QUANTITIES and quantity not in known:
+        return []
+    known, added = set(contents.values), []
+    for heading, group in _by(_parsed(grid), "heading").items():
+        if (quantity := exact_quantity(heading)) is None or quantity in known:
+            continue
+        if quantity == TUNING:
+            _add_indices(contents, grid, {heading: group}, heading)
+        else:
             _add(contents, grid, quantity, group)
-    if fleets:
-        _add_indices(contents, grid, _by(fleets, "heading"), "survey")
-    return len(contents.values) > len(known) or bool(fleets)
+        added.append(quantity)
+    return added
 
 
 def table_values(grid: Grid) -> pd.DataFrame | pd.Series | float:
@@ -63,12 +64,17 @@ def _parsed(grid: Grid, keep_negatives: bool = False) -> list[Record]:
         found = [Record(row.number, cell) for row in grid.rows[:20] for cell in row.cells if is_number(cell)]
         if len(found) != 1 or len(grid.rows) > 2:
             raise InputError(
-                f"{grid.place}: found no headings above the values. A table needs ages or years across its top "
+                f"{grid.place}: found no headings above the values. "
+                "A table needs ages or years across its top "
                 "and the others down its side, or columns headed year, age and value."
             )
     values = parse_numbers([one.cell for one in found], lambda at: grid.where(found[at].row), grid.usual_mark)
     values = values if keep_negatives else without_negatives(values)
-    return [one._replace(cell=value) for one, value in zip(found, values.tolist(), strict=True)]
+    spelt: dict[str, str] = {}  # a fleet goes by its first spelling, whatever the letter case of the others
+    return [
+        one._replace(cell=value, fleet=spelt.setdefault(one.fleet.casefold(), one.fleet))
+        for one, value in zip(found, values.tolist(), strict=True)
+    ]
 
 
 def _by(found: list[Record], field: str) -> Groups:

@@ -40,7 +40,8 @@ def read_fleets(lines: Lines) -> dict[str, Index]:
         )
     if declared is not None and declared != COUNT_OFFSET + len(fleets):
         lines.note(
-            f"the count of fleets reads {declared}, not {COUNT_OFFSET + len(fleets)}; all {len(fleets)} are read."
+            f"the count of fleets reads {declared}, not {COUNT_OFFSET + len(fleets)}; "
+            f"all {len(fleets)} are read."
         )
     return fleets
 

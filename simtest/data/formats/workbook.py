@@ -11,7 +11,7 @@ from typing import Any
 from simtest.data.formats.grids import Grid, clean, filled_rows
 from simtest.data.formats.numbers import Cell
 from simtest.data.formats.text import read_bytes
-from simtest.data.limits import MAX_CELLS, MAX_FILES, MAX_LINES, MAX_UNPACKED_BYTES, check_limit
+from simtest.data.limits import MAX_CELLS, MAX_FILES, MAX_LINES, MAX_STOCK_BYTES, check_limit
 from simtest.errors import InputError
 
 _REMEDY = "Save it as an .xlsx workbook without a password, or as CSV."
@@ -46,7 +46,7 @@ def _check_archive(content: bytes, place: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
         check_limit(len(parts), MAX_FILES, "parts", place)
-        check_limit(sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "unpacked bytes", place)
+        check_limit(sum(part.file_size for part in parts), MAX_STOCK_BYTES, "unpacked bytes", place)
         elements = 0
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

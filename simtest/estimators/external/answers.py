@@ -9,7 +9,6 @@ import pandas as pd
 
 from simtest.data.batch import Floats
 from simtest.data.labels import whole_numbers
-from simtest.data.stock import Stock
 from simtest.errors import InputError, spans
 from simtest.estimators.fit import Fit
 from simtest.estimators.fit_batch import Outcome
@@ -33,7 +32,7 @@ def failure(reason: str, details: str = "") -> Answer:
     return Answer(Outcome("failed", short.encode(errors="replace").decode()), details=details)
 
 
-def checked_answer(given: Any, stock: Stock) -> Answer:
+def checked_answer(given: Any, catch: pd.DataFrame) -> Answer:
     """From a pair of tables, a mapping of them, a `Fit`, or an `Answer` that is checked already."""
     if isinstance(given, Answer):
         return given
@@ -48,15 +47,15 @@ def checked_answer(given: Any, stock: Stock) -> Answer:
         return failure(f"malformed answer: expected (numbers, fishing_mortality), not {type(given).__name__}")
     try:
         return Answer(
-            outcome, _table(given[0], stock, "numbers"), _table(given[1], stock, "fishing_mortality")
+            outcome, _table(given[0], catch, "numbers"), _table(given[1], catch, "fishing_mortality")
         )
     except InputError as error:
         return failure(f"malformed answer: {error}")
 
 
-def _table(given: Any, stock: Stock, name: str) -> Floats:
+def _table(given: Any, catch: pd.DataFrame, name: str) -> Floats:
     if isinstance(given, pd.DataFrame):
-        given = _aligned(given, stock, name)
+        given = _aligned(given, catch, name)
     try:
         if given is None or np.iscomplexobj(given):
             raise TypeError
@@ -65,8 +64,8 @@ def _table(given: Any, stock: Stock, name: str) -> Floats:
         )
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a table of numbers") from None
-    if values.shape != stock.catch.shape:
-        raise InputError(f"{name} has the shape {values.shape}, but the catch has {stock.catch.shape}")
+    if values.shape != catch.shape:
+        raise InputError(f"{name} has the shape {values.shape}, but the catch has {catch.shape}")
     if np.isnan(values).all():
         raise InputError(f"{name} has only missing values")
     if (values < 0).any() or np.isinf(values).any():
@@ -74,10 +73,10 @@ def _table(given: Any, stock: Stock, name: str) -> Floats:
     return values
 
 
-def _aligned(table: pd.DataFrame, stock: Stock, name: str) -> pd.DataFrame:
+def _aligned(table: pd.DataFrame, catch: pd.DataFrame, name: str) -> pd.DataFrame:
     """By label. Further years and ages, such as the survivors, are dropped."""
     years, ages = whole_numbers(table.index, "year", name), whole_numbers(table.columns, "age", name)
-    for axis, needed, held in (("years", stock.years, years), ("ages", stock.ages, ages)):
+    for axis, needed, held in (("years", catch.index, years), ("ages", catch.columns, ages)):
         if len(absent := needed.difference(held)):
             raise InputError(f"{name} lacks {axis} {spans(absent)} (years run down, and ages across)")
-    return table.set_axis(years).set_axis(ages, axis=1).loc[stock.years, stock.ages]
+    return table.set_axis(years).set_axis(ages, axis=1).loc[catch.index, catch.columns]

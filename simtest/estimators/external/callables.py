@@ -98,12 +98,13 @@ def _describe(thing: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[str]
     if isinstance(thing, str | bytes | int | float | complex | Path | np.generic | None):
         yield repr(thing)
     elif isinstance(thing, set | frozenset):
-        yield from sorted(map(digest, thing))
+        yield from sorted("".join(_describe(one, dict(seen), depth + 1)) for one in thing)
     elif isinstance(thing, np.ndarray | pd.DataFrame | pd.Series):
         yield digest(np.asarray(thing).tolist())
     else:
         yield type(thing).__name__
-        if depth < _DEEPEST and id(thing) not in seen:
+        # Whether equal tuples are one object depends on how the code was loaded.
+        if depth < _DEEPEST and (isinstance(thing, tuple) or id(thing) not in seen):
             seen[id(thing)] = thing  # kept alive, so that its id is not used again
             for part in _parts(thing):
                 yield from _describe(part, seen, depth + 1)

@@ -26,6 +26,7 @@ from simtest.estimators.external.processes import Worker, ending
 from simtest.outside import require_leave, study_folder
 
 _FOLDER = "{folder}"
+_SCRIPTS = (".r", ".py", ".sh", ".jl", ".m", ".pl", ".bat", ".ps1")
 _ANSWER_FILES = ("n.csv", "f.csv")
 _IN_FOLDER = {*_ANSWER_FILES, *DATA_FILES.values(), INDEX_FILE, TUNING_FILE, SIDE_FILE}
 
@@ -53,9 +54,10 @@ class CommandEstimator(OutsideEstimator):
         return program, *map(_anchored, arguments)
 
     def fingerprint(self) -> str:
-        """A digest of the files that the command names."""
+        """A digest of the program and its scripts. Other files may be its output, and change as it runs."""
         digest = hashlib.sha256()
-        for part in self.command:
+        program, *arguments = self.command
+        for part in (program, *(one for one in arguments if one.lower().endswith(_SCRIPTS))):
             if os.path.isabs(part) and os.path.isfile(part) and os.access(part, os.R_OK):
                 with open(part, "rb") as file:
                     digest.update(hashlib.file_digest(file, "sha256").digest())
@@ -89,7 +91,7 @@ def _run(command: tuple[str, ...], stock: Stock, folder: Path) -> Answer:
     if absent := [name for name in _ANSWER_FILES if not (folder / name).exists()]:
         return failure(f"the command wrote no {absent[0]}", output)
     try:
-        return checked_answer([read_table(folder / name) for name in _ANSWER_FILES], stock)
+        return checked_answer([read_table(folder / name) for name in _ANSWER_FILES], stock.catch)
     except InputError as error:
         return failure(f"malformed answer: {_without(folder, str(error))}", output)
 

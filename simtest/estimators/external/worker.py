@@ -62,8 +62,8 @@ def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., Any] | No
 def _call(function: Callable[..., Any], stocks: StockBatch, *arguments: Any) -> Answer:
     try:
         stock = stocks.stock()
-        # The function gets a copy, so that changing it cannot change what its answer is checked against.
-        return checked_answer(function(stocks.stock(), *arguments), stock)
+        catch = stock.catch.copy()  # the function may change its stock
+        return checked_answer(function(stock, *arguments), catch)
     except BaseException as error:  # sys.exit() too fails this fit alone
         return _raised(error, "the method")
 

@@ -1,0 +1,85 @@
+"""`simtest check`, and the mistakes that it looks for."""
+
+import pandas as pd
+import pytest
+
+from simtest import Index, write_stock
+from simtest.data.checks import likely_mistakes
+from tests.data.samples import CATCH, LOWESTOFT, STOCK, save
+
+LANDINGS = (CATCH * STOCK.catch_weight).sum(axis=1)
+SURVEY = CATCH + 1
+SOUND = STOCK.replace(landings=LANDINGS * 1.02, indices={"a": Index(SURVEY)})
+
+
+def changed(table, place, value):
+    table = table.astype(float)
+    table.loc[place] = value
+    return table
+
+
+def survey(values, name="a", **arguments):
+    return {"indices": {name: Index(values, **arguments)}}
+
+
+def test_a_sound_stock_has_no_warning():
+    assert likely_mistakes(SOUND) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"landings": changed(LANDINGS, 2003, 163 * 1.5)}, "in 2003; in 2003 they are 1.5 times"),
+        ({"landings": LANDINGS * 1000}, "Landings are about 1000 times"),
+        ({"catch": CATCH.drop([2002, 2003])}, "no catch data for 2002-2003"),
+        ({"catch": changed(CATCH, (2002, 1), None)}, "missing in 1 cell (in 2002)"),
+        ({"catch": changed(CATCH, 2002, 0), "landings": None}, "zero at all ages in 2002"),
+        (
+            {"catch": changed(CATCH, 2004, CATCH.loc[2003]), "landings": None},
+            "repeats the year before in 2004",
+        ),
+        ({"catch": changed(CATCH, 2004, CATCH.loc[2004] * 1000), "landings": None}, "100-fold in 2004"),
+        (
+            {"stock_weight": changed(STOCK.stock_weight, (slice(2002, 2003), 3), 0)},
+            "1 cell (in 2002) where fish",
+        ),
+        ({"stock_weight": STOCK.stock_weight * 1000}, "times catch weights. Check the units"),
+        ({"stock_weight": pd.Series({1: 0.9, 2: 0.5, 3: 0.2})}, "weights fall with age"),
+        ({"natural_mortality": 20}, "above 3 in 12 cells"),
+        ({"maturity": 0}, "No age is mature in 2001-2004"),
+        ({"maturity": STOCK.natural_mortality}, "Maturity falls with age"),
+        ({"maturity": changed(STOCK.maturity, (2001, 1), None)}, "maturity is missing in 1 cell"),
+        (survey(CATCH), "'a' is zero in 1 cell (in 2003)"),
+        (survey(changed(SURVEY, (slice(None), 1), 999)), "is 999 in 4 cells"),
+        (survey(SURVEY.iloc[:2]), "only 2 of the catch's years"),
+        (survey(SURVEY.rename(index={2001: 2006})), "values for 2006"),
+        (survey(SURVEY.set_axis([3, 4, 5], axis=1)), "ages 4-5, which the catch lacks"),
+        (survey(SURVEY, effort=CATCH.index.to_series()), "years in the column of effort"),
+        (survey(SURVEY, "Q1 biomass"), "named as biomass"),
+        ({"indices": {"a": Index(SURVEY), "b": Index(SURVEY)}}, "count twice"),
+    ],
+)
+def test_each_mistake_gives_its_own_warning(changes, warning):
+    [found] = likely_mistakes(SOUND.replace(**changes))
+    assert warning in found
+
+
+def test_the_command_shows_what_was_read(cli, tmp_path):
+    status, out, _ = cli("check", save(tmp_path, LOWESTOFT), "--no-plus-group", "--fbar-ages", "2-3")
+    assert status == 0
+    assert "Years 2001-2004; ages 1-3, the last a true age; Fbar over ages 2-3." in out
+    rows = [" ".join(line.split()) for line in out.splitlines()]
+    assert "catch 2001-2004 0 140 4100 1 0" in rows
+    assert "Autumn survey numbers 1-2 0.75-0.85 2003-2005 2 4.125 6.5 0 2" in rows
+    assert "- Index 'Autumn survey' has values in only 1" in out
+
+
+def test_the_command_shows_names_as_plain_text(cli, tmp_path):
+    write_stock(SOUND.replace(**survey(SURVEY, "[red]\x1b[2J")), tmp_path)
+    assert "[red]\\x1b[2J" in cli("check", tmp_path)[1]
+
+
+def test_the_command_refuses_a_broken_file_in_one_line(cli, tmp_path):
+    status, out, error = cli("check", save(tmp_path, LOWESTOFT | {"cn.dat": LOWESTOFT["cn.dat"][:-4]}))
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert "cn.dat, line 9" in error
