@@ -75,7 +75,8 @@ def main() -> None:
         f"{cpu} ({binding.get_host_cpu_name()}), {os.cpu_count()} cores, Python {platform.python_version()}"
     )
     text = (
-        f"# Speed\n\nMade by `make bench` on {machine}. [The manual](../../docs/speed.md) gives the method.\n\n"
+        f"# Speed\n\nMade by `make bench` on {machine}.\n"
+        "[The manual](../../docs/speed.md) gives the method.\n\n"
         f"{markdown_table(pd.DataFrame(rows))}\n"
     )
     (ROOT / "results/speed").mkdir(parents=True, exist_ok=True)

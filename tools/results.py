@@ -69,7 +69,8 @@ def _tables(summary: StudySummary) -> str:
         *([] if summary.differences.empty else [study_tables.paired(summary)]),
         *published_tables(summary),
     ]
-    heading = f"# {summary.name}: tables\n\n{summary.replicates:,} replicates, seed {summary.seed}. Made by `make results`."
+    size = f"{summary.replicates:,} replicates, seed {summary.seed}"
+    heading = f"# {summary.name}: tables\n\n{size}. Made by `make results`."
     parts = [
         heading,
         *study_tables.study_notes(summary),

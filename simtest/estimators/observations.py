@@ -5,6 +5,7 @@ A series is one index at one age, or one index of biomass.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -42,10 +43,15 @@ class Observations:
     names: tuple[str, ...]  # of the indices that have a series
     series: Series
     values: Floats  # (replicates or 1, observations); NaN where there is none
-    labels: pd.MultiIndex  # (index, age) of each series; the age of a biomass index is -1
+    pairs: tuple[tuple[str, int], ...]  # (index, age) of each series; the age of a biomass index is -1
     zeros: dict[str, NDArray[np.int64]]  # by index, the zero cells in each replicate
     notes: tuple[str, ...]  # what was left out or changed
     unused: dict[str, str]  # by index, why it has no series
+
+    @cached_property
+    def labels(self) -> pd.MultiIndex:
+        """`pairs`, for a table. Making it costs more than a small batch's fits."""
+        return pd.MultiIndex.from_tuples(self.pairs, names=["index", "age"])
 
     def unpack(self, packed: Floats, stocks: StockBatch) -> dict[str, Floats]:
         """Values by observation, such as fitted ones, back in the shape of each index."""
@@ -53,7 +59,7 @@ class Observations:
             name: np.full((len(packed), *stocks.indices[name].values.shape[1:]), np.nan)
             for name in self.names
         }
-        for s, (name, age) in enumerate(self.labels):
+        for s, (name, age) in enumerate(self.pairs):
             index, count, offset = stocks.indices[name], self.series.year_count[s], self.series.offset[s]
             row = stocks.years[0] + self.series.first_year[s] - index.years[0]
             tables[name][:, row : row + count, age - index.ages[0]] = packed[:, offset : offset + count]
@@ -116,8 +122,9 @@ def observe(
         if name in unused:
             notes.append(f"Index {name!r} is not used: it {unused[name]}.")
             continue
-        values = values[:, in_years]
-        zeros[name] = (values == 0).sum(axis=(1, 2))
+        values = values[:, in_years.argmax() : in_years.argmax() + in_years.sum()]
+        is_zero = values == 0
+        zeros[name] = is_zero.sum(axis=(1, 2)) if is_zero.any() else np.zeros(len(values), np.int64)
         notes += _notes(name, index, stocks, in_years, ages, int(zeros[name][0]), zero_rule)
         if zero_rule is not None and zeros[name].any():
             values = _without_zeros(values, zero_rule)
@@ -129,15 +136,19 @@ def observe(
             labels.append((name, int(age)))
             offset += count
         names.append(name)
-        blocks.append(values.swapaxes(1, 2).reshape(len(values), -1))
-    size = max(map(len, blocks), default=1)
-    packed = np.concatenate(
-        [np.broadcast_to(b, (size, b.shape[1])) for b in blocks] or [np.empty((1, 0))], axis=1
-    )
+        blocks.append(values.swapaxes(1, 2))
     columns = np.array(rows, dtype=float).reshape(-1, len(Series._fields)).T
     series = Series._make([*map(integers, columns[:-2]), *map(floats, columns[-2:])])
-    by_series = pd.MultiIndex.from_tuples(labels, names=["index", "age"])
-    return Observations(tuple(names), series, floats(packed), by_series, zeros, tuple(notes), unused)
+    return Observations(tuple(names), series, _packed(blocks), tuple(labels), zeros, tuple(notes), unused)
+
+
+def _packed(blocks: list[Floats]) -> Floats:
+    """Blocks of (replicates or 1, ages, years) side by side, each copied once."""
+    packed, start = np.empty((max(map(len, blocks), default=1), sum(block[0].size for block in blocks))), 0
+    for block in blocks:
+        packed[:, start : start + block[0].size].reshape(-1, *block.shape[1:])[...] = block
+        start += block[0].size
+    return packed
 
 
 def _columns(index: IndexBatch, stocks: StockBatch, plus_group: bool) -> tuple[Floats, Labels, Labels]:
@@ -176,7 +187,7 @@ def _notes(
         notes.append(f"its values for {stocks.years[-1] + 1}, the year after the last catch, are used")
     if len(late := index.years[~in_years & (index.years > stocks.years[-1])]):
         notes.append(f"its values for {spans(late)}, after the last catch, are not used")
-    left = np.setdiff1d(index.ages, ages)
+    left = np.setdiff1d(index.ages, ages) if len(ages) < len(index.ages) else ages[:0]
     if stocks.plus_group and stocks.ages[-1] in ages and len(older := left[left > ages[-1]]):
         notes.append(f"ages {spans(older)} are added to the plus group")
         left = left[left < ages[-1]]

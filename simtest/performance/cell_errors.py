@@ -15,9 +15,9 @@ STATISTICS = ("mean", "mean_square", "mean_absolute", "median", "median_absolute
 def cell_errors(estimate: Floats, truth: Floats) -> tuple[Floats, NDArray[np.int16]]:
     """Relative errors, (replicates, cells); and years in each bin, (replicates, (ages + total) x bins)."""
     size, (years, ages) = max(len(estimate), len(truth)), truth.shape[1:]
-    errors, bins = np.empty((size, years, ages)), np.zeros((size, ages + 1, BINS), dtype=np.int16)
+    errors, bins = np.empty((size, years * ages)), np.empty((size, ages + 1, BINS), dtype=np.int16)
     _cell_errors(floats(estimate), floats(truth), errors, bins)
-    return errors.reshape(size, -1), bins.reshape(size, -1)
+    return errors, bins.reshape(size, -1)
 
 
 def error_statistics(errors: Floats) -> Floats:
@@ -30,26 +30,34 @@ def error_statistics(errors: Floats) -> Floats:
 
 @formula
 def _bin(error: float) -> int:
+    """The position of an error's bin, or `BINS` for a missing one."""
     lower = (error >= -0.7) + (error >= -0.5) + (error >= -0.3) + (error >= -0.1)
-    return lower + (error >= 0.1) + (error >= 0.3) + (error >= 0.5) + (error >= 0.7)
+    upper = (error >= 0.1) + (error >= 0.3) + (error >= 0.5) + (error >= 0.7)
+    return lower + upper if error == error else BINS
 
 
 @kernel
 def _cell_errors(estimate: Floats, truth: Floats, errors: Floats, bins: NDArray[np.int16]) -> None:
-    ages = truth.shape[2]
+    years, ages = truth.shape[1:]
+    found, known = np.empty(years * ages, np.uint64), np.empty(years * ages)
+    counts = np.empty((ages + 1, BINS + 1), np.int16)
     for r in range(len(errors)):
-        mine, true = estimate[min(r, len(estimate) - 1)], truth[min(r, len(truth) - 1)]
-        for y in range(truth.shape[1]):
-            total, true_total, known = 0.0, 0.0, False
+        mine, true = estimate[min(r, len(estimate) - 1)].ravel(), truth[min(r, len(truth) - 1)].ravel()
+        for k in range(len(found)):  # apart from the counting, so that it is vectorised
+            error = mine[k] / true[k] - 1.0 if true[k] > 0.0 else np.nan
+            errors[r, k], found[k], known[k] = error, _bin(error), mine[k] if mine[k] == mine[k] else 0.0
+        counts[:] = 0
+        for y in range(years):
+            total, true_total, missing = 0.0, 0.0, 0
             for a in range(ages):
-                true_total += true[y, a]
-                error = mine[y, a] / true[y, a] - 1.0 if true[y, a] > 0.0 else np.nan
-                errors[r, y, a] = error
-                if not np.isnan(error):
-                    total, known = total + mine[y, a], True
-                    bins[r, a, _bin(error)] += 1
-            if known:
-                bins[r, ages, _bin(total / true_total - 1.0)] += 1
+                cell = np.uint64(y * ages + a)
+                counts[a, found[cell]] += 1
+                total, true_total = total + known[cell], true_total + true[cell]
+                missing += found[cell] == np.uint64(BINS)
+            counts[ages, _bin(total / true_total - 1.0 if missing < ages else np.nan)] += 1
+        for column in range(ages + 1):
+            for b in range(BINS):
+                bins[r, column, b] = counts[column, b]
 
 
 @kernel

@@ -81,7 +81,7 @@ class _Scenario:
         all_converged = np.logical_and.reduce(
             [record["status"] == "converged" for record in records.values()]
         )
-        self.catch.add(np.broadcast_to(truth["bins"], (len(all_converged), truth["bins"].shape[1])))
+        self.catch.add(truth["bins"])
         for name, record in records.items():
             self.counted[name].add(errors[name], record, truth, used[name])
             self.converged[name].add(errors[name], record, truth, all_converged)

@@ -29,8 +29,9 @@ def published_tables(summary: StudySummary) -> Iterator[Titled]:
             ours.insert(1, "", "5/50/95%")
             ours[ours.columns[0]] = ""
             title = (
-                f"Table {rows['table'].max()} of Kizner & Vasilyev (1997). {subject}: % of years in each range, as "
-                f"published and at the 5%, 50% and 95% points of {rows['n'].max():,} replicates.{caveats}"
+                f"Table {rows['table'].max()} of Kizner & Vasilyev (1997). {subject}: "
+                "% of years in each range, as published and "
+                f"at the 5%, 50% and 95% points of {rows['n'].max():,} replicates.{caveats}"
             )
             yield Titled(title, pd.concat([printed, ours]).sort_index(kind="stable"))
 

@@ -79,9 +79,10 @@ def _accuracy(page: "Page", summary: StudySummary) -> None:
 
     page.heading("How wrong is each method?")
     page.text(
-        "Error is estimate / truth - 1. Median bias is how far a method is typically off in one direction; MARE, the "
-        "median absolute relative error, is how far it is off in either. SSB is spawning biomass, and Fbar is mean "
-        "fishing mortality. The Monte Carlo error in brackets is how much a figure would move with another seed."
+        "Error is estimate / truth - 1. Median bias is how far a method is typically off in one direction; "
+        "MARE, the median absolute relative error, is how far it is off in either. SSB is spawning biomass, "
+        "and Fbar is mean fishing mortality. The Monte Carlo error in brackets is how much a figure would "
+        "move with another seed."
     )
     title, table = tables.headline(summary, "terminal")
     page.table(table, title)
@@ -110,7 +111,8 @@ def _single_fits(page: "Page", summary: StudySummary) -> None:
     if not summary.examples.empty:
         page.heading("Estimates against the truth")
         caption = (
-            "The first replicate of each scenario. A method that takes catches as exact has no fitted catch."
+            "The first replicate of each scenario. Selectivity is mean F at age, relative to its peak. "
+            "A method that takes catches as exact has no fitted catch."
         )
         page.figure("first-replicate", figures.first_replicate(summary), caption)
 
@@ -125,8 +127,8 @@ def _convergence(page: "Page", summary: StudySummary) -> None:
     iterated = summary.examples.loc[summary.examples["series"] == "convergence.loss", "estimator"]
     if not iterated.empty:
         caption = (
-            f"{iterated.iloc[0]}, first replicate: the smoothed iteration of the papers from a flat start, at the "
-            "fitted M and terminal effort. The fits reach the same point by a faster route."
+            f"{iterated.iloc[0]}, first replicate: the papers' smoothed iteration from a flat start, "
+            "at the fitted M and terminal effort. The fits reach the same point by a faster route."
         )
         page.figure("convergence", figures.convergence(summary, iterated.iloc[0]), caption)
 

@@ -16,8 +16,8 @@ MOST_BARS = 120
 _LABELS = {
     "ssb": ("Year", "SSB"),
     "fbar": ("Year", "Fbar"),
-    "selectivity": ("Age", "Mean F, relative to its peak"),
-    "catch": ("Year", "Total catch in numbers"),
+    "selectivity": ("Age", "Selectivity"),
+    "catch": ("Year", "Catch in numbers"),
 }
 _ITERATED = {"loss": "Loss", "selectivity": "Selectivity, middle age", "effort": "Effort, middle year"}
 _ITERATED |= {"total_stock": "Total stock, middle year"}

@@ -40,7 +40,7 @@ def write_examples(folder: Path, examples: list[dict]) -> None:
 
 
 def read_examples(folder: Path) -> pd.DataFrame:
-    """As a tidy table. They only illustrate, and the next run makes them again, so a lost file is no error."""
+    """As a tidy table. They only illustrate, and each run makes them, so a lost file is no error."""
     try:
         examples = json.loads((folder / FILE).read_bytes())
     except (OSError, ValueError):

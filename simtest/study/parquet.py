@@ -2,6 +2,8 @@
 
 A row is a replicate, and a two-dimensional array is a list column. Where all replicates share a list,
 as they do a truth with no process error, only the first row holds it and the others are empty.
+Counts of years by range of error are many and small, and a list costs time by the element, so each row of
+them is packed as little-endian int16 bytes.
 """
 
 from collections.abc import Sequence
@@ -43,11 +45,19 @@ def join(parts: Sequence[Columns]) -> Columns:
 def _to_arrow(values: NDArray, rows: int) -> pa.Array:
     if values.ndim == 1:
         return pa.array(np.ascontiguousarray(np.broadcast_to(values, rows)))
+    if values.dtype == np.int16:
+        packed = np.ascontiguousarray(np.broadcast_to(values, (rows, values.shape[1])), dtype="<i2")
+        return pa.Array.from_buffers(pa.binary(packed[0].nbytes), rows, [None, pa.py_buffer(packed)])
     offsets = np.minimum(np.arange(rows + 1), len(values)) * values.shape[1]
-    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values.ravel()))
+    kind = pa.list_(pa.field("element", pa.from_numpy_dtype(values.dtype), nullable=False))
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values.ravel()), kind)
 
 
 def _to_numpy(column: pa.Array) -> NDArray:
+    if pa.types.is_fixed_size_binary(column.type):
+        width = column.type.byte_width // 2
+        counts = np.frombuffer(column.buffers()[1], "<i2", (column.offset + len(column)) * width)
+        return counts.reshape(-1, width)[column.offset :]
     if not pa.types.is_list(column.type):
         return column.to_numpy(zero_copy_only=False)
     width = len(column[0])

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from simtest.errors import InputError, unknown
+from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import Request
 from simtest.numerics.streams import Streams
+from simtest.performance import management
 from simtest.performance.measures import MEASURES
 from simtest.performance.records import fit_record
 from simtest.study.examples import fit_curves, truth_curves
@@ -18,10 +20,10 @@ _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
 
 def describe(study: Study) -> Manifest:
     """The study's manifest. Raises `InputError` if some method cannot use some scenario."""
-    target = study.target_mcse
-    for measure in target.measures if target and not study.procedures else ():
-        if measure not in MEASURES:
-            raise InputError(f"target_mcse: {unknown('measure', measure, MEASURES)}")
+    known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
+    for measure in study.target_mcse.measures if study.target_mcse else ():
+        if measure not in known:
+            raise InputError(f"target_mcse: {unknown('measure', measure, known)}")
     return Manifest(
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
         chunk_size=_chunk_size(study),
@@ -69,7 +71,8 @@ def fits_per_replicate(study: Study) -> int:
 
 def _chunk_size(study: Study) -> int:
     """Large enough to hide the overhead of a task, and small enough to share out. It changes no result."""
-    if any(assessment.estimator.slow for assessment in study.estimators.values()):
+    methods = (*study.estimators.values(), *study.procedures.values())
+    if any(isinstance(method.estimator, Estimator) and method.estimator.slow for method in methods):
         return 16
     if any(assessment.fits_per_replicate > 50 for assessment in study.estimators.values()):
         return 64

@@ -101,6 +101,16 @@ class Results:
             raise InputError("this study was run without store_tables = true. Use `refit` for any one fit.")
         return self._long(scenario, estimator, ("numbers", "fishing_mortality"), ("years", "ages"))
 
+    def loop(self, scenario: str, procedure: str) -> pd.DataFrame:
+        """By replicate and projection year: what a procedure decided, and what came of it."""
+        prefix = f"loop{_position('procedure', procedure, self._specification.procedures)}"
+        frames = []
+        for block in self._blocks(scenario):
+            columns = {name: values.ravel() for name, values in part(prefix, block).items()}
+            replicates = np.repeat(block["replicate"], self._specification.projection_years)
+            frames.append(pd.DataFrame({"replicate": replicates, **columns}))
+        return pd.concat(frames, ignore_index=True)
+
     def replay(self, scenario: str, replicate: int) -> Stock:
         """The data that the estimators saw in one replicate."""
         _position("scenario", scenario, self._specification.scenarios)
@@ -145,9 +155,12 @@ class Results:
         else:
             (self.folder / "report.html").unlink(missing_ok=True)  # it would show an earlier run
 
+    def _blocks(self, scenario: str) -> Iterator[Columns]:
+        return self._store.blocks(_position("scenario", scenario, self._specification.scenarios))
+
     def _records(self, scenario: str, estimator: str) -> Iterator[tuple[Columns, Columns]]:
         prefix = f"fit{_position('estimator', estimator, self._specification.estimators)}"
-        for block in self._store.blocks(_position("scenario", scenario, self._specification.scenarios)):
+        for block in self._blocks(scenario):
             yield block, part(prefix, block)
 
     def _long(

@@ -23,7 +23,7 @@ _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})\.parquet")  # first replica
 
 
 class Chunk(NamedTuple):
-    """Consecutive replicates of one scenario. Its position names its folder: a user's name is never a path."""
+    """Consecutive replicates of one scenario, whose position, never its name, is its folder."""
 
     scenario: int
     first: int
@@ -101,7 +101,8 @@ class Store:
         return self.folder / "chunks" / f"{scenario:04d}"
 
     def _checksum(self, chunk: Chunk, content: bytes) -> str:
-        return f"{zlib.crc32(content, zlib.crc32(f'{self._digest} {chunk.scenario} {chunk.first}'.encode())):08x}"
+        place = zlib.crc32(f"{self._digest} {chunk.scenario} {chunk.first}".encode())
+        return f"{zlib.crc32(content, place):08x}"
 
     def _long_enough(self, chunk: Chunk) -> list[Path]:
         return [file for file in self._files.get(chunk[:2], []) if int(file.stem.split("-")[1]) >= chunk.size]

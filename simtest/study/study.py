@@ -30,8 +30,8 @@ class Study(Settings):
     """
 
     scenarios: dict[str, OperatingModel] = Field(min_length=1)
-    estimators: dict[str, Assessment] = {}
-    procedures: dict[str, Any] = {}
+    estimators: dict[str, Assessment] = Field(default_factory=dict)
+    procedures: dict[str, Any] = Field(default_factory=dict)
     """Management procedures, each run in a closed loop for `projection_years`."""
     replicates: int = Field(1000, ge=1, le=MAX_REPLICATES)
     seed: int = Field(1, ge=0)

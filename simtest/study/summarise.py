@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from simtest.performance.management import management_tables
 from simtest.performance.records import Columns, part
 from simtest.performance.scenario import scenario_tables
 from simtest.performance.summary import StudySummary
@@ -42,8 +43,6 @@ def _tables(store: Store, scenario: int) -> Iterator[tuple[str, pd.DataFrame]]:
         blocks = partial(store.blocks, scenario)
         yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
     for position, procedure in enumerate(specification.procedures):
-        from simtest.performance.management import management_tables
-
         tables = management_tables(partial(_loop_blocks, store, scenario, position))
         for name, table in zip(("management", "trajectories"), tables, strict=True):
             table.insert(0, "procedure", procedure)

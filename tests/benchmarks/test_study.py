@@ -74,7 +74,8 @@ def test_ten_times_the_replicates(benchmark, run):
 MILLION = """
 import sys, simtest, operating_models
 scenarios = {"DS2": operating_models.KiznerVasilyev(noise=0.2)}
-simtest.Study(scenarios=scenarios, estimators={"isvpa": "isvpa"}, replicates=1_000_000).run(sys.argv[1], jobs=1)
+study = simtest.Study(scenarios=scenarios, estimators={"isvpa": "isvpa"}, replicates=1_000_000)
+study.run(sys.argv[1], jobs=1)
 print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
 """
 

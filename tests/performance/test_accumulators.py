@@ -17,7 +17,12 @@ def gather(accumulator, values, block):
     return accumulator
 
 
-@given(st.integers(0, 99), st.sampled_from([0.05, 0.5, 0.95]), st.integers(50, 900), st.sampled_from([1, 12]))
+@given(
+    st.integers(0, 99),
+    st.sampled_from([0.05, 0.5, 0.95]),
+    st.integers(50, 900),
+    st.sampled_from([-1, 0, 1, 12]),
+)
 def test_quantile_and_mean_equal_numpys_with_gaps_and_ties(seed, probability, block, decimals):
     rng = np.random.default_rng(seed)
     values = (rng.lognormal(size=(3000, 4)) + rng.normal(size=(3000, 1))).round(decimals)
@@ -33,7 +38,7 @@ def test_quantile_and_mean_equal_numpys_with_gaps_and_ties(seed, probability, bl
 
 def test_a_median_keeps_few_of_many_values():
     values = np.random.default_rng(1).normal(size=400_000)
-    assert len(gather(Quantile(), values, 4096)._values) < 0.02 * len(values)
+    assert sum(map(len, gather(Quantile(), values, 4096)._inside)) < 0.02 * len(values)
 
 
 def test_drifting_replicates_are_noticed_and_not_misreported():
