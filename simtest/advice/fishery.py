@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.advice.per_recruit import per_recruit_kernel
+from simtest.advice.fishery_kernels import fbar_kernel, per_recruit_kernel
 from simtest.data.batch import Biology, Floats
 from simtest.dynamics.catch import baranov_share, pulse_share
 from simtest.dynamics.cohorts import next_numbers
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.grid_search import first_root
 from simtest.numerics.jit import floats
 
 
@@ -62,27 +61,29 @@ class Fishery:
 
     def fbar_for_catch(self, numbers: Floats, catch: float | Floats, most: float) -> Floats:
         """The Fbar that takes a given weight, or `most` if that is not enough."""
-
-        def shortfall(fbar: Floats) -> Floats:
-            return np.column_stack([catch - self.catch(numbers, one) for one in fbar.T])
-
-        return first_root(shortfall, np.array([[0.0, most]])).x
+        tables = *self._tables[:2], floats(numbers * self.biology.catch_weight)
+        wanted = floats(np.ravel(catch))
+        out = np.empty(max(len(wanted), *map(len, tables)))
+        fbar_kernel(tables, self._timing, wanted, float(most), out)
+        return out
 
     def per_recruit(self, fbar: Floats) -> Equilibrium:
         """Yield and SSB from one recruit a year, at each Fbar in (replicates or 1, k)."""
         catch, ssb = out = np.empty((2, max(len(fbar), *map(len, self._tables)), fbar.shape[1]))
-        timing = np.nan if self.pulse_timing is None else float(self.pulse_timing)
-        per_recruit_kernel(self._tables, bool(self.plus_group), timing, floats(fbar), out)
+        per_recruit_kernel(self._tables, bool(self.plus_group), self._timing, floats(fbar), out)
         return Equilibrium(catch, ssb, np.ones((1, 1)))
 
     def equilibrium(self, fbar: Floats, curve: StockRecruit) -> Equilibrium:
         """Where the stock settles at each Fbar in (replicates or 1, k)."""
-        each = self.per_recruit(fbar)
+        each, curve = self.per_recruit(fbar), by_replicate(curve)
         with np.errstate(all="ignore"):
-            ssb = by_replicate(curve).equilibrium_stock(each.ssb)
-            recruits = np.where(each.ssb == 0, by_replicate(curve).recruits(ssb), ssb / each.ssb)
-            recruits = np.where(np.isnan(column(curve.a)), np.nan, recruits)
+            ssb = curve.equilibrium_stock(each.ssb)
+            recruits = curve.recruits(ssb)
             return Equilibrium(recruits * each.catch, recruits * each.ssb, recruits)
+
+    @property
+    def _timing(self) -> float:
+        return np.nan if self.pulse_timing is None else float(self.pulse_timing)
 
     @cached_property
     def _tables(self) -> tuple[Floats, ...]:

@@ -48,11 +48,11 @@ def peak(function: Function, grid: Array, tolerance: float = 1e-9) -> Found:
     values = function(grid)
     grid, values = np.broadcast_to(grid, values.shape), np.where(np.isnan(values), -np.inf, values)
     best = values.argmax(axis=1)[:, None]
-    start = np.take_along_axis(grid, best, 1)
-    low = best - (slope(start) <= 0)
-    ends = np.take_along_axis(grid, np.clip(np.hstack([low, low + 1]), 0, grid.shape[1] - 1), 1)
-    x = _refine(slope, ends, slope(ends), tolerance)
-    x = np.where(np.isnan(x), start[:, 0], x)
+    near = np.take_along_axis(grid, np.clip(best + np.arange(-1, 2), 0, grid.shape[1] - 1), 1)
+    slopes = slope(near)
+    ends, at_ends = (np.where(slopes[:, 1:2] > 0, three[:, 1:], three[:, :2]) for three in (near, slopes))
+    x = _refine(slope, ends, at_ends, tolerance)
+    x = np.where(np.isnan(x), near[:, 1], x)
     top = function(x[:, None])[:, 0]
     level = top - _FLAT * np.abs(top)
     below = values[:, 0] >= level
@@ -68,7 +68,7 @@ def _refine(function: Function, ends: Array, values: Array, tolerance: float) ->
     """
     (new, other), (f_new, f_other) = ends.T, values.T
     bracketed = (f_new > 0) & (f_other <= 0)
-    share = np.full(len(new), 0.5)
+    share = np.clip(np.nan_to_num(f_new / (f_new - f_other), nan=0.5), 0.05, 0.95)
     for _ in range(_MOST_STEPS):
         moving = bracketed & (np.abs(other - new) > 2 * tolerance)
         if not moving.any():

@@ -62,11 +62,12 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
     scenarios, procedures = figures.MOST_SCENARIOS, figures.MOST_PROCEDURES
     cut = len(summary.scenarios) > scenarios or len(summary.procedures) > procedures
     first = f" At most {scenarios} scenarios and {procedures} procedures are drawn." * cut
-    caption = "Better is up and to the left. Bars are two Monte Carlo errors each way. Dots mark a 5% risk."
+    caption = "Better is up and left. Bars are two Monte Carlo errors each way. The line is a 5% risk."
     page.figure("trade-offs", figures.trade_offs(summary), caption + first)
     page.heading("Through the years")
     drawn = f"of the first {summary.trajectories['n'].max():,} replicates"
     caption = f"The median, the middle half and the middle 90% {drawn}. Dashes are the true Blim and Fmsy."
+    caption += " A long tail runs off the top."
     page.figure("trajectories", figures.trajectories(summary), caption + first)
     if summary.trajectories.query("quantity == 'ssb_over_bmsy'")["n"].any():
         caption = (

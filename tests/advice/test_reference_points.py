@@ -30,6 +30,15 @@ def test_per_recruit_equals_its_plain_twin(plus_group, pulse_timing):
     np.testing.assert_allclose(np.stack([each.catch, each.ssb], axis=-1), plain, rtol=1e-12)
 
 
+@pytest.mark.parametrize("pulse_timing", [None, 0.3])
+def test_the_fbar_for_a_catch_takes_that_catch_or_is_the_most_allowed(pulse_timing):
+    fishery, numbers = random_fishery(6, 11, pulse_timing=pulse_timing), np.full((1, 10), 1e7)
+    fbars = np.r_[0, np.geomspace(1e-9, 2.9, 8), 4.0, np.nan]
+    found = fishery.fbar_for_catch(numbers, fishery.catch(numbers, fbars), 3.0)
+    np.testing.assert_allclose(found, np.minimum(fbars, 3), rtol=1e-10)
+    assert (fishery.fbar_for_catch(0 * numbers, 1.0, 3.0) == 3).all()
+
+
 @pytest.mark.parametrize("m", [0.05, 0.2, 0.7])
 def test_closed_forms_when_all_ages_are_alike(m):
     def f_for(spawners_per_recruit):
