@@ -1,6 +1,5 @@
 """The general model, of which the papers' models are presets."""
 
-from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -38,22 +37,8 @@ from simtest.errors import InputError
 Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
 
 
-class _CheckedAtOnce(PlannedModel):
-    """Resolving the settings is cheap, and finds those that do not fit together."""
-
-    @model_validator(mode="after")
-    def _resolve(self) -> Self:
-        _ = self._plan
-        return self
-
-
-class AgeStructured(_CheckedAtOnce):
-    """A general age-structured stock, with any number of fleets and surveys.
-
-    Biology is one number, a list by age, or a row of those for each year.
-    """
-
-    model: ClassVar[str] = "age-structured"
+class BasicSettings(PlannedModel):
+    """The settings that the general model shares with its plainest preset."""
 
     years: YearCount = 30
     first_year: Year = 1
@@ -63,6 +48,26 @@ class AgeStructured(_CheckedAtOnce):
     fbar_ages: tuple[int, int] | None = None
 
     natural_mortality: AmountTable = 0.2
+    initial_numbers: Start = "equilibrium"
+    """The equilibrium at the first year's F, that with no fishing, or numbers by age."""
+    catch_timing: Share = 0.5
+    """When in the year a pulse of fishing falls."""
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        """Resolving the settings is cheap, and finds those that do not fit together."""
+        self._prepare()
+        return self
+
+
+class AgeStructured(BasicSettings):
+    """A general age-structured stock, with any number of fleets and surveys.
+
+    Biology is one number, a list by age, or a row of those for each year.
+    """
+
+    model: ClassVar[str] = "age-structured"
+
     stock_weight: AmountTable | None = None
     """By default 5 (1 - exp(-0.3 (age + 0.5)))^3."""
     catch_weight: AmountTable | None = None
@@ -72,12 +77,8 @@ class AgeStructured(_CheckedAtOnce):
     f_before_spawning: ShareTable = 0.0
     m_before_spawning: ShareTable = 0.0
     recruitment: Recruitment = Field(default_factory=Recruitment)
-    initial_numbers: Start = "equilibrium"
-    """The equilibrium at the first year's F, that with no fishing, or numbers by age."""
 
     fishing: Literal["continuous", "pulse"] = "continuous"
-    catch_timing: Share = 0.5
-    """When in the year a pulse of fishing falls."""
     fleets: dict[str, Fleet] = Field(
         default_factory=lambda: {"fishery": Fleet()}, min_length=1, max_length=MAX_FLEETS
     )
@@ -206,17 +207,6 @@ class AgeStructured(_CheckedAtOnce):
                 "Lower the first year's mortality, steepen the recruitment curve, or give initial_numbers."
             )
         return curve, recruits * numbers
-
-
-class Preset(_CheckedAtOnce):
-    """A paper's model: a few plain settings that stand for an `AgeStructured`."""
-
-    @abstractmethod
-    def general(self) -> AgeStructured:
-        """The same model in its general form, which `replace` can take further."""
-
-    def _make_plan(self) -> Plan:
-        return self.general()._plan
 
 
 def _expected_rates(fleets: list[FleetPlan], years: int) -> Floats:

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from operating_models.fleets import Timing
 from operating_models.outside_data import StudyPath, digest
+from operating_models.prepared import PreparedModel
 from simtest.data.batch import Biology, Floats, IndexBatch, Labels, StockBatch, Truth
 from simtest.data.limits import MAX_AGES, MAX_YEARS, check_limit
 from simtest.data.stock import resolve_fbar_ages
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import InputError, spans
 from simtest.numerics.streams import Streams
-from simtest.study.model import OperatingModel, Simulation
+from simtest.study.model import Simulation
 
 _MOST_ROWS = 10_000_000
 _KEYS = ("replicate", "year", "age")
@@ -33,7 +34,7 @@ class _Contents:
     biology: Biology
 
 
-class Files(OperatingModel):
+class Files(PreparedModel):
     """Replicates read from a folder, in the order of their numbers.
 
     `replicates.csv` (or `.csv.gz`) has the columns replicate, year, age, catch, true_n and true_f, and one
@@ -77,10 +78,8 @@ class Files(OperatingModel):
             [read.years, read.ages, *read.columns, *read.columns.values(), *vars(read.biology).values()]
         )
 
-    def __getstate__(self) -> dict[Any, Any]:
-        """The replicates travel with the settings, so that a worker needs no files."""
-        _ = self._contents
-        return super().__getstate__()
+    def _prepare(self) -> _Contents:
+        return self._contents
 
     @cached_property
     def _contents(self) -> _Contents:

@@ -5,18 +5,19 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from operating_models.age_structured import AgeStructured, Preset, Start
+from operating_models.age_structured import AgeStructured, BasicSettings, Start
 from operating_models.fleets import Fleet, Survey, Timing
 from operating_models.noise import LARGEST_SD, Noise
+from operating_models.plan import Plan
 from operating_models.recruitment import Recruitment
 from operating_models.shapes import Effort, EffortSetting, SelectivitySetting
-from operating_models.tables import Age, AgeCount, AmountTable, Positive, Share, Year, YearCount
+from operating_models.tables import AgeCount, Positive, YearCount
 
 Sd = Annotated[float, Field(ge=0, le=LARGEST_SD)]
 _SELECTIVITY = (0.03, 0.07, 0.11, 0.14, 0.16, 0.16, 0.165)  # the oldest age repeats the last of these
 
 
-class KiznerVasilyev(Preset):
+class KiznerVasilyev(BasicSettings):
     """Pulse fishing on a stock that starts unfished, with Shepherd recruitment and normal catch errors.
 
     The paper prints neither its effort, its selectivity nor its recruitment parameters, so those are ours.
@@ -33,12 +34,8 @@ class KiznerVasilyev(Preset):
     survey_catchability: Positive = 1e-3
 
     years: YearCount = 44
-    first_year: Year = 1
     ages: AgeCount = 8
-    first_age: Age = 1
     plus_group: bool = False
-    fbar_ages: tuple[int, int] | None = None
-    natural_mortality: AmountTable = 0.2
     initial_numbers: Start = "unfished"
 
     effort: EffortSetting = Field(
@@ -46,7 +43,6 @@ class KiznerVasilyev(Preset):
     )
     selectivity: SelectivitySetting | None = None
     """By default it rises from 0.03 to 0.165, and is equal at the two oldest ages."""
-    catch_timing: Share = 0.5
 
     recruitment_a: Positive = 2.0
     recruitment_b: Positive = 1000.0
@@ -55,21 +51,22 @@ class KiznerVasilyev(Preset):
     recruitment_noise: Sd = 0.0
 
     def general(self) -> AgeStructured:
-        """The same model in its general form."""
-        same = "years first_year ages first_age plus_group fbar_ages natural_mortality initial_numbers"
+        """The same model in its general form, which `replace` can take further."""
         stretched = np.interp(np.linspace(0, 6, self.ages - 1), range(7), _SELECTIVITY)
         survey = Survey(catchability=self.survey_catchability, timing=self.survey_timing)
         a, b, c = self.recruitment_a, self.recruitment_b, self.recruitment_c
         return AgeStructured(
-            **{name: getattr(self, name) for name in same.split()},
+            **{name: getattr(self, name) for name in BasicSettings.model_fields},
             stock_weight=1.0,
             maturity=1.0,
             recruitment=Recruitment(curve="shepherd", a=a, b=b, c=c, lag=1, sd=self.recruitment_noise),
             fishing="pulse",
-            catch_timing=self.catch_timing,
             effort=self.effort,
             fleets={"fishery": Fleet(selectivity=self.selectivity or (*stretched, stretched[-1]))},
             catch_noise=Noise(distribution="normal", sd=self.noise),
             surveys={} if self.survey_noise is None else {"survey": survey},
             survey_noise=self.survey_noise or 0.0,
         )
+
+    def _make_plan(self) -> Plan:
+        return self.general()._plan

@@ -3,24 +3,24 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from operating_models.observation import Observer
 from operating_models.plan import Plan, Record, biology_in
 from operating_models.population import Population, share_caught
+from operating_models.prepared import PreparedModel
 from operating_models.tables import over_ages, ratio, within
 from simtest.data.batch import Floats, Truth
 from simtest.errors import InputError
 from simtest.numerics.streams import Streams
-from simtest.study.model import Fished, OperatingModel, Outlook, Simulation, World
+from simtest.study.model import Fished, Outlook, Simulation, World
 
 _CLOSE_ENOUGH = 1e-12  # the relative error left in a catch that was asked for
 _MOST_STEPS = 100
 
 
-class PlannedModel(OperatingModel):
+class PlannedModel(PreparedModel):
     """A model whose settings resolve to a `Plan`."""
 
     @abstractmethod
@@ -41,10 +41,8 @@ class PlannedModel(OperatingModel):
         """The same replicates, ready to be driven for some more years."""
         return PlannedWorld(self._plan, streams, projection_years)
 
-    def __getstate__(self) -> dict[Any, Any]:
-        """The plan travels with the settings, so that a worker needs no files and repeats no work."""
-        _ = self._plan
-        return super().__getstate__()
+    def _prepare(self) -> Plan:
+        return self._plan
 
 
 class PlannedWorld:

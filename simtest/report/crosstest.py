@@ -63,8 +63,8 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
         "Each row is a truth and each column a method. Bias is the median of estimate / truth - 1: at +20%, "
         "the method typically says 120 where the truth is 100. Typical error is the median size of the "
         "error, whichever its sign: half of all assessments are further out than this. An outlined cell is a "
-        "self-test, in which a method meets its own fit. That is its easiest case, so a bias there is a "
-        "fault of the method on data like these. A method to rely on has a pale column."
+        "self-test, in which a method meets its own fit. A bias there arises even in a world of the "
+        "method's own making. A method to rely on has a pale column."
     )
     grids = {
         _title(*panel): _grid(summary, measure(summary.performance, panel[0], "terminal", panel[1])["value"])
@@ -170,7 +170,8 @@ def _ranking(summary: StudySummary) -> Titled:
         rows.append((summary.label(method), _middle(text), text.get(method, "-"), text.iloc[-1], worst))
     columns = ["method", "on the middle truth", "on its own fit", "on the worst truth", "which is the fit of"]
     title = (
-        "Typical error in the last year's SSB, % (Monte Carlo error), with each method's truths ranked by it."
+        "Typical error in the last year's SSB, % (Monte Carlo error): half of all assessments are further "
+        "out. A method does better on some truths than others, so its middle and worst results are shown."
     )
     return Titled(title, pd.DataFrame(rows, columns=columns))
 
@@ -183,7 +184,7 @@ def _verdict(summary: StudySummary) -> Iterator[str]:
     (best, errors), *others = standings.items()
     middle, worst = _middle(errors["value"]), errors["value"].iloc[-1]
     if not others:
-        yield f"The last year's SSB from {best} is typically {middle:.0%} from the truth, with no other to compare."
+        yield f"The last year's SSB from {best}, the only method tested, is typically {middle:.0%} out."
         return
     yield (
         f"Across the truths, {best} comes closest to the last year's SSB: it is typically {middle:.0%} out, "
@@ -218,6 +219,6 @@ def _warnings(summary: StudySummary) -> Iterator[str]:
     for method, most in lost.groupby("estimator").max().items():
         if most > 0.05 * summary.replicates:
             yield (
-                f"{method} gave no estimate for up to {most / summary.replicates:.0%} of a truth's data sets. "
+                f"{method} gave no estimate for up to {most / summary.replicates:.0%} of a truth's data. "
                 "Its figures rest on the others, which may flatter it."
             )

@@ -19,7 +19,8 @@ _FULL_COLOUR = 0.6  # a relative error of this size, or more, has the darkest sh
 def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]]) -> Figure:
     """A panel for each table of relative errors, by its title: biases on the left, sizes on the right."""
     rows, columns = next(iter(grids.values())).shape
-    figure, axes = panels(len(grids), 2, size=(max(1.3 + 0.66 * columns, 3.4), 1.3 + 0.36 * rows))
+    figure, axes = panels(len(grids), 2, size=(max(1.5 + 0.66 * columns, 3.6), 1.4 + 0.36 * rows))
+    figure.set_layout_engine("constrained", wspace=0.06, hspace=0.08)
     for position, (axis, (title, grid)) in enumerate(zip(axes, grids.items(), strict=True)):
         _heat_map(axis, grid, signed=position % 2 == 0)
         axis.set_title(title, fontweight="bold")

@@ -116,7 +116,8 @@ def _common_ground(
 
 def _describe(stock: Stock) -> str:
     indices = f"the indices {', '.join(stock.indices)}" if stock.indices else "no index of abundance"
+    ages = spans(stock.ages) + "+" * stock.plus_group
     return (
-        f"Catches for {spans(stock.years)} at ages {spans(stock.ages)}{'+' * stock.plus_group}, with {indices}. "
+        f"Catches for {spans(stock.years)} at ages {ages}, with {indices}. "
         f"Fbar is the mean F at ages {stock.fbar_ages[0]}-{stock.fbar_ages[1]}."
     )

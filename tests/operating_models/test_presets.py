@@ -151,3 +151,8 @@ class TestKnownEffects:
         assert_allclose(
             1 + _error(method, "tsb", unreported_catch=0.3), 0.7 * (1 + _error(method, "tsb")), rtol=1e-5
         )
+
+
+def test_a_changed_copy_does_not_keep_the_old_world():
+    copy = KiznerVasilyev().model_copy(update={"years": 5})
+    assert len(copy.simulate(Streams(1)).stocks.years) == 5
