@@ -5,6 +5,10 @@ from .advice.rules import ConstantCatch as ConstantCatch
 from .advice.rules import ConstantF as ConstantF
 from .advice.rules import IcesRule as IcesRule
 from .advice.rules import IndexRule as IndexRule
+from .data.batch import Biology as Biology
+from .data.batch import IndexBatch as IndexBatch
+from .data.batch import StockBatch as StockBatch
+from .data.batch import Truth as Truth
 from .data.index import Index as Index
 from .data.read import read_stock as read_stock
 from .data.stock import Stock as Stock
@@ -28,9 +32,12 @@ from .estimators.isvpa.estimator import ISVPA as ISVPA
 from .estimators.separable.estimator import SeparableVPA as SeparableVPA
 from .estimators.vpa.estimator import VPA as VPA
 from .estimators.xsa.estimator import XSA as XSA
+from .numerics.streams import Streams as Streams
 from .study.assessment import Assessment as Assessment
 from .study.closed_loop import Procedure as Procedure
+from .study.crosstest import crosstest_study as crosstest_study
 from .study.model import OperatingModel as OperatingModel
+from .study.model import Simulation as Simulation
 from .study.results import Results as Results
 from .study.results import open_study as open_study
 from .study.study import Study as Study

@@ -4,7 +4,7 @@ import numpy as np
 
 from simtest.data.batch import Biology, Floats, Labels, Truth
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.jit import floats, kernel
+from simtest.numerics.jit import allocator, floats, kernel
 
 QUANTITIES = ("recruits", "tsb", "ssb", "fbar")
 
@@ -37,32 +37,44 @@ def summarise_truth(truth: Truth) -> dict[str, Floats]:
     return summarise(truth.numbers, truth.fishing_mortality, truth.biology, truth.ages, truth.fbar_ages)
 
 
+@allocator
+def _replicate(table: Floats, r: int) -> Floats:
+    return table[min(r, len(table) - 1)].ravel()
+
+
 @kernel
 def _summarise(tables: tuple[Floats, ...], first: int, last: int, out: Floats) -> None:
-    numbers, fishing, natural, weight, maturity, f_before, m_before = tables
+    years, ages = tables[0].shape[1:]
+    biomass, spawners = np.empty(years * ages), np.empty(years * ages)
+    spawns_late = tables[5].any() or tables[6].any()
     for r in range(out.shape[1]):
-        rn, rf, rm = min(r, len(numbers) - 1), min(r, len(fishing) - 1), min(r, len(natural) - 1)
-        rw, ro = min(r, len(weight) - 1), min(r, len(maturity) - 1)
-        rp, rq = min(r, len(f_before) - 1), min(r, len(m_before) - 1)
-        for y in range(numbers.shape[1]):
-            total, spawning, cells = 0.0, 0.0, 0
-            for a in range(numbers.shape[2]):
-                n = numbers[rn, y, a]
-                cells += n == n
-                if n > 0.0:
-                    total += n * weight[rw, y, a]
-                    mature = n * weight[rw, y, a] * maturity[ro, y, a]
-                    pf, pm = f_before[rp, y, a], m_before[rq, y, a]
-                    if pf != 0.0 or pm != 0.0:
-                        mature *= spawning_share(fishing[rf, y, a] if pf else 0.0, natural[rm, y, a], pf, pm)
-                    if maturity[ro, y, a] != 0.0:
-                        spawning += mature
-            f_sum, f_cells = 0.0, 0
+        numbers, fishing, natural = (
+            _replicate(tables[0], r),
+            _replicate(tables[1], r),
+            _replicate(tables[2], r),
+        )
+        weight, maturity = _replicate(tables[3], r), _replicate(tables[4], r)
+        f_before, m_before = _replicate(tables[5], r), _replicate(tables[6], r)
+        for k in range(len(biomass)):  # where there are no fish, a missing weight does no harm
+            biomass[k] = numbers[k] * weight[k] if numbers[k] > 0.0 else 0.0
+            spawners[k] = biomass[k] * maturity[k] if (numbers[k] > 0.0) & (maturity[k] != 0.0) else 0.0
+        for k in range(len(biomass) if spawns_late else 0):
+            f = fishing[k] if f_before[k] else 0.0
+            share = spawning_share(f, natural[k], f_before[k], m_before[k])
+            spawners[k] = spawners[k] * share if spawners[k] and not np.isnan(f) else 0.0
+        for y in range(years):
+            total, spawning, cells, f_sum, f_cells = 0.0, 0.0, 0, 0.0, 0
+            for a in range(ages):
+                cell = np.uint64(y * ages + a)
+                total, spawning, cells = (
+                    total + biomass[cell],
+                    spawning + spawners[cell],
+                    cells + (numbers[cell] >= 0.0),
+                )
             for a in range(first, last + 1):
-                if not np.isnan(fishing[rf, y, a]):
-                    f_sum += fishing[rf, y, a]
-                    f_cells += 1
-            out[0, r, y] = numbers[rn, y, 0]
+                f = fishing[y * ages + a]
+                f_sum, f_cells = f_sum + (f if f == f else 0.0), f_cells + (f == f)
+            out[0, r, y] = numbers[y * ages]
             out[1, r, y] = total if cells else np.nan
             out[2, r, y] = spawning if cells else np.nan
             out[3, r, y] = f_sum / f_cells

@@ -5,6 +5,7 @@ from simtest.numerics.jit import routine
 from simtest.numerics.lanes import Mask, Vec, splat, sqrt, where
 
 SINGULAR = 1e-13  # a pivot this small, relative to its diagonal element, is rounding error
+_BLOCK = 4
 
 
 @routine
@@ -17,20 +18,45 @@ def cholesky(matrix: VecArray, size: int, damping: Vec, factor: VecArray) -> Mas
     source, lower, width, stride = flat(matrix), flat(factor), matrix.shape[1], factor.shape[1]
     regular = splat(0.0) == 0.0
     for i in range(size):
-        row = i * stride
+        row, done = i * stride, i - i % _BLOCK
+        if done + _BLOCK > size:
+            done = 0
+        elif i == done:
+            _start_rows(matrix, i, factor)
         diagonal = source[i * width + i] * (1.0 + damping)
         pivot = diagonal
         for j in range(i):
-            value = source[i * width + j]
-            for k in range(j):
-                value -= lower[row + k] * lower[j * stride + k]
-            value *= lower[j * stride + j]
-            lower[row + j] = value
+            value = lower[row + j]
+            if j >= done:
+                value = source[i * width + j]
+                for k in range(j):
+                    value -= lower[row + k] * lower[j * stride + k]
+                value *= lower[j * stride + j]
+                lower[row + j] = value
             pivot -= value * value
         positive = pivot > SINGULAR * abs(diagonal)
         lower[row + i] = where(positive, 1.0 / sqrt(pivot), 0.0)
         regular &= positive
     return regular
+
+
+@routine
+def _start_rows(matrix: VecArray, first: int, factor: VecArray) -> None:
+    """Four rows of the factor, up to column `first`. One row at a time would wait on each sum in turn."""
+    source, lower, width, stride = flat(matrix), flat(factor), matrix.shape[1], factor.shape[1]
+    row = first * stride
+    for j in range(first):
+        at = first * width + j
+        a, b, c, d = source[at], source[at + width], source[at + 2 * width], source[at + 3 * width]
+        for k in range(j):
+            known = lower[j * stride + k]
+            a -= lower[row + k] * known
+            b -= lower[row + stride + k] * known
+            c -= lower[row + 2 * stride + k] * known
+            d -= lower[row + 3 * stride + k] * known
+        scale, at = lower[j * stride + j], row + j
+        lower[at], lower[at + stride] = a * scale, b * scale
+        lower[at + 2 * stride], lower[at + 3 * stride] = c * scale, d * scale
 
 
 @routine
