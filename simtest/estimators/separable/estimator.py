@@ -123,8 +123,8 @@ class SeparableVPA(SeparableSettings):
             effort, years = stocks.indices[self.effort_index].effort, stocks.indices[self.effort_index].years
         if effort is None:
             raise DataError(
-                "the effort form needs effort data. Give the stock an effort, set effort_index to a fleet that "
-                "has one, or use another form."
+                "the effort form needs effort data. Give the stock an effort, set effort_index to a fleet "
+                "that has one, or use another form."
             )
         rows = stocks.years[model.first_year :] - years[0]
         return np.where((rows >= 0) & (rows < len(years)), effort.take(rows, axis=1, mode="clip"), np.nan)
@@ -210,15 +210,16 @@ def _require_catches(stocks: StockBatch, model: Model) -> None:
     if model.form != EFFORT:
         stepped[:, model.first_year :, model.first_age :] = stepped[:, :, model.oldest + 1 :] = 0.0
     require_every_catch(replace(stocks, catch=stepped), f"{_NAME}, where it steps back as a VPA,")
-    if (blank := np.isnan(stocks.catch[:, model.first_year :, : model.oldest + 1]).all(axis=(0, 1))).any():
+    block, true_ages = stocks.catch[:, model.first_year :], stocks.ages[: model.oldest + 1]
+    if len(blank := true_ages[np.isnan(block[:, :, : len(true_ages)]).all(axis=(0, 1))]):
         raise DataError(
-            f"{_NAME} needs catch data at every age, and age {spans(stocks.ages[: len(blank)][blank])} has none. "
-            "Leave it out (--first-age, or --last-age)."
+            f"{_NAME} needs catch data at every age, and age {spans(blank)} has none. Leave it out "
+            "(--first-age, or --last-age)."
         )
-    caught = (stocks.catch[:, model.first_year :] > 0).any(axis=0)
+    caught = np.max(block > 0, axis=0)
     if not caught[:, model.oldest].any():
         raise DataError(
-            f"{_NAME} needs a catch at the oldest true age, {stocks.ages[model.oldest]}, in the years fitted. "
+            f"{_NAME} needs a catch at the oldest true age, {true_ages[-1]}, in the years fitted. "
             "Pool the older ages (--last-age)."
         )
     if model.form != EFFORT and not caught[:, model.reference_age].any():

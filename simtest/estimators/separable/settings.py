@@ -55,8 +55,8 @@ class SeparableSettings(WithPeerNames):
             'stopping = "flassess" needs the "pope-shepherd" form and a terminal_f (ref.harvest).': (
                 self.stopping == "flassess" and (not pope_shepherd or self.terminal_f is None)
             ),
-            'the "pope-shepherd" form needs a number for reference_selectivity, and takes no plus_selectivity. '
-            'Use form = "log-catch" to estimate them.': (
+            'the "pope-shepherd" form needs a number for reference_selectivity, and takes no '
+            'plus_selectivity. Use form = "log-catch" to estimate them.': (
                 pope_shepherd
                 and (
                     self.reference_selectivity == "estimated" or self.plus_selectivity not in (None, "oldest")

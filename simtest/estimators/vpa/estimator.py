@@ -14,7 +14,7 @@ from simtest.errors import DataError, spans
 from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.peer_names import WithPeerNames
-from simtest.estimators.vpa.kernel import BROKEN, OUTCOMES, Results, Rules, fit_all
+from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Results, Rules, fit_all
 from simtest.numerics.jit import floats
 
 
@@ -53,8 +53,8 @@ class VPA(WithPeerNames):
     plus_group_rule: PlusGroupRule = "catch"
     plus_f_ratio: float | None = Field(default=None, gt=0, le=100)
     """The plus group's F over that of the oldest true age; 1 unless its F is given."""
-    min_f: float = Field(default=1e-4, ge=0)
-    """An iterated terminal F is at a bound if it falls below `min_f` at every age, or reaches `max_f` at any."""
+    min_f: float = Field(default=1e-3, ge=0)
+    """An iterated F is at a bound if it falls below `min_f` at every age, or reaches `max_f` at any."""
     max_f: float = Field(default=5.0, gt=0, le=100)
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
 
@@ -68,17 +68,15 @@ class VPA(WithPeerNames):
         if len(stocks.ages) - stocks.plus_group < 2:
             raise DataError("VPA needs catches at two ages or more besides the plus group.")
         if isinstance(self.terminal_f, dict) and (extra := set(self.terminal_f) - set(stocks.ages)):
-            raise DataError(
-                f"terminal_f names age {spans(extra)}, but the catch has ages {spans(stocks.ages)}."
-            )
+            raise DataError(f"terminal_f names age {spans(extra)}, but the ages are {spans(stocks.ages)}.")
         if isinstance(self.oldest_f, dict) and self.oldest_f and set(self.oldest_f).isdisjoint(stocks.years):
             raise DataError(f"oldest_f names none of the years of the catch, {spans(stocks.years)}.")
         rules = self._rules(stocks)
         before = stocks.catch[:, -1 - self.terminal_f_years : -1, : rules.oldest + 1]
         if np.isnan(rules.terminal_f[: rules.oldest]).any() and not (before > 0).any():
             raise DataError(
-                "VPA sets terminal F from the years before the last, and they have no catch. Give terminal_f, "
-                "or raise terminal_f_years."
+                "VPA sets terminal F from the years before the last, and they have no catch. Give "
+                "terminal_f, or raise terminal_f_years."
             )
 
     def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
@@ -88,7 +86,8 @@ class VPA(WithPeerNames):
             np.empty(table), np.empty(table), np.empty(size, np.int64), np.empty(size, np.int64)
         )
         fit_all(rules, floats(stocks.catch), floats(stocks.biology.natural_mortality), results)
-        results.numbers[results.outcome == BROKEN] = results.f[results.outcome == BROKEN] = np.nan
+        failed = results.outcome >= NO_RECENT_F
+        results.numbers[failed] = results.f[failed] = np.nan
         objective = np.full(size, np.nan)  # nothing is minimised
         fits = FitBatch(results.numbers, results.f, results.outcome, OUTCOMES, objective, results.iterations)
         return replace(fits, notes=self._notes(stocks, rules)) if request.detail else fits
@@ -125,8 +124,8 @@ class VPA(WithPeerNames):
         notes = []
         if len(iterated := stocks.ages[: rules.oldest][np.isnan(rules.terminal_f[: rules.oldest])]):
             notes.append(
-                f"Untuned: F in {stocks.years[-1]} at age {spans(iterated)} is assumed to equal its mean over "
-                f"the {min(self.terminal_f_years, len(stocks.years) - 1)} years before."
+                f"Untuned: F in {stocks.years[-1]} at age {spans(iterated)} is assumed to equal its mean "
+                f"over the {min(self.terminal_f_years, len(stocks.years) - 1)} years before."
             )
         catch = stocks.catch[0, :, : rules.oldest + 1]
         if zeros := np.sum(catch[:-1, -1] == 0) + np.sum(catch[-1] == 0):
@@ -144,7 +143,7 @@ def _by_label(given: Any, labels: Labels, setting: str, axis: str) -> Floats:
         return np.array([given.get(int(label), np.nan) for label in labels], dtype=float)
     if isinstance(given, tuple) and len(given) != len(labels):
         raise DataError(
-            f"{setting} lists {len(given)} values, but the catch has {len(labels)} {axis}s ({spans(labels)}). "
-            f"List one for each, or give a table by {axis}."
+            f"{setting} lists {len(given)} values, but the catch has {len(labels)} {axis}s "
+            f"({spans(labels)}). List one for each, or give a table by {axis}."
         )
     return np.full(len(labels), np.nan if given is None else given, dtype=float)

@@ -22,13 +22,14 @@ from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, kernel, routine
 from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, maximum, minimum, splat, where
 
-GIVEN, SETTLED, F_VANISHED, F_AT_MOST, EXHAUSTED, BROKEN = range(6)
+GIVEN, SETTLED, F_VANISHED, F_AT_MOST, EXHAUSTED, NO_RECENT_F, BROKEN = range(7)
 OUTCOMES = (
     Outcome("converged", "terminal F was given"),
     Outcome("converged", "terminal F settled at the mean of the years before"),
     Outcome("at_bound", "terminal F ran to zero (below min_f)"),
     Outcome("at_bound", "terminal F ran to max_f"),
     Outcome("not_converged", "terminal F had not settled after max_iterations"),
+    Outcome("failed", "the years before the last have no catch from which to set terminal F"),
     Outcome("failed", "a catch is missing, or the plus group's F is too low for it to conserve fish"),
 )
 _FIRST_F = 0.5
@@ -102,17 +103,19 @@ def _settle(
         if not any_lane(running):
             break
         _run_back(rules, tables, log_f, first_year)
-        change, highest = splat(0.0), splat(-np.inf)
+        change, highest, total = splat(0.0), splat(-np.inf), splat(0.0)
         for age in range(rules.oldest):
             step[age] = 0.0
             if np.isnan(rules.terminal_f[age]):
                 step[age] = minimum(log(_recent_f(tables, first_year, age)), ceiling) - log_f[age]
                 change, highest = maximum(change, abs(step[age])), maximum(highest, log_f[age])
+            total += step[age]
         vanished, settled = exp(highest) < rules.min_f, change <= _TOLERANCE
         found = where(vanished, F_VANISHED, where(highest > ceiling - 1e-9, F_AT_MOST, SETTLED))
-        outcome = where(running & (vanished | settled), found, outcome)
+        ended = running & (vanished | settled | isnan(total))
+        outcome = where(ended, where(isnan(total), NO_RECENT_F, found), outcome)
         iterations += where(running, 1.0, 0.0)
-        running &= ~(vanished | settled)
+        running &= ~ended
         accelerate(history, turn, log_f, step, running & (turn > _PLAIN_START), 1.0)
         for age in range(rules.oldest):
             if np.isnan(rules.terminal_f[age]):

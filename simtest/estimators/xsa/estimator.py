@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from simtest.data.batch import StockBatch
+from simtest.data.batch import Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.errors import DataError, spans
 from simtest.estimators.catch_gaps import require_every_catch
@@ -66,7 +66,7 @@ class XSA(WithPeerNames):
     tolerance: float = Field(default=1e-20, ge=0)
     """On the largest squared change in ln survivors; with "flxsa", on its mean squared change in F."""
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
-    min_f: float = Field(default=1e-4, ge=0)
+    min_f: float = Field(default=1e-3, ge=0)
     """A fit whose F in the last year falls below this at every age is at a bound."""
     max_f: float = Field(default=30.0, gt=0, le=100)
     """Survivors are held above exp(-max_f) times the cohort's last catch."""
@@ -169,26 +169,29 @@ def _require_estimates(stocks: StockBatch, seen: Observations, model: Model) -> 
     usable &= usable[model.q_source]
     if not usable.any():
         raise DataError(
-            "XSA needs an index with at least two observations at one age within the time taper, and there is "
-            f"none among {', '.join(map(repr, seen.names))}. Lengthen taper_range (tsrange), or add an index."
+            "XSA needs an index with at least two observations at one age within the time taper, and there "
+            f"is none in {', '.join(map(repr, seen.names))}. Lengthen taper_range (tsrange), or add an index."
         )
     if model.pope:
         return
-    caught = (stocks.catch[:, :, : model.oldest + 1] > 0).all(axis=0)
-    cohort = np.arange(len(stocks.years))[:, None] + np.arange(model.oldest, -1, -1)
-    known = np.zeros(caught.shape, bool)
     observed = usable[owner] & (taper > 0)
-    known[year[observed], model.series.first_age[owner[observed]]] = True
-    known[-1, : model.mean_shrinkage_ages] = True
-    if model.f_shrinkage_weight:
-        shrunk = (stocks.catch[:, :, : model.oldest + 1] > 0).any(axis=0)
-        shrunk[:-1, :-1] = False
-        shrunk[-1] &= model.f_shrinkage_years > 0
-        shrunk[:, -1] &= model.f_shrinkage_ages > 0
-        known |= shrunk
-    if len(lost := np.setdiff1d(cohort[caught], cohort[known])):
+    if len(
+        born := _without_estimate(stocks, model, (year[observed], model.series.first_age[owner[observed]]))
+    ):
         raise DataError(
-            f"nothing estimates the survivors of year class {spans(stocks.years[0] - stocks.ages[model.oldest] + lost)}, "
-            'so Baranov\'s equation has no solution. Use catch_equation = "pope", or turn on f_shrinkage and pool '
-            "the ages that have zero catches (--last-age)."
+            f"nothing estimates the survivors of year class {spans(born)}, so Baranov's equation has no "
+            'solution. Use catch_equation = "pope", or turn on f_shrinkage and pool the ages that have zero '
+            "catches (--last-age)."
         )
+
+
+def _without_estimate(stocks: StockBatch, model: Model, observed: tuple[Labels, Labels]) -> Labels:
+    """The year classes that have catches, but neither a cell among those observed nor any shrinkage."""
+    caught = stocks.catch[:, :, : model.oldest + 1] > 0
+    known = np.max(caught, axis=0) & (model.f_shrinkage_weight > 0)
+    known[:-1, :-1] = False
+    known[-1] &= model.f_shrinkage_years > 0
+    known[:, -1] &= model.f_shrinkage_ages > 0
+    known[-1, : model.mean_shrinkage_ages] = known[observed] = True
+    born = stocks.years[:, None] - stocks.ages[: model.oldest + 1]
+    return np.setdiff1d(born[caught.all(axis=0)], born[known])

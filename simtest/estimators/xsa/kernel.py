@@ -156,7 +156,7 @@ def _begin(work: Work, progress: Progress, lanes: Mask, accelerated: bool) -> Pr
 @routine
 def _judge(model: Model, control: Control, work: Work, progress: Progress, earlier_f: VecArray) -> Progress:
     """Count the iteration, hold its step within the bound, and end the lanes that are done."""
-    cells, cohorts, running = work.cells, work.cohorts, progress.outcome == _RUNNING
+    cohorts, running = work.cohorts, progress.outcome == _RUNNING
     iterations = where(running, progress.iterations + 1.0, progress.iterations)
     change, total = splat(0.0), splat(0.0)
     for k in range(model.first_year, cohorts.step.size):
@@ -166,9 +166,6 @@ def _judge(model: Model, control: Control, work: Work, progress: Progress, earli
         change = maximum(change, where(same, step * step, np.inf))
     if control.as_flxsa:
         change = _flxsa_change(work, earlier_f, iterations)
-    highest = splat(0.0)
-    for age in range(model.oldest + 1):
-        highest = maximum(highest, cells.f[len(cells.f) - 1, age])
 
     most = where(progress.accelerated, min(control.max_iterations, _MOST_ACCELERATED), control.max_iterations)
     outcome = where(iterations >= most, EXHAUSTED, _RUNNING)
@@ -176,9 +173,25 @@ def _judge(model: Model, control: Control, work: Work, progress: Progress, earli
     settled = ripe & (change <= control.tolerance)
     if any_lane(running & settled):
         outcome = where(settled, _settled_outcome(model, control, work), outcome)
-    outcome = where((iterations > _PLAIN_START) & (highest < control.min_f), F_VANISHED, outcome)
+    outcome = where(_f_vanished(model, control, work, outcome != _RUNNING), F_VANISHED, outcome)
     outcome = where(isfinite(total), outcome, BROKEN)
     return Progress(where(running, outcome, progress.outcome), iterations, progress.accelerated)
+
+
+@formula
+def _f_vanished(model: Model, control: Control, work: Work, ended: Mask) -> Mask:
+    """The lanes whose last F is below `min_f` at every age, though there was a catch.
+
+    A nearly closed fishery has such an F too, so a lane is stopped for it only if its oldest cohort has
+    grown so large that no catch at that age would give a higher one.
+    """
+    last, highest, largest = len(work.cells.f) - 1, splat(0.0), splat(-np.inf)
+    for age in range(model.oldest + 1):
+        highest = maximum(highest, work.cells.f[last, age])
+    for k in range(last + 1):
+        largest = maximum(largest, work.cohorts.start[k])
+    swollen = work.cohorts.log_survivors[last] + np.log(control.min_f) > largest
+    return (highest > 0.0) & (highest < control.min_f) & (ended | swollen)
 
 
 @routine

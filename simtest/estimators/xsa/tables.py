@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from simtest.data.batch import Floats, Labels, StockBatch
+from simtest.data.batch import Labels, StockBatch
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Table
 from simtest.estimators.observations import Observations, Series
@@ -13,6 +14,7 @@ from simtest.estimators.xsa.work import LOG_Q, POWER, SQUARES, VARIANCE, Model, 
 
 _SHRINKAGE = ("(F shrinkage)", "(population shrinkage)")
 _ALL = "(all)"
+_LOW_F = 0.1  # as a share of M
 
 
 def positions(series: Series) -> tuple[Labels, Labels, Labels]:
@@ -93,7 +95,7 @@ def _survivors(stocks: StockBatch, seen: Observations, model: Model, results: Re
     return Table(values[:, kept], rows[kept], pd.Index(list(columns)))
 
 
-def _series_notes(seen: Observations, model: Model, used: Floats) -> list[str]:
+def _series_notes(seen: Observations, model: Model, used: NDArray[np.bool_]) -> list[str]:
     notes = []
     for k, name in enumerate(seen.names):
         if len(ages := seen.labels.get_level_values("age")[(model.series.fleet == k) & ~used]):
@@ -105,10 +107,25 @@ def _series_notes(seen: Observations, model: Model, used: Floats) -> list[str]:
 
 
 def _cohort_notes(stocks: StockBatch, model: Model, results: Results) -> list[str]:
-    born = stocks.years[0] - stocks.ages[model.oldest] + np.flatnonzero(results.survivors[0] == 0)
-    if not len(born):
-        return []
-    return [
-        f"Neither an index nor shrinkage estimates the survivors of year class {spans(born)}. As in FLXSA they "
-        "are taken as none, with F = 0 at the last catch; N and F of these cohorts are not estimates."
-    ]
+    notes, catch, first = (
+        [],
+        stocks.catch[0, :, : model.oldest + 1],
+        stocks.years[0] - stocks.ages[model.oldest],
+    )
+    if len(born := first + np.flatnonzero(results.survivors[0] == 0)):
+        notes.append(
+            f"Neither an index nor shrinkage estimates the survivors of year class {spans(born)}. As in "
+            "FLXSA they are taken as none, with F = 0 at the last catch. N and F of these cohorts are not "
+            "estimates."
+        )
+    if zeros := np.sum(catch[:, -1] == 0):
+        notes.append(
+            f"The oldest true age has no catch in {zeros} year{'s' * int(zeros > 1)}. Such a cohort gets no "
+            "F-shrinkage, and may never settle. Pooling the older ages (--last-age) avoids that."
+        )
+    if 0 < results.f[0, -1].max() < _LOW_F * stocks.biology.natural_mortality[0, -1].min():
+        notes.append(
+            "The last year's F is far below M at every age, so the catches say little about the size of "
+            "the stock. Check how much the result depends on plateau_age and on the shrinkage."
+        )
+    return notes
