@@ -146,7 +146,8 @@ def _bias_notes(fit: Fit, summaries: pd.DataFrame, intervals: Intervals) -> list
     if intervals.bounds == "basic":
         effect = "The basic bounds take that bias off"
     return [
-        f"The refits' median SSB in {year} is {bias:+.0%} from the estimate: the method is biased here. {effect}."
+        f"The refits' median SSB in {year} is {bias:+.0%} from the estimate: the method is biased "
+        f"here. {effect}."
     ]
 
 

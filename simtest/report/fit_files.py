@@ -55,7 +55,7 @@ def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
         tables["fitted"] = diagnosis.residuals.set_index(["source", "year", "age"])
     if one := diagnosis.bootstrap:
         tables["intervals"] = one.intervals
-        tables["bootstrap"] = one.refits.join(one.parameters, rsuffix=" (parameter)")
+        tables["bootstrap"] = pd.concat([one.refits, one.parameters], axis=1)
         tables["bootstrap_summary"] = one.summaries
         tables["bootstrap_n"], tables["bootstrap_f"] = one.numbers, one.fishing_mortality
     if peels := diagnosis.retrospective:
