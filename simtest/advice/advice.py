@@ -218,7 +218,7 @@ class Advice:
                 raise DataError(
                     f"the rule needs {name}, which is missing: {reason}. Give a number in its place."
                 )
-        replicates, streams = self._starts.estimates, Streams(self.settings.seed, 0, self._starts.count)
+        replicates, streams = self._starts.estimates, Streams(self.settings.seed, 0, self._starts.size)
         with np.errstate(all="ignore"):
             projection = Projection(
                 replicates, draw_recruitment(replicates, draws, streams, years + 1), self.year - 1
@@ -276,6 +276,8 @@ class Advice:
                     f"advice needs {name} at every age, and it is missing at {spans(gaps)} "
                     f"in {last}. Fill it in, raise average_years, or pool those ages with --last-age."
                 )
+        if self.fit.stock.plus_group and self.basis["natural_mortality"].iloc[-1] == 0:
+            raise DataError("the plus group has an M of 0, so it has no equilibrium. Give it some.")
         most, catch = self._start.catch_at(self.settings.search_fbar)[0], self.settings.intermediate_catch
         if catch is not None and catch > most:
             raise DataError(

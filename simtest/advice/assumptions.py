@@ -21,6 +21,8 @@ class Assumptions(Settings):
     """Short-term recruitment is the geometric mean over this many last years."""
     curve: CurveName = "beverton-holt"
     """The stock-recruit curve behind Fmsy, Bmsy, MSY, B0, Fcrash and Flim."""
+    recruitment_lag: Annotated[int, Field(ge=0)] | None = None
+    """Years from spawning to reaching the first age; by default, that age."""
     blim: Positive | None = None
     """By default, the break of a segmented regression."""
     assessment_error: Annotated[float, Field(ge=0, le=5)] = 0.2

@@ -15,7 +15,7 @@ from simtest.dynamics.stock_recruit import CurveName, StockRecruit
 from simtest.numerics.grid_search import Found, peak
 from simtest.numerics.jit import floats
 
-PARAMETERS = {
+PARAMETERS: dict[CurveName, int] = {
     "constant": 1,
     "beverton-holt": 2,
     "ricker": 2,

@@ -51,9 +51,15 @@ class Estimates:
         """Recruits, TSB, SSB and Fbar, each (replicates, years)."""
         return summarise(self.numbers, self.fishing_mortality, self.biology, self.ages, self.fbar_ages)
 
+    @property
+    def recruitment_lag(self) -> int:
+        """Years from spawning to reaching the first age."""
+        given = self.assumptions.recruitment_lag
+        return int(self.ages[0]) if given is None else given
+
     def pairs(self) -> tuple[Floats, Floats]:
-        """Each year's SSB, and the recruits that it spawned: they reach the first age that many years on."""
-        recruits = self.summary["recruits"][:, self.ages[0] :]
+        """Each year's SSB, and the recruits that it spawned."""
+        recruits = self.summary["recruits"][:, self.recruitment_lag :]
         return self.summary["ssb"][:, : recruits.shape[1]], recruits
 
     @cached_property

@@ -73,13 +73,13 @@ class Projection:
             spawners.append(forecast.fishery.ssb(forecast.numbers, fbar))
             paths["ssb"][:, y], paths["fbar"][:, y] = spawners[-1], fbar
             paths["catch"][:, y], paths["recruits"][:, y] = forecast.catch_at(fbar), forecast.numbers[:, 0]
-            forecast = forecast.next_year(fbar, 0.0)
+            forecast = forecast.next_year(fbar, forecast.numbers[:, 0])
         return paths
 
     def _with_recruits(self, forecast: Forecast, spawners: list[Floats], y: int) -> Forecast:
-        deviations, lag = self.recruitment.deviations[:, y], int(self.estimates.ages[0])
+        deviations, lag = self.recruitment.deviations[:, y], self.estimates.recruitment_lag
         numbers = np.array(np.broadcast_to(forecast.numbers, (len(deviations), forecast.numbers.shape[1])))
-        numbers[:, 0] = 0.0
+        # With no lag the parents are this year's SSB, in which last year's recruits stand in for the new.
         parents = (
             spawners[-min(lag, len(spawners))] if lag else forecast.fishery.ssb(numbers, forecast.last_fbar)
         )

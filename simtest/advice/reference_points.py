@@ -90,7 +90,8 @@ class ReferencePoints:
     def _work_out(self, name: str) -> Point:
         if ratio := SPAWNING_RATIO.fullmatch(name):
             unfished = self.fishery.per_recruit(np.zeros((1, 1))).ssb[:, 0]
-            return self._f_for_spawners(_point(unfished * float(ratio[1]) / 100))
+            target = _point(unfished * float(ratio[1]) / 100).unless(unfished == 0, "no fish are mature")
+            return self._f_for_spawners(target)
         buffer = np.exp(_NORMAL_95 * self._assumptions.assessment_error)
         recipes: dict[str, Callable[[], Point]] = {
             "Fmax": lambda: self._f_of_peak(self.fishery.per_recruit, "yield per recruit"),
@@ -165,7 +166,6 @@ class ReferencePoints:
     def _settled(self, fbar: Point, quantity: str) -> Point:
         values = getattr(self.fishery.equilibrium(column(fbar.value), self.curve), quantity)[:, 0]
         point = self._given_curve(fbar.then(values)).unless(values == 0, "the stock cannot replace itself")
-        point = point.unless(np.isinf(values), "the plus group never dies")
         if self._true_curve or self._assumptions.curve == "segmented":
             return point
         unbounded = self.curve_fit(self._assumptions.curve).proportional

@@ -188,6 +188,6 @@ class IndexRule(HarvestRule):
             rows = np.clip(index.years[kept] - stocks.years[0], 0, len(stocks.years) - 1)
             columns = np.clip(index.ages - stocks.ages[0], 0, len(stocks.ages) - 1)
             values = values * stocks.biology.stock_weight[:, rows][:, :, columns]
-        never = np.isnan(values).all(axis=1, keepdims=True)
+        never = np.asarray(np.isnan(values).all(axis=1, keepdims=True))
         biomass = row_sums(np.where(never & ~never.all(axis=2, keepdims=True), 0.0, values))
         return np.pad(biomass, ((0, 0), (0, last - index.years[-1])), constant_values=np.nan)

@@ -16,10 +16,10 @@ from simtest.numerics.streams import Streams
 
 
 class Starts(NamedTuple):
-    """`count` replicates, which share their arrays if there could be no bootstrap."""
+    """`size` replicates, which share their arrays if there could be no bootstrap."""
 
     estimates: Estimates
-    count: int
+    size: int
     note: str
 
 

@@ -16,13 +16,13 @@ _DASHES = ("--", ":", "-.")
 _MARKED = {"ssb": ("Blim", "Bpa"), "fbar": ("Fmsy", "Flim")}
 
 
-def fan(axis: Any, rows: pd.DataFrame, position: int, label: str) -> None:
-    """A median by year, within its middle half and its middle 90%."""
-    for low, high in (("p05", "p95"), ("p25", "p75")):
+def fan(axis: Any, rows: pd.DataFrame, position: int, bands: tuple[tuple[str, str], ...]) -> None:
+    """A median by year, within bands between some of its percentiles."""
+    for low, high in bands:
         axis.fill_between(
             rows["year"], rows[low], rows[high], color=colour(position), alpha=0.13, linewidth=0
         )
-    axis.plot(rows["year"], rows["p50"], color=colour(position), label=label, marker="o" * (len(rows) == 1))
+    axis.plot(rows["year"], rows["p50"], color=colour(position), marker="o" * (len(rows) == 1))
     axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)
 
 
@@ -93,9 +93,9 @@ def medium_term(advice: Advice, projections: dict[str, pd.DataFrame]) -> Figure:
     """SSB, catch and Fbar under each rule."""
     figure, axes = panels(3, size=(3.0, 2.8))
     for axis, name in zip(axes, ("ssb", "catch", "fbar"), strict=True):
-        for position, (label, table) in enumerate(projections.items()):
-            fan(axis, table[table["quantity"] == name], position, label)
+        for position, table in enumerate(projections.values()):
+            fan(axis, table[table["quantity"] == name], position, (("p05", "p95"), ("p25", "p75")))
         _mark(axis, advice, _MARKED.get(name, ()))
         axis.set(title=LABELS[name], ylim=(0, None))
-    figure.legend(handles=list(axes[1].lines), loc="outside lower center", ncols=2)
+    figure.legend(list(axes[1].lines), list(projections), loc="outside lower center", ncols=2)
     return figure

@@ -22,11 +22,11 @@ _BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
 def trajectories(summary: StudySummary) -> Figure:
     """True SSB, Fbar and catch through the years, with a row for each scenario."""
     scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
-    figure, axes = panels(3 * len(scenarios), size=(3.2, 2.6))
+    figure, axes = panels(3 * len(scenarios), size=(3.0, 2.3))
     for row, scenario in zip(axes.reshape(-1, 3), scenarios, strict=True):
         for axis, name in zip(row, ("ssb", "fbar", "catch"), strict=True):
             for position, paths in _procedures(summary, summary.trajectories, scenario):
-                fan(axis, paths[paths["quantity"] == name], position, "")
+                fan(axis, paths[paths["quantity"] == name], position, (("p05", "p95"),))
                 level = paths[paths["quantity"] == _BENCHMARKS.get(name)]
                 axis.plot(level["year"], level["p50"], "--", color="black", linewidth=0.8)
             top = min(axis.get_ylim()[1], 1.5 * _highest(summary, scenario, name, "p75") or np.inf)

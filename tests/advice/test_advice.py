@@ -44,15 +44,24 @@ def test_catch_options_come_true_in_the_operating_model():
     np.testing.assert_allclose(ssb[:, -2:], options[["ssb", "ssb_next"]], rtol=1e-6)
 
 
-@pytest.mark.parametrize("first_age", [1, 2])
+@pytest.mark.parametrize("first_age", [0, 1, 2])
 def test_a_deterministic_stock_projected_at_fmsy_settles_at_bmsy_and_msy(first_age):
     model = AgeStructured(**EXACT, fleets=FLEETS, first_age=first_age, recruitment={"sd": 0.0})
-    advice = advise(fit_of(model), bootstrap={"refits": 2})
+    advice = advise(fit_of(model), recruitment_lag=max(first_age, 1), bootstrap={"refits": 2})
     true_curve = model.start(Streams(1), 1).outlook().stock_recruit
     assert advice.reference_point("MBAL") == pytest.approx(true_curve.b, rel=1e-5)
     last = advice.medium_term("constant-f", years=250).groupby("quantity")["p50"].last()
     assert last["ssb"] == pytest.approx(advice.reference_point("Bmsy"), rel=1e-6)
     assert last["catch"] == pytest.approx(advice.reference_point("MSY"), rel=1e-6)
+
+
+def test_mature_recruits_with_no_lag_settle_at_bmsy_too():
+    model = AgeStructured(**EXACT, fleets=FLEETS, first_age=0, maturity=1.0, recruitment={"sd": 0.0})
+    advice = advise(fit_of(model), bootstrap={"refits": 2}, curve="beverton-holt")
+    paths = advice.medium_term("constant-f", years=200)
+    assert paths.query("quantity == 'ssb'")["p50"].iloc[-50:].mean() == pytest.approx(
+        advice.reference_point("Bmsy"), rel=0.01
+    )
 
 
 def test_options_hit_what_they_are_named_for(fit):
@@ -143,6 +152,11 @@ def test_missing_weights_are_refused(fit):
         advise(replace(fit, stock=fit.stock.replace(catch_weight=weights)))
 
 
+def test_an_immortal_plus_group_is_refused(fit):
+    with pytest.raises(simtest.DataError, match="plus group has an M of 0"):
+        advise(simtest.VPA().fit(fit.stock.replace(natural_mortality=0.0)))
+
+
 def test_the_command_works_on_a_stock_with_few_reference_points(cli, tmp_path):
     assert (
         cli("simulate", "kizner-vasilyev", "--set", "survey_noise=0.2", "--out", tmp_path / "stock")[0] == 0
@@ -166,3 +180,19 @@ def test_advice_for_north_sea_cod_is_sensible(cli, shared, tmp_path):
     options = pd.read_csv(tmp_path / "catch_options.csv").drop_duplicates("basis").sort_values("fbar")
     assert (options["catch"].diff().dropna() >= 0).all()
     assert (options["ssb_next"].diff().dropna() <= 0).all()
+
+
+ODD_STOCKS = {
+    "too short for a curve": lambda stock: stock.select(years=(27, 30), first_age=5),
+    "no spawners": lambda stock: stock.replace(maturity=0.0),
+    "recruits at age 0": lambda stock: simtest.Stock(stock.catch.rename(columns=lambda age: age - 1), 0.2),
+    "no plus group": lambda stock: stock.replace(plus_group=False),
+}
+
+
+@pytest.mark.parametrize("case", ODD_STOCKS)
+def test_an_odd_stock_gets_a_reason_for_each_missing_point(fit, case):
+    advice = advise(simtest.VPA().fit(ODD_STOCKS[case](fit.stock)), bootstrap=FEW)
+    points = advice.reference_points
+    assert (points["value"].isna() == (points["reason"] != "")).all()
+    assert np.isfinite(advice.catch_options["catch"]).all()
