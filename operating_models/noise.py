@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from operating_models.tables import Amounts, Share, one_each
 from simtest.data.batch import Floats, Labels
 from simtest.errors import InputError
+from simtest.numerics.jit import kernel
 from simtest.numerics.streams import Streams
 from simtest.settings import Settings
 
@@ -69,7 +70,8 @@ class Noise(Settings):
     def _transform(self, draws: Floats, sd: Floats) -> Floats:
         """Standard normal draws, which are used up, as factors."""
         if self.distribution == "gamma":
-            return _gamma(draws, np.broadcast_to(sd, draws.shape[-1:]))
+            _look_up(draws, _gamma_table(tuple(np.broadcast_to(sd, draws.shape[-1:]))))
+            return draws
         draws *= sd
         if self.distribution == "normal":
             draws += 1.0
@@ -88,7 +90,9 @@ NoiseSetting = Annotated[Noise, BeforeValidator(_as_noise)]
 
 def autocorrelate(draws: Floats, correlation: float) -> None:
     """Turn independent standard normal draws into a stationary AR(1) along their last axis, in place."""
-    if correlation:
+    if correlation == 1:
+        draws[...] = draws[..., :1].copy()
+    elif correlation:
         fresh = np.sqrt(1 - correlation**2)
         for k in range(1, draws.shape[-1]):
             draws[..., k] = correlation * draws[..., k - 1] + fresh * draws[..., k]
@@ -110,24 +114,25 @@ def _drawn_again(factors: Floats, sd: Floats) -> Floats:
     return factors
 
 
-def _gamma(draws: Floats, cv: Floats) -> Floats:
-    """The gamma quantile of each draw, from a table: SciPy's own takes a microsecond for each."""
-    table, slope = _gamma_table(tuple(cv))
-    place = (np.clip(draws, -_REACH, _REACH, out=draws) + _REACH) * _STEPS
-    below = place.astype(np.intp)
-    place -= below
-    below += np.arange(len(cv)) * table.shape[1]
-    return table.take(below) + place * slope.take(below)
+@kernel
+def _look_up(draws: Floats, table: Floats) -> None:
+    """Replace each normal draw with its age's quantile. SciPy's own would take a microsecond for each."""
+    for r in range(draws.shape[0]):
+        for y in range(draws.shape[1]):
+            for a in range(draws.shape[2]):
+                place = (min(max(draws[r, y, a], -_REACH), _REACH) + _REACH) * _STEPS
+                below = np.uint64(min(int(place), table.shape[1] - 2))
+                low, high = table[a, below], table[a, below + np.uint64(1)]
+                draws[r, y, a] = low + (place - below) * (high - low)
 
 
 @lru_cache(maxsize=64)
-def _gamma_table(cv: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """For each CV, quantiles with a mean of 1 at evenly spaced normal draws, and the step to the next."""
+def _gamma_table(cv: tuple[float, ...]) -> Floats:
+    """For each CV, quantiles with a mean of 1 at evenly spaced normal draws."""
     from scipy.special import gammainccinv, ndtr
 
     above = ndtr(np.linspace(_REACH, -_REACH, int(2 * _REACH * _STEPS) + 1))
     rows = {
         one: gammainccinv(one**-2, above) * one**2 if one > 1e-8 else np.ones_like(above) for one in set(cv)
     }
-    table = np.array([rows[one] for one in cv])
-    return table, np.diff(table, append=table[:, -1:])
+    return np.array([rows[one] for one in cv])

@@ -47,7 +47,10 @@ class Population:
         ]
         self._first_biomass = over_ages(plan.initial_numbers * plan.biology.stock_weight[0, 0])
         self._spawners: list[Floats] = []
-        self._enter(plan.initial_numbers[None, None], plan.initial_numbers[None, :1])
+        recruits = self._recruits(plan.initial_numbers[None, :1])
+        self.numbers = np.tile(plan.initial_numbers, (len(recruits), 1, 1))
+        self.numbers[..., 0] = recruits
+        self.biology = biology_in(plan.biology, slice(0, 1))
 
     @property
     def year(self) -> int:
@@ -102,15 +105,11 @@ class Population:
         lag = plan.recruitment.lag or max(int(plan.ages[0]), 1)
         # The parents of the earliest recruits spawned before the first year, which stands in for them.
         expected = plan.stock_recruit.recruits(self._spawners[max(self.year - lag, 0)])
-        self._enter(next_numbers(numbers, z, 0.0, plan.plus_group), expected)
+        self.numbers = next_numbers(numbers, z, self._recruits(expected), plan.plus_group)
+        self.biology = biology_in(plan.biology, slice(self.year, self.year + 1))
 
-    def _enter(self, older: Floats, expected_recruits: Floats) -> None:
-        """Begin the year, with its recruits."""
+    def _recruits(self, expected: Floats) -> Floats:
         year, given = self.year, self.plan.given_recruits
-        recruits = expected_recruits * self._deviations[:, year : year + 1]
         if year < len(given):
-            recruits = np.full((1, 1), given[year])
-        self.numbers = np.empty((max(len(older), len(recruits)), *older.shape[1:]))
-        self.numbers[...] = older
-        self.numbers[..., 0] = recruits
-        self.biology = biology_in(self.plan.biology, slice(year, year + 1))
+            return np.full((1, 1), given[year])
+        return expected * self._deviations[:, year : year + 1]

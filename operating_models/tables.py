@@ -72,6 +72,8 @@ def over_ages(values: Floats) -> Floats:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom, with a stated value where the bottom is not positive."""
+    if np.all(bottom > 0):
+        return np.asarray(top / bottom)
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     return np.divide(top, bottom, out=result, where=bottom > 0)
 

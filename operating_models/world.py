@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class PlannedWorld:
     """A batch of replicates that has run through its history, and goes on a year at a time."""
 
     def __init__(self, plan: Plan, streams: Streams, projection_years: int) -> None:
+        _keep_freed_memory()
         self._plan, self._size = plan, streams.count
         self._horizon = len(plan.years) + projection_years
         self._population = Population(plan, streams, self._horizon)
@@ -131,6 +132,16 @@ class PlannedWorld:
             slope = over_ages(biomass * selectivity * _share_slope(f, m, pulse))
             fbar = np.where(moving, np.minimum(fbar + ratio(short, slope, np.inf), most), fbar)
         return fbar, short > _CLOSE_ENOUGH * catch
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block, which is never touched.
+
+    glibc then keeps freed memory for reuse, up to twice that size (see M_MMAP_THRESHOLD in mallopt(3)).
+    Otherwise a batch's arrays are mapped afresh each time, and page faults take a third of a simulation.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def _share_slope(f: Floats, m: Floats, pulse_timing: float | None) -> Floats:
