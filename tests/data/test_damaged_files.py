@@ -99,6 +99,7 @@ TOO_LARGE = {
     "listed files": (lambda: FILES | {"index.txt": index_file(*["cn.dat"] * 501)}, "501 listed files"),
     "lines": (lambda: FILES | {"cn.dat": "\n" * 600_000}, "600,000 lines"),
     "cells": (lambda: {"catch.csv": "year,1\n2001,5" + "," * 1_000_000}, "cells"),
+    "columns": (lambda: {"catch.csv": "year" + ",1" * 3000 + "\n2001,5"}, "3,001 columns"),
     "labels": (lambda: {"catch.csv": "year,1\n2001,5\n999999999,5\n"}, "999,997,999 years"),
     "years in a side file": (
         lambda: FILES | {"simtest.json": '{"effort": {"1": 1, "999999999": 1}}'},

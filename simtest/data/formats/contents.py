@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from simtest.data.stock import PROPORTIONS
 from simtest.errors import InputError, spans
 
 # A Series is by year or by age, as the name of its index says.
-Values = DataFile | pd.DataFrame | pd.Series | float
+Values: TypeAlias = DataFile | pd.DataFrame | pd.Series | float
 
 
 @dataclass

@@ -133,7 +133,7 @@ def _named_file(folder: Path, quantity: str, name: str) -> Path:
 
 def _match(stems: Mapping[str, str], skip: Collection[str], place: str, notes: list[str]) -> dict[str, str]:
     """The quantity of each name that is to be read. A plain name displaces longer ones, as mo does mo_raw."""
-    matched = {}
+    matched: dict[str, str] = {}
     for quantity in (*QUANTITIES, TUNING):
         names = [name for name, stem in stems.items() if quantity_within(stem) == quantity]
         exact = [name for name in names if exact_quantity(stems[name])]

@@ -9,7 +9,7 @@ from simtest.data.formats.headings import AXES, Headed, Label, holds_data, key_o
 from simtest.data.formats.names import NOT_DATA, TUNING, exact_quantity, words
 from simtest.data.formats.numbers import Cell, is_missing, is_number, is_value
 from simtest.data.formats.text import quoted
-from simtest.data.limits import MAX_AGES
+from simtest.data.limits import MAX_AGES, MAX_COLUMNS, check_limit
 from simtest.errors import InputError
 
 FLEET_FACTS = ("effort", "timing", "start", "end")
@@ -28,6 +28,7 @@ class Record(NamedTuple):
 
 def records(table: Headed) -> list[Record]:
     """Every value of a table."""
+    check_limit(table.header.width, MAX_COLUMNS, "columns", table.grid.place)
     keys = _keys(table)
     spread = _labels(table.header.cells)
     rows = list(_data_rows(table, keys))
