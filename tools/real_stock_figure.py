@@ -16,10 +16,10 @@ def main() -> None:
         return
     methods = {
         "XSA": simtest.XSA(fill_catch="interpolate"),  # the herring lacks two catches
-        "ISVPA with surveys": simtest.ISVPA(fill_catch="interpolate"),
+        "ISVPA with surveys": simtest.ISVPA(indices="all", fill_catch="interpolate"),
         "CatchAtAge": simtest.CatchAtAge(),
     }
-    figure, axes = panels(len(STOCKS), size=(4.6, 3.2))
+    figure, axes = panels(len(STOCKS), size=(4.6, 3.4))
     for axis, (folder, (title, unit)) in zip(axes, STOCKS.items(), strict=True):
         stock = simtest.read_stock(SHARED / "stocks" / folder)
         for (name, method), line in zip(methods.items(), (":", "--", "-"), strict=True):
@@ -27,7 +27,7 @@ def main() -> None:
             label = name if fit.status == "converged" else f"{name} ({fit.status})"
             axis.plot(fit.summary["ssb"] * unit, line, label=label)
         axis.set(title=title, xlabel="Year", ylabel="SSB (thousand tonnes)", ylim=(0, None))
-        axis.legend()
+        axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=len(methods), columnspacing=1)
     OUT.write_bytes(render(figure, "png"))
 
 

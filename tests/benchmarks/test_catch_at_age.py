@@ -22,7 +22,7 @@ EXPERIMENT = Path(__file__).parents[2] / "experiments" / "li-2021.toml"
 
 @cache
 def li_case():
-    """The estimator, 512 replicates, and the seconds that the twin takes to fit the first from the same start."""
+    """The estimator, 512 replicates, and the twin's seconds to fit the first from the same start."""
     study = Study.from_toml(EXPERIMENT)
     estimator, stocks = (
         study.estimators["catch-at-age"].estimator,
