@@ -136,11 +136,20 @@ def _tables(batch: Refits) -> dict[str, pd.DataFrame]:
 
 
 def _bias_notes(fit: Fit, summaries: pd.DataFrame, intervals: Intervals) -> list[str]:
-    """A warning if the last SSB lies outside the middle of its refits, as it does under shrinkage."""
+    """A warning if most refits were lost, or if the last SSB lies off their middle, as under shrinkage."""
     year, estimate = fit.summary.index[-1], fit.summary["ssb"].iloc[-1]
     refits = summaries.loc[summaries.index.get_level_values("year") == year, "ssb"]
+    if len(refits) < intervals.refits / 2:
+        return [
+            "Most refits were lost, so do not rely on intervals from the rest. If some ages are much noisier "
+            "than others, by_age = true draws data more like the real ones."
+        ]
     bias = relative_change(refits.median(), estimate)
-    if intervals.kind == "file" or not abs(bias) > max(0.01, refits.std() / estimate):
+    if (
+        intervals.kind == "file"
+        or np.isnan(bias)
+        or not abs(bias) > np.maximum(0.01, refits.std() / estimate)
+    ):
         return []
     effect = "Percentile bounds add that bias again; basic bounds take it off"
     if intervals.bounds == "basic":

@@ -76,7 +76,7 @@ def influence(estimator: Estimator, stock: Stock) -> Influence:
     fleets, summaries = _fleets(base, [source.index for source in used if source.index is not None])
     notes = [remaining_note(observations, "refits without one observation")]
     if replaced := (observations["treatment"] == "replaced").sum():
-        notes.append(f"{replaced} catches cannot be left out, and were replaced by their expected values.")
+        notes.append(f"In {replaced} of them the catch cannot be left out, and its expected value stands in.")
     notes.append(
         remaining_note(fleets, "refits without one index") if len(fleets) else "The fit uses no index."
     )

@@ -113,6 +113,7 @@ def test_failed_refits_are_left_out_and_counted():
 def test_when_no_refit_remains_the_intervals_are_missing():
     result = bootstrap(Level(most=5), level_stock([1, 2]), data=[level_stock([8, 8])])
     assert result.remaining == 0
+    assert result.notes[-1].startswith("Most refits were lost")
     assert result.intervals[["lower", "upper"]].isna().all(axis=None)
 
 
