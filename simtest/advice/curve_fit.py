@@ -25,7 +25,7 @@ PARAMETERS: dict[CurveName, int] = {
 }
 _SHAPES = {"shepherd": np.linspace(0.25, 8.0, 16), "deriso-schnute": np.linspace(-4.0, 1.0, 15)}
 _REACH = np.log(1000.0)  # b is sought from the least SSB over this factor to the greatest times it
-_GRID = np.linspace(0.0, 1.0, 16)
+_GRID = np.linspace(0.0, 1.0, 13)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _best_size(name: str, ssb: Floats, logs: Floats, c: Floats) -> Found:
     if name == "deriso-schnute":  # with c > 0 the curve ends at SSB = b / c, which must lie past the data
         low = np.fmax(low, high - _REACH + np.log(c) + 1e-4)
     grid = low[:, None] + (high - low)[:, None] * _GRID
-    return peak(lambda log_b: -_misfit(name, ssb, logs, log_b, c), grid, tolerance=1e-8)
+    return peak(lambda log_b: -_misfit(name, ssb, logs, log_b, c), grid)
 
 
 def _best_shape(name: str, ssb: Floats, logs: Floats) -> Found:
@@ -95,7 +95,7 @@ def _best_shape(name: str, ssb: Floats, logs: Floats) -> Found:
         c = np.broadcast_to(shapes, (len(ssb), count)).ravel()
         return -_misfit(name, *pairs, _best_size(name, *pairs, c).x[:, None], c).reshape(-1, count)
 
-    return peak(profile, _SHAPES[name][None], tolerance=1e-7)
+    return peak(profile, _SHAPES[name][None])
 
 
 def _break_point(log_ssb: Floats, logs: Floats) -> Found:

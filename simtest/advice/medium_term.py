@@ -106,7 +106,7 @@ def f_at_risk(estimates: Estimates, risk: float, draws: RecruitDraws, seed: int)
         paths = projection.run(ConstantF(fbar=fbar), start, lambda forecast: np.array([fbar]))
         return np.quantile(paths["ssb"][:, RISK_BURN_IN:], risk) - blim.value[0]
 
-    found = first_root(np.vectorize(margin), np.array([[0.0, min(1.0, most / 2), most]]), tolerance=1e-5)
+    found = first_root(np.vectorize(margin), np.array([[0.0, min(1.0, most / 2), most]]), tolerance=1e-4)
     point = blim.then(found.x).unless(np.isnan(found.x), "too few years have both SSB and recruits")
     point = point.unless(found.below, "the risk is higher even with no fishing")
     return point.unless(found.above, f"the risk is still lower at Fbar = {most:g}")

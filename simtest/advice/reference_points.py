@@ -62,7 +62,7 @@ class ReferencePoints:
     ) -> None:
         self.fishery, self._pairs, self._assumptions = fishery, pairs, assumptions
         self._true_curve = true_curve
-        self._grid = np.log(np.r_[_LEAST_FBAR, np.geomspace(0.01, assumptions.search_fbar, 31)])[None]
+        self._grid = np.log(np.r_[_LEAST_FBAR, np.geomspace(0.01, assumptions.search_fbar, 23)])[None]
         self._points: dict[str, Point] = {}
         self._fits: dict[str, CurveFit] = {}
 
@@ -135,7 +135,7 @@ class ReferencePoints:
             return (more - less) / (2 * step * f) - 0.1 * at_origin
 
         at_origin = catch(np.array([[1e-15]])) / 1e-15
-        found = first_root(excess_slope, self._grid, tolerance=1e-9)
+        found = first_root(excess_slope, self._grid)
         return self._fbar(found, "yield per recruit does not rise", "yield per recruit is still steep at")
 
     def _f_for_spawners(self, target: Point) -> Point:

@@ -26,7 +26,7 @@ class Found(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def first_root(function: Function, grid: Array, tolerance: float = 1e-12) -> Found:
+def first_root(function: Function, grid: Array, tolerance: float = 1e-7) -> Found:
     """The first point at which a function stops being positive."""
     values = function(grid)
     grid, crossed = np.broadcast_to(grid, values.shape), values <= 0
@@ -38,7 +38,7 @@ def first_root(function: Function, grid: Array, tolerance: float = 1e-12) -> Fou
 
 
 @np.errstate(all="ignore")
-def peak(function: Function, grid: Array, tolerance: float = 1e-9) -> Found:
+def peak(function: Function, grid: Array) -> Found:
     """The highest point of a function. If that is the edge of a cliff, the answer is just short of it."""
 
     def slope(x: Array) -> Array:
@@ -51,7 +51,7 @@ def peak(function: Function, grid: Array, tolerance: float = 1e-9) -> Found:
     near = np.take_along_axis(grid, np.clip(best + np.arange(-1, 2), 0, grid.shape[1] - 1), 1)
     slopes = slope(near)
     ends, at_ends = (np.where(slopes[:, 1:2] > 0, three[:, 1:], three[:, :2]) for three in (near, slopes))
-    x = _refine(slope, ends, at_ends, tolerance)
+    x = _refine(slope, ends, at_ends, _STEP / 4)
     x = np.where(np.isnan(x), near[:, 1], x)
     top = function(x[:, None])[:, 0]
     level = top - _FLAT * np.abs(top)
@@ -62,8 +62,9 @@ def peak(function: Function, grid: Array, tolerance: float = 1e-9) -> Found:
 
 
 def _refine(function: Function, ends: Array, values: Array, tolerance: float) -> Array:
-    """Chandrupatla's (1997) method. Returns the positive end of the last bracket; NaN if there was none.
+    """Chandrupatla's (1997) method. The answer is NaN where the ends do not bracket a root.
 
+    A last secant step squares the error that `tolerance` leaves, if the function is smooth.
     SciPy's elementwise version costs several times as much a step, and stops on a flat zero.
     """
     (new, other), (f_new, f_other) = ends.T, values.T
@@ -86,4 +87,4 @@ def _refine(function: Function, ends: Array, values: Array, tolerance: float) ->
         share = np.where((phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi), parabola, 0.5)
         margin = tolerance / np.abs(other - new)
         share = np.minimum(np.maximum(share, margin), 1 - margin)
-    return np.where(bracketed, np.where(f_new > 0, new, other), np.nan)
+    return np.where(bracketed, new + (other - new) * np.nan_to_num(f_new / (f_new - f_other)), np.nan)
