@@ -114,8 +114,8 @@ def _tally(tally: tuple[Vec, Vec, Vec], value: Vec, cut: Vec) -> tuple[Vec, Vec,
     under = value <= cut
     return (
         where(under, rank + 1.0, rank),
-        where(under, maximum(below, value), below),
-        where(under, above, minimum(above, value)),
+        maximum(below, where(under, value, -np.inf)),
+        minimum(above, where(under, np.inf, value)),
     )
 
 

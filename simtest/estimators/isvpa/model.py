@@ -29,6 +29,22 @@ class Model(NamedTuple):
 
 
 @formula
+def variant(model: Model, version: int, procedure: int, loss: int) -> Model:
+    """The model with other options. Given constants, the compiler drops the branches on them."""
+    return Model(
+        version,
+        procedure,
+        loss,
+        model.central,
+        model.catch_control,
+        model.timing,
+        model.second_period,
+        model.zero_is_missing,
+        model.project,
+    )
+
+
+@formula
 def catch_control(model: Model, spared: Vec) -> Vec:
     """The weight of eq. 2 against eq. 2', where the separable model spares the share 1 - f s."""
     if model.version == POINTWISE:

@@ -7,9 +7,9 @@ import numpy as np
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
 from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model
-from simtest.estimators.links import Population, log_abundances, proportional_link
+from simtest.estimators.links import Population, abundance, proportional_link
 from simtest.estimators.median_losses import median_deviation, median_square
-from simtest.estimators.observations import Series
+from simtest.estimators.observations import NUMBERS, Series
 from simtest.numerics.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import allocator, formula, routine
@@ -52,25 +52,36 @@ def new_surveys(years: int, ages: int, series: int, count: int) -> Surveys:
 def catch_loss(model: Model, tables: Tables, cohorts: Cohorts, residuals: VecArray, work: VecArray) -> Vec:
     """The catch's term. Cells whose residual is zero by construction are left out."""
     years, ages = cohorts.cells.shape
-    cells, inverse, reciprocal = flat(cohorts.cells), flat(cohorts.inverse), flat(work)
+    cells, inverse, reciprocal, out = flat(cohorts.cells), flat(cohorts.inverse), flat(work), flat(residuals)
     for k in range(cohorts.selectivity.size):
         reciprocal[k] = 1.0 / flat(cohorts.selectivity)[k]
-    squares = splat(0.0)
     for year in range(years - 1):
         row, per_effort = period_start(model, cohorts, year), 1.0 / flat(cohorts.effort)[year]
         for age in range(ages - 1):
             k = year * ages + age
             ratio = cells[k] * inverse[k] * (per_effort * reciprocal[row + age])  # C / C^
-            if model.loss == ADDITIVE:
-                residual = flat(tables.catch)[year * tables.catch.shape[1] + age] * (1.0 - 1.0 / ratio)
-            else:
-                residual = log(ratio)
-            squares = where(cells[k] > 0.0, squares + residual * residual, squares)
-            if model.loss >= MDN:
-                flat(residuals)[k - year] = where(cells[k] > 0.0, residual, np.nan)
-    if model.loss < MDN:
-        return squares
-    return _loss(model.loss, model.central, residuals, 0, (years - 1) * (ages - 1), work) + 0.0 * squares
+            out[k - year] = where(cells[k] > 0.0, ratio, np.nan)
+    count = (years - 1) * (ages - 1)
+    if model.loss == SSE:
+        return _log_squares(residuals, count)
+    if model.loss == ADDITIVE:
+        for year in range(years - 1):
+            for age in range(ages - 1):
+                k = year * (ages - 1) + age
+                out[k] = flat(tables.catch)[year * tables.catch.shape[1] + age] * (1.0 - 1.0 / out[k])
+    else:
+        for k in range(count):
+            out[k] = log(out[k])
+    return _loss(model.loss, model.central, residuals, 0, count, work)
+
+
+@formula
+def _log_squares(ratios: VecArray, count: int) -> Vec:
+    squares = splat(0.0)
+    for k in range(count):
+        residual = log(flat(ratios)[k])
+        squares += where(isnan(residual), 0.0, residual * residual)
+    return squares
 
 
 @routine
@@ -86,9 +97,8 @@ def mean_square_catch(tables: Tables) -> Vec:
 def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray, terms: VecArray) -> Vec:
     """Put each index's weighted term in `terms`, from its second element on, and return their sum."""
     series, log_abundance, total = fleets.series, flat(surveys.log_abundance), splat(0.0)
-    log_abundances(series, surveys.population, surveys.log_abundance)
-    for k in range(surveys.log_abundance.size):
-        log_abundance[k] += flat(surveys.log_part)[k]
+    for s in range(len(series.kind)):
+        _observe(series, s, surveys)
     for fleet in range(len(fleets.weight)):
         first, end = fleets.first_series[fleet], fleets.first_series[fleet + 1]
         start, years = series.offset[first], series.year_count[first]
@@ -111,6 +121,22 @@ def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray,
 
 
 @formula
+def _observe(series: Series, s: int, surveys: Surveys) -> None:
+    """The log of the abundance that one series sees."""
+    population, offset, first_year = surveys.population, series.offset[s], series.first_year[s]
+    out, log_part, moment = flat(surveys.log_abundance), flat(surveys.log_part), series.start[s]
+    if series.kind[s] == NUMBERS and series.end[s] == moment:  # the exp in the link cancels
+        width = population.numbers.shape[1]
+        cell = first_year * width + series.first_age[s]
+        for k in range(offset, offset + series.year_count[s]):
+            out[k] = log(flat(population.numbers)[cell]) - moment * flat(population.z)[cell] + log_part[k]
+            cell += width
+    else:
+        for k in range(series.year_count[s]):
+            out[offset + k] = log(abundance(series, s, population, first_year + k)) + log_part[offset + k]
+
+
+@formula
 def _compare_proportions(surveys: Surveys, start: int, years: int, ages: int) -> None:
     """Take the ratio of the totals out of each year's residuals (eq. 22), over the ages that have one."""
     residuals, log_abundance = flat(surveys.residuals), flat(surveys.log_abundance)
@@ -126,7 +152,7 @@ def _compare_proportions(surveys: Surveys, start: int, years: int, ages: int) ->
 
 @routine
 def _loss(kind: int, central: int, residuals: VecArray, first: int, count: int, work: VecArray) -> Vec:
-    if kind == SSE:
+    if kind < MDN:
         values, squares = flat(residuals), splat(0.0)
         for k in range(first, first + count):
             squares = where(isnan(values[k]), squares, squares + values[k] * values[k])

@@ -16,6 +16,7 @@ from simtest.estimators.isvpa.model import (
     Model,
     survival,
     survival_slopes,
+    variant,
 )
 from simtest.numerics.arrays import fill, flat
 from simtest.numerics.elementary import log
@@ -28,6 +29,13 @@ _SETTLED = 1e-7  # Newton's method squares the error, so a step this small leave
 @routine
 def sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
     """Fill in `inverse`, the sums by age and, if asked, `effort`. Returns the lanes that are feasible."""
+    if model.version == EFFORT and model.procedure == BASIC:  # the default gets code of its own
+        return _sweep(variant(model, EFFORT, BASIC, model.loss), cohorts, terminal_effort, solve_effort)
+    return _sweep(model, cohorts, terminal_effort, solve_effort)
+
+
+@formula
+def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
     years = cohorts.cells.shape[0]
     fill(cohorts.observed, splat(0.0))
     fill(cohorts.expected, splat(0.0))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.fit_batch import Request
@@ -43,7 +44,9 @@ def effort_bounds(settings: ISVPASettings, stocks: StockBatch) -> tuple[float, f
 
 def held(settings: ISVPASettings, request: Request) -> dict[str, Floats]:
     """The parameters that are not searched for, each (replicates or 1,)."""
-    own = {} if settings.terminal_effort is None else {"terminal_effort": settings.terminal_effort}
+    own: dict[str, ArrayLike] = (
+        {} if settings.terminal_effort is None else {"terminal_effort": settings.terminal_effort}
+    )
     return {name: floats(values).reshape(-1) for name, values in {**own, **request.fixed}.items()}
 
 
@@ -61,7 +64,7 @@ def run(
         estimate_m=estimated > 1 or "natural_mortality" in fixed,
         m_shape=_mortality_shape(settings, stocks),
         catch_term_weight=float(settings.catch_term_weight),
-        plans=_plans(free, rough, _unit_loss(settings, stocks, tuned)),
+        plans=_plans(free, rough, _levels(settings, stocks, tuned)),
         rough=Limits(1e-4 if rough else 1e-3),
         fine=Limits(1e-8),
         final=Limits(1e-10),
@@ -118,17 +121,18 @@ def _bounds(settings: ISVPASettings, stocks: StockBatch, fixed: Mapping[str, Flo
     return tuple(floats(bounds[:, line]) for line in range(3))
 
 
-def _unit_loss(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple[float, float]:
+def _levels(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple[float, float]:
     """The objective, were every log residual 0.01, and were every one 1e-6."""
-    fleets = tuned.fleets
+    fleets, sizes = tuned.fleets, np.array([1e-2, 1e-6])
     counts = np.bincount(fleets.series.fleet, fleets.series.year_count, len(fleets.weight))
-    terms = [(settings.loss, settings.catch_term_weight, stocks.catch[0].size)]
-    terms += zip((use.loss for use in tuned.uses.values()), fleets.weight, counts, strict=True)  # type: ignore[arg-type]
-    sizes = np.array([1e-2, 1e-6])
-    total = sum(
-        w * (sizes if loss == "amd" else sizes**2 * (1 if loss == "mdn" else n)) for loss, w, n in terms
-    )
-    return tuple(map(float, total))  # type: ignore[arg-type,return-value]
+
+    def term(loss: str | None, count: float) -> Floats:
+        return sizes if loss == "amd" else sizes**2 * (1 if loss == "mdn" else count)
+
+    total = settings.catch_term_weight * term(settings.loss, stocks.catch[0].size)
+    for use, weight, count in zip(tuned.uses.values(), fleets.weight, counts, strict=True):
+        total = total + weight * term(use.loss, count)
+    return float(total[0]), float(total[1])
 
 
 def _plans(free: list[str], rough: bool, levels: tuple[float, float]) -> tuple[Plan, Plan, Plan]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start, set_selectivity
-from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model, survival, survival_slopes
+from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model, survival, survival_slopes, variant
 from simtest.estimators.isvpa.objective import catch_loss
 from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.arrays import VecArray, fill, flat, zeros
@@ -49,7 +49,7 @@ def descend(
     _start(cohorts, search)
     for stage in range(2 if model.loss >= MDN else 1):
         loss = SSE if stage == 0 and model.loss >= MDN else model.loss
-        current = Model(model.version, model.procedure, loss, *model[3:])
+        current = variant(model, model.version, model.procedure, loss)
         for lane in range(LANES):
             if get_lane(lanes, lane):
                 restart(search, lane)
