@@ -40,7 +40,7 @@ class Intervals(Settings):
     by_age: bool = False
     """Keep the residuals of each age apart, as well as those of each source."""
     rescale: bool = True
-    """Enlarge the residuals by as much as fitting shrinks them."""
+    """Correct the residuals for how much fitting changes their spread."""
     bounds: Literal["percentile", "basic"] = "percentile"
     """Percentiles of the refits, or those reflected about the estimate on a log scale, against bias."""
 

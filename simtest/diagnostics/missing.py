@@ -92,11 +92,11 @@ def _expected(method: str, stocks: StockBatch, fits: FitBatch, missing: NDArray[
     if catch.fitted is None:
         return _Expected(surveyed * share, np.isnan(level))
     # With no catch at all, a year's fitted F only repeats what was filled in, or drifts without limit.
-    empty = missing.all(axis=1)
+    empty = missing.all(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
-        change = np.where(empty[:, None], share / baranov_share(fits.fishing_mortality[0], natural), 1.0)
+        change = np.where(empty, share / baranov_share(fits.fishing_mortality[0], natural), 1.0)
     fitted = np.where(catch.informative & (catch.fitted > 0), catch.fitted * change, surveyed * share)[0]
-    return _Expected(fitted, np.isnan(level) & empty)
+    return _Expected(fitted, np.isnan(level) & empty[:, 0])
 
 
 def _surveyed_numbers(stocks: StockBatch, fits: FitBatch) -> Floats:

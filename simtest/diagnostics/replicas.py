@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from simtest.data.stock import Stock
 from simtest.diagnostics.sources import CATCH, source_name
 from simtest.errors import InputError, spans, unknown
 
-ReplicaData = str | os.PathLike | pd.DataFrame | Sequence[Stock]
+ReplicaData: TypeAlias = str | os.PathLike | pd.DataFrame | Sequence[Stock]
 _COLUMNS = ("replicate", "source", "year", "age", "value")
 _NUMERIC = _COLUMNS[2:]
 _MOST_CELLS = 50_000_000  # in all the data sets of one source

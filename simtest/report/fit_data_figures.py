@@ -66,10 +66,10 @@ def distribution_figure(residuals: pd.DataFrame) -> Figure:
         normal.set_title(shown(name), loc="left")
         _against_line(quantiles, np.log10(fitted), np.log10(observed), np.log10(fitted))
         quantiles.set(xlabel="Quantile of log10 fitted", ylabel="Quantile of log10 observed")
-        at_or_below = [
+        modelled, seen = [
             np.searchsorted(values, fitted, side="right") / len(rows) for values in (fitted, observed)
         ]
-        _against_line(ranks, *at_or_below, at_or_below[0])
+        _against_line(ranks, modelled, seen, modelled)
         ranks.set(xlabel="Share of fitted values", ylabel="Share of observed values")
         ranks.text(0.05, 0.9, f"D = {kolmogorov_distance(observed, fitted):.3f}", transform=ranks.transAxes)
     return figure

@@ -177,13 +177,14 @@ def _profile_maps(result: Profile, maps: dict[str, pd.Series]) -> Figure:
     across, up = result.estimates
     for plot, (title, values) in zip(axes, maps.items(), strict=True):
         grid = values.unstack(across)
+        top = values.quantile(0.75)  # or the worst corner would take all the colours
         cells = plot.pcolormesh(
-            grid.columns, grid.index, grid, shading="nearest", cmap="cividis", rasterized=True
+            grid.columns, grid.index, grid, vmax=top, shading="nearest", cmap="cividis", rasterized=True
         )
         if min(grid.shape) > 1 and values.max() > values.min():
             levels = np.unique(values.quantile([0.02, 0.1, 0.25, 0.5]))
             plot.contour(grid.columns, grid.index, grid, levels=levels, colors="white", linewidths=0.6)
-        figure.colorbar(cells, ax=plot)
+        figure.colorbar(cells, ax=plot, extend="max")
         _mark_fit(plot, *result.estimates.values())
         plot.set(xlabel=across, ylabel=up, title=shown(title))
     return figure

@@ -88,7 +88,9 @@ def _first_sources(page: Page, table: pd.DataFrame) -> pd.DataFrame:
 def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
     if residuals is not None and len(residuals):
         page.heading("Residuals")
-        spread = residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"])
+        spread = (
+            residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"]).round(4) + 0
+        )
         page.table(with_labels(spread), "Residuals, ln(observed / fitted), by source")
         residuals = _first_sources(page, residuals)
         page.figure(
