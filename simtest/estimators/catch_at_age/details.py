@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.catch_at_age.data import Data, index_table, takes_zeros
-from simtest.estimators.catch_at_age.kernels import Box, Examination
 from simtest.estimators.catch_at_age.model import Model
-from simtest.estimators.catch_at_age.outcomes import on_bounds
-from simtest.estimators.catch_at_age.uncertainty import FLAT, linearise, undetermined
+from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
+from simtest.estimators.catch_at_age.uncertainty import linearise, undetermined
 from simtest.estimators.fit_batch import Table
 
 _ROW_NAMES = {
@@ -23,8 +22,23 @@ _MOST_NAMED = 12
 _POORLY_DETERMINED = 1.5  # a standard error on the log scale: the 95% interval spans a factor of 360
 
 
-def fitted_values(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Any]:
-    """The fields of a `FitBatch` that come from the model's "detail" outputs."""
+def describe(model: Model, stocks: StockBatch, data: Data, ending: Ending) -> dict[str, Any]:
+    """The fields of a `FitBatch` that come with `Request.detail`, but for the covariance."""
+    outputs = model.evaluate("detail", ending.tables, ending.point)
+    for table in outputs.values():
+        table[ending.failed] = np.nan
+    fields = {
+        "fitted_indices": _fitted_indices(model, stocks, outputs),
+        "tables": _tables(model, stocks, outputs),
+        "components": _components(model, ending.found.values),
+        "notes": (*_data_notes(model, data), *([] if ending.failed[0] else _parameter_notes(model, ending))),
+    }
+    if model.fits_catch.any():
+        fields |= {"fitted_catch": outputs["catch"], "catch_residual_cells": model.fits_catch}
+    return fields
+
+
+def _fitted_indices(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Floats]:
     indices = {}
     for layout in model.draft.layout.indices:
         index = stocks.indices[layout.name]
@@ -34,10 +48,7 @@ def fitted_values(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) 
             column = stocks.ages[0] + layout.ages[0] - index.ages[0] if layout.kind == "numbers" else 0
             table = indices[layout.name] = np.full((stocks.size, *index.values.shape[1:]), np.nan)
             table[:, row : row + fitted.shape[1], column : column + fitted.shape[2]] = fitted
-    fields = {"fitted_indices": indices, "tables": _tables(model, stocks, outputs)}
-    if model.fits_catch.any():
-        fields |= {"fitted_catch": outputs["catch"], "catch_residual_cells": model.fits_catch}
-    return fields
+    return indices
 
 
 def _tables(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Table]:
@@ -53,7 +64,7 @@ def _tables(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dic
     return tables
 
 
-def components(model: Model, values: Floats) -> dict[str, Floats]:
+def _components(model: Model, values: Floats) -> dict[str, Floats]:
     """The objective by source of data."""
     sums: dict[str, Floats] = {}
     for block, value in zip(model.blocks, values.T, strict=False):
@@ -69,7 +80,7 @@ def covariance_table(model: Model, matrices: Floats) -> Table:
     return Table(matrices, labels, labels)
 
 
-def data_notes(model: Model, data: Data) -> list[str]:
+def _data_notes(model: Model, data: Data) -> list[str]:
     """What was left out, and what these settings cannot be trusted to do."""
     settings, notes = model.settings, [*data.notes, *model.notes]
     for layout in data.layout.indices:
@@ -90,17 +101,15 @@ def data_notes(model: Model, data: Data) -> list[str]:
     return notes
 
 
-def parameter_notes(
-    model: Model, tables: dict[str, Floats], box: Box, point: Floats, found: Examination
-) -> list[str]:
+def _parameter_notes(model: Model, ending: Ending) -> list[str]:
     """The parameters of the first replicate that the data do not determine."""
-    pivots = found.pivots[0]
+    pivots = ending.found.pivots[0]
     notes = _naming(
         model, np.isnan(pivots), "No observation depends on these parameters, so they are missing"
     )
-    notes += _naming(model, on_bounds(point, box)[0], "These parameters are at a bound")
+    notes += _naming(model, on_bounds(ending.box)[0], "These parameters are at a bound")
     if (pivots < FLAT).any():
-        fit = next(linearise(model, tables, Box._make(one[:1] for one in box._replace(start=point))))
+        fit = next(linearise(model, ending.tables, ending.box))
         notes += _naming(
             model, undetermined(fit), "The data cannot determine these parameters; fix or tie some"
         )

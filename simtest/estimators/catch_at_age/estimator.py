@@ -15,7 +15,7 @@ from simtest.estimators.catch_at_age import details, uncertainty
 from simtest.estimators.catch_at_age.data import Data, gather
 from simtest.estimators.catch_at_age.kernels import Examination
 from simtest.estimators.catch_at_age.model import Model, model_for
-from simtest.estimators.catch_at_age.outcomes import OUTCOMES, classify, on_bounds
+from simtest.estimators.catch_at_age.outcomes import OUTCOMES, Ending, classify
 from simtest.estimators.catch_at_age.search import examine, solve, total
 from simtest.estimators.catch_at_age.specification import Specification
 from simtest.estimators.catch_at_age.start import search_box
@@ -138,44 +138,34 @@ class CatchAtAge(Specification, Estimator):
 def _fit(model: Model, stocks: StockBatch, data: Data, request: Request) -> FitBatch:
     box = search_box(model, stocks, data.tables, request)
     solution = solve(model, data.tables, box)
-    tables, end = solution.tables, box._replace(start=solution.point)
-    found = examine(model, tables, end, model.groups)
+    box = box._replace(start=solution.point)
+    found = examine(model, solution.tables, box, model.groups)
     # What no observation depends on is missing, and so is all that follows from it.
     point = np.where(np.isnan(found.pivots), np.nan, solution.point)
-    stock = model.evaluate("stock", tables, point)
+    stock = model.evaluate("stock", solution.tables, point)
     outcome = classify(model, solution, box, found, stock["f"])
-    failed = _FAILED[outcome]
+    ending = Ending(solution.tables, box, point, found, _FAILED[outcome])
     for table in (point, found.values, found.shapes, *stock.values()):
-        table[failed] = np.nan
-    no_fish = stock["numbers"] == 0
-    no_f = np.isnan(stock["numbers"]) | no_fish | (stock["f"] == 0) & (stocks.catch > 0)
+        table[ending.failed] = np.nan
+    no_fish = ~(stock["numbers"] > 0)
+    no_f = no_fish | (stock["f"] == 0) & (stocks.catch > 0)
     fits = FitBatch(
         numbers=np.where(no_fish, np.nan, stock["numbers"]),
         fishing_mortality=np.where(no_f, np.nan, stock["f"]),
         outcome=outcome,
         outcomes=OUTCOMES,
-        objective=np.where(failed, np.nan, total(found.values)),
+        objective=np.where(ending.failed, np.nan, total(found.values)),
         iterations=solution.evaluations,
         parameters=_parameters(model, point, found),
         natural_mortality=stock.get("m"),
     )
     if request.detail:
-        outputs = model.evaluate("detail", tables, point)
-        for table in outputs.values():
-            table[failed] = np.nan
-        notes = details.data_notes(model, data)
-        notes += [] if failed[0] else details.parameter_notes(model, tables, box, solution.point, found)
-        fields = details.fitted_values(model, stocks, outputs)
-        fits = replace(fits, **fields, components=details.components(model, found.values), notes=tuple(notes))
-
+        fits = replace(fits, **details.describe(model, stocks, data, ending))
     # A covariance costs more than a fit, so a batch gets one only by asking for errors.
     if model.has_covariance and (request.standard_errors or (request.detail and stocks.size == 1)):
-        pressed = on_bounds(solution.point, box)
-        end = end._replace(lower=np.where(pressed, box.upper, box.lower))
-        regular = ~failed & ~(found.pivots < uncertainty.FLAT).any(axis=1)
-        matrices = uncertainty.covariances(model, tables, end, regular)
+        matrices = uncertainty.covariances(model, ending)
         if request.standard_errors:
-            fits.log_errors.update(uncertainty.log_errors(model, tables, point, matrices))
+            fits.log_errors.update(uncertainty.log_errors(model, ending, matrices))
         if request.detail:
             fits.tables["covariance"] = details.covariance_table(model, matrices)
             fits = replace(fits, notes=(*fits.notes, *details.precision_notes(model, matrices[0])))

@@ -1,15 +1,18 @@
 """Separable fishing mortality: a level for each year, times a selectivity for each period and age."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from simtest.data.batch import Floats
+from simtest.data.batch import Floats, Labels
 from simtest.errors import DataError, spans
 from simtest.estimators.catch_at_age.draft import Draft, Labelled
 from simtest.estimators.catch_at_age.guess import Guess, geometric_mean
 from simtest.estimators.catch_at_age.parameters import Cell, Periods, Start, periods
 from simtest.estimators.catch_at_age.tape import Traced
+from simtest.numerics.elementary import exp
+from simtest.numerics.lanes import where
 
 _SELECTIVITY_BOUNDS = 1e-8, 1e3
 _SLOPE_BOUNDS = 0.02, 20.0  # from level to knife-edged
@@ -34,7 +37,7 @@ def separable_f(draft: Draft, first: int) -> Traced:
     else:
         relative = _free_selectivity(draft, split, reference.start)
     for period in range(len(split.spans)):
-        relative[period] = np.where(catch[split.of_year == period].sum(0) == 0.0, 0.0, relative[period])
+        relative[period] = where(catch[split.of_year == period].sum(0) == 0.0, 0.0, relative[period])
     selectivity = relative / relative[:, reference].mean()[:, None]
     draft.tables["selectivity"] = [Labelled(selectivity, [span[:1] for span in split.spans], slice(None))]
 
@@ -49,7 +52,7 @@ def separable_f(draft: Draft, first: int) -> Traced:
         raise DataError(
             'parameters: with population = "isvpa", only the last `fishing_level` (years = -1) is one.'
         )
-    return np.where(catch.sum() == 0.0, 0.0, level)[:, None] * selectivity[split.of_year]
+    return where(catch.sum() == 0.0, 0.0, level)[:, None] * selectivity[split.of_year]
 
 
 def age_position(draft: Draft, age: int, setting: str) -> int:
@@ -60,7 +63,7 @@ def age_position(draft: Draft, age: int, setting: str) -> int:
 
 
 def logistic(
-    draft: Draft, name: str, split: Periods, ages: Floats, starts: list[Start], index: str | None = None
+    draft: Draft, name: str, split: Periods, ages: Labels, starts: Sequence[Start], index: str | None = None
 ) -> Traced:
     """1 / (1 + exp(-slope (age - midpoint))), as (periods, ages)."""
     reach = ages[0] - _MIDPOINT_REACH, ages[-1] + _MIDPOINT_REACH
@@ -71,7 +74,7 @@ def logistic(
     slope = draft.parameters.declare(
         f"{name}_slope", [Cell(span, bounds=_SLOPE_BOUNDS) for span in split.spans], index
     )
-    return 1.0 / (1.0 + np.exp(slope[:, None] * (midpoint[:, None] - ages)))
+    return 1.0 / (1.0 + exp(slope[:, None] * (midpoint[:, None] - ages)))
 
 
 def _free_selectivity(draft: Draft, split: Periods, anchor: int) -> Traced:

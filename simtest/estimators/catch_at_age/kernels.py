@@ -3,7 +3,7 @@
 Arrays have replicates on their first axis, which has length 1 if they share it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,8 @@ def minimise(
     """Levenberg-Marquardt. A lane that finishes takes the next replicate."""
     machine, losses = new_machine(program), new_losses(program, groups)
     search = marquardt.new_search(program.parameter_count)
-    held, waiting = np.full(LANES, -1), np.int64(0)
+    held = np.full(LANES, -1)  # the replicate in each lane
+    waiting: Any = np.int64(0)  # a literal 0 would compile each callee twice
     while True:
         new_data = False
         for lane in range(LANES):

@@ -52,6 +52,7 @@ class Model:
         }
         self._outputs: dict[str, dict[str, Traced]] = {
             "terms": {"terms": terms},
+            "constraints": {"ratios": draft.tape.join(draft.constraints)},
             "scales": {str(k): scale.ratios for k, scale in enumerate(draft.scales)},
             "stock": {"numbers": stock.numbers[:-1], "f": stock.f[:-1]}
             | ({"m": stock.m[:-1]} if draft.parameters.mentions("natural_mortality") else {}),

@@ -1,5 +1,7 @@
 """How each fit ended."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,6 @@ from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination
 from simtest.estimators.catch_at_age.model import Model
 from simtest.estimators.catch_at_age.search import MAX_VIOLATION, Solution
-from simtest.estimators.catch_at_age.uncertainty import FLAT
 from simtest.estimators.fit_batch import Outcome
 from simtest.numerics import marquardt
 
@@ -28,9 +29,22 @@ OUTCOMES = (
 )
 
 
-def on_bounds(point: Floats, box: Box) -> NDArray[np.bool_]:
-    """Which free parameters are at a bound."""
-    return (box.lower < box.upper) & ((point <= box.lower) | (point >= box.upper))
+FLAT = 1e-11  # a direction with this share of a parameter's information has none
+
+
+class Ending(NamedTuple):
+    """The finished search."""
+
+    tables: dict[str, Floats]
+    box: Box  # its start is where the search ended
+    point: Floats  # the same, with NaN for what could not be estimated
+    found: Examination
+    failed: NDArray[np.bool_]
+
+
+def on_bounds(box: Box) -> NDArray[np.bool_]:
+    """Which free parameters are at a bound, at the box's start."""
+    return (box.lower < box.upper) & ((box.start <= box.lower) | (box.start >= box.upper))
 
 
 def classify(model: Model, solution: Solution, box: Box, found: Examination, f: Floats) -> Labels:
@@ -42,7 +56,7 @@ def classify(model: Model, solution: Solution, box: Box, found: Examination, f: 
         solution.status == marquardt.UNUSABLE,
         _terminal_f_at_bound(model, box, f),
         (found.pivots < FLAT).any(axis=1),
-        on_bounds(solution.point, box).any(axis=1),
+        on_bounds(box).any(axis=1),
         solution.status == marquardt.EXHAUSTED,
         solution.status == marquardt.STALLED,
         solution.violation > MAX_VIOLATION,
@@ -54,7 +68,8 @@ def classify(model: Model, solution: Solution, box: Box, found: Examination, f: 
 
 def _unusable_catch(model: Model, catch: Floats) -> NDArray[np.bool_]:
     gaps = np.isnan(catch) & model.needs_catch
-    return (gaps | (catch < 0) | np.isinf(catch)).any(axis=(1, 2)) | ~(catch > 0).any(axis=(1, 2))
+    unusable = (gaps | (catch < 0) | np.isinf(catch)).any(axis=(1, 2))
+    return np.asarray(unusable | ~(catch > 0).any(axis=(1, 2)))
 
 
 def _terminal_f_at_bound(model: Model, box: Box, f: Floats) -> NDArray[np.bool_]:

@@ -14,6 +14,8 @@ from simtest.estimators.catch_at_age.fishing import selectivity_periods, separab
 from simtest.estimators.catch_at_age.guess import Guess
 from simtest.estimators.catch_at_age.parameters import Cell
 from simtest.estimators.catch_at_age.tape import Operation, Traced
+from simtest.numerics.elementary import exp
+from simtest.numerics.lanes import where
 
 _M_BOUNDS = 1e-3, 5.0
 
@@ -69,7 +71,7 @@ class Population:
     def _from_catch(self, place: Any, f: Traced) -> Traced:
         """N from a catch and its F. Where F is undefined, the catch took the last fish (section 3.2.2)."""
         catch, m = self._draft.catch[place], self.m[place]
-        return np.where(f == 0.0, _last_fish(catch, m), numbers_from_catch(catch, f, m, self._draft.pope))
+        return where(f == 0.0, _last_fish(catch, m), numbers_from_catch(catch, f, m, self._draft.pope))
 
     def _step_back(self, place: Any, survivors: Traced) -> None:
         """N and F in some cells, from their catches and survivors."""
@@ -78,7 +80,7 @@ class Population:
         self.f[place] = f = draft.tape.apply(
             Operation.POPE_F if draft.pope else Operation.BARANOV_F, survivors, catch, m
         )
-        self.numbers[place] = np.where(survivors == 0.0, _last_fish(catch, m), survivors * np.exp(f + m))
+        self.numbers[place] = where(survivors == 0.0, _last_fish(catch, m), survivors * exp(f + m))
 
     def _forward(self) -> None:
         """Separable cohorts, from their numbers at the first age or in the first year."""
@@ -88,7 +90,7 @@ class Population:
         self.numbers[tuple(np.transpose(places))] = self._declare("numbers", "numbers", places)
         for age in range(draft.oldest):
             younger = np.s_[first : draft.last, age]
-            self.numbers[first + 1 : -1, age + 1] = self.numbers[younger] * np.exp(-self.z(younger))
+            self.numbers[first + 1 : -1, age + 1] = self.numbers[younger] * exp(-self.z(younger))
 
     def _cohort_ends(self) -> list[tuple[int, int]]:
         draft = self._draft
@@ -103,15 +105,15 @@ class Population:
         if by_catch:
             self.numbers[ends], self.fits_catch[ends] = self._from_catch(ends, self.f[ends]), False
         else:
-            self.numbers[ends] = self._declare("survivors", "survivors", places) * np.exp(self.z(ends))
+            self.numbers[ends] = self._declare("survivors", "survivors", places) * exp(self.z(ends))
         for age in range(draft.oldest - 1, -1, -1):
             here, survivors = (
                 np.s_[self._window : draft.last, age],
                 self.numbers[self._window + 1 : -1, age + 1],
             )
-            numbers = survivors * np.exp(self.z(here))
+            numbers = survivors * exp(self.z(here))
             if by_catch:
-                numbers = np.where(survivors == 0.0, self._from_catch(here, self.f[here]), numbers)
+                numbers = where(survivors == 0.0, self._from_catch(here, self.f[here]), numbers)
             self.numbers[here] = numbers
 
     def _isvpa(self) -> None:
@@ -123,10 +125,10 @@ class Population:
             here, survivors = np.s_[: draft.last, age], self.numbers[1:-1, age + 1]
             self._step_back(here, survivors)
             restarted = self._from_catch(here, separable[here])
-            self.numbers[here] = np.where(survivors == 0.0, restarted, self.numbers[here])
-            self.f[here] = np.where(survivors == 0.0, separable[here], self.f[here])
+            self.numbers[here] = where(survivors == 0.0, restarted, self.numbers[here])
+            self.f[here] = where(survivors == 0.0, separable[here], self.f[here])
         true_ages = np.s_[: draft.last + 1, : draft.oldest + 1]
-        ratio = np.where(self.f[true_ages] == 0.0, 1.0, self.f[true_ages] / separable[true_ages])
+        ratio = where(self.f[true_ages] == 0.0, 1.0, self.f[true_ages] / separable[true_ages])
         split = selectivity_periods(draft, 0)
         by_age = [ratio[split.of_year == period, :-1].mean(0) for period in range(len(split.spans))]
         means = draft.tape.join([ratio[:-1].mean(), *by_age])
@@ -183,7 +185,7 @@ class Population:
         if draft.settings.oldest_rule == "trend":
             ages = slice(min(draft.fbar.start, oldest - 1), min(draft.fbar.stop, oldest))
         mean = _mean_where_fished(self.f[year, ages])
-        return np.where(mean == 0.0, _mean_where_fished(self.f[year, :oldest]), mean)
+        return where(mean == 0.0, _mean_where_fished(self.f[year, :oldest]), mean)
 
     def _oldest_age(self, year: int, ratio: Traced) -> None:
         """By the rule, unless the user has made this cohort's survivors a parameter (TASACS's flags 0-2)."""
@@ -208,7 +210,7 @@ class Population:
         self.numbers[plus] = self._from_catch(plus, self.f[plus])
         if year < draft.last:
             unfished = draft.catch[oldest] + draft.catch[plus] == 0.0
-            self.numbers[plus] = np.where(unfished, later * np.exp(self.m[plus]), self.numbers[plus])
+            self.numbers[plus] = where(unfished, later * exp(self.m[plus]), self.numbers[plus])
 
     def _plus_group(self) -> None:
         """Section 3.2.4. A VPA that conserves fish has already done this."""
@@ -246,7 +248,7 @@ class Population:
     def _next_year(self) -> None:
         """The year after the last catch, for the surveys made in it (section 3.2.3)."""
         draft, last = self._draft, self._draft.last
-        self.numbers[-1, 1:] = self.numbers[last, :-1] * np.exp(-self.z(np.s_[last, :-1]))
+        self.numbers[-1, 1:] = self.numbers[last, :-1] * exp(-self.z(np.s_[last, :-1]))
         if draft.layout.plus_group:
             self._pool_year(last)
         ratio = draft.parameters.declare("next_year_f_ratio", [draft.cell(last + 1, None, value=1.0)])
@@ -274,12 +276,12 @@ def _guessed(table: str, place: tuple[int, int], guess: Guess) -> Floats:
 
 
 def _last_fish(catch: Traced, m: Traced) -> Traced:
-    return pope_numbers(0.0, catch, np.exp(0.5 * m))
+    return pope_numbers(0.0, catch, exp(0.5 * m))
 
 
 def _mean_where_fished(f: Traced) -> Traced:
     total = f.sum()
-    return np.where(total == 0.0, 0.0, total / (f > 0.0).sum())
+    return where(total == 0.0, 0.0, total / (f > 0.0).sum())
 
 
 def _natural_mortality(draft: Draft) -> Traced:

@@ -15,6 +15,7 @@ from simtest.estimators.catch_at_age.tape import Operation, Tape, Traced
 from simtest.numerics.jit import floats
 
 Positions = NDArray[np.uint32]  # unsigned, so that a kernel does not test for a negative index
+_NO_CHAIN = np.empty((0, 4), int), np.empty(0, int), np.empty((0, 2), int)
 
 
 class Program(NamedTuple):
@@ -62,10 +63,7 @@ def compile_program(tape: Tape, outputs: Traced, derivatives: bool) -> Compiled:
     numbers[list(tape.constants.values())] = list(tape.constants)
     used = operands >= 0
     first_operand = np.cumsum(used.sum(axis=1)) - used.sum(axis=1)
-    chain, columns, rows = np.empty((0, 4)), np.empty(0), np.empty((0, 2))
-    if derivatives:
-        chain, columns, starts = _chain_rule(operations, operands, parameters)
-        rows = np.column_stack([starts[wanted], starts[wanted + 1]])
+    chain, columns, rows = _chain_rule(operations, operands, parameters, wanted) if derivatives else _NO_CHAIN
     program = Program(
         parameter_count=parameters,
         input_count=inputs,
@@ -102,8 +100,10 @@ def _needed_and_varying(tape: Tape, operations: Labels, wanted: Labels) -> tuple
     return needed[:-1], varies[:-1]
 
 
-def _chain_rule(operations: Labels, operands: Labels, parameters: int) -> tuple[Labels, Labels, Labels]:
-    """The links of the chain rule, the parameter of each entry, and the first entry of each node."""
+def _chain_rule(
+    operations: Labels, operands: Labels, parameters: int, wanted: Labels
+) -> tuple[Labels, Labels, Labels]:
+    """The links of the chain rule, the parameter of each entry, and the entries of each wanted node."""
     nodes, _ = np.nonzero(operands >= 0)
     sources = operands[operands >= 0]
     smooth = ~np.isin(operations[nodes], (Operation.GREATER, Operation.EQUAL))
@@ -122,4 +122,8 @@ def _chain_rule(operations: Labels, operands: Labels, parameters: int) -> tuple[
     target = 1 + np.searchsorted(keys, nodes[partial] * 8 * width + columns[source])
     earlier = target.copy()
     earlier[np.unique(target, return_index=True)[1]] = 0  # an entry's first link starts from zero
-    return np.column_stack([target, earlier, partial, source]), columns, starts
+    return (
+        np.column_stack([target, earlier, partial, source]),
+        columns,
+        np.column_stack([starts[wanted], starts[wanted + 1]]),
+    )

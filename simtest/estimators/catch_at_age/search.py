@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age import kernels
@@ -16,9 +17,10 @@ from simtest.numerics.jit import floats
 
 _MAX_STEP = 1.5  # in the log of a parameter
 # The weight of a constraint in each round of the method of multipliers, over that of a typical term.
-_STIFFNESS = (1e1, 1e3, 1e4, 1e4, 1e4)
+_STIFFNESS = (1e1, 1e3, 1e4, *[1e5] * 9)
 _ROUGH_STIFFNESS = (1e1, 1e2)
-MAX_VIOLATION = 1e-5
+_LAST_STIFFNESS = 1e4  # for the covariance and the test of flatness
+_MET, MAX_VIOLATION = 1e-8, 1e-5
 _ROUND = 40  # evaluations in one search of an objective with kinks
 _LEAST_GAIN = 1e-3  # as a share of that objective
 _WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # shares of the residuals that a median takes on the way to its own count
@@ -31,7 +33,7 @@ class Solution(NamedTuple):
     status: Labels
     evaluations: Labels
     violation: Floats  # the largest log residual of a constraint
-    tables: dict[str, Floats]  # the data, with the constraints' last weights
+    tables: dict[str, Floats]  # the data, and the constraints' weight
 
 
 def solve(model: Model, data: dict[str, Floats], box: Box) -> Solution:
@@ -43,7 +45,10 @@ def solve(model: Model, data: dict[str, Floats], box: Box) -> Solution:
         status = np.where(status == marquardt.UNUSABLE, status, search.descend_kinked())
     elif (plain.loss != groups.loss).any():
         status = search.descend(groups)
-    return Solution(search.point, status, search.evaluations, search.violation, search.tables)
+    tables = without_constraints(model, data)
+    if model.constraint_count:
+        tables["stiffness"] = _LAST_STIFFNESS * search.typical_curvature(groups)
+    return Solution(search.point, status, search.evaluations, search.violation, tables)
 
 
 def examine(
@@ -73,27 +78,38 @@ class _Search:
     def __init__(self, model: Model, data: dict[str, Floats], box: Box) -> None:
         self._model, self._box = model, box
         self.tables, self.point = without_constraints(model, data), box.start
-        self.evaluations, self.violation = np.zeros(len(box.start), np.int64), np.zeros(len(box.start))
+        self.evaluations = np.zeros(len(box.start), np.int64)
         self._settled = np.zeros(len(box.start), bool)  # these replicates are not searched again
 
-    def descend(self, groups: Groups, rough: bool = False) -> Labels:
+    def descend(self, groups: Groups) -> Labels:
         """Move to a minimum that meets the constraints, and return how each search ended."""
-        limit = _ROUND if rough else self._model.settings.max_iterations
-        count = self._model.constraint_count
-        if not count:
-            return self._minimise(groups, limit)
-        self.tables = without_constraints(self._model, self.tables)
-        typical = mean(self._examine(groups, by_term=True).curvatures)[:, None]
-        typical, force = np.where(typical > 0, typical, 1.0), np.zeros((len(self.point), count))
-        for stiffness in _ROUGH_STIFFNESS if rough else _STIFFNESS:
+        return self._constrained(groups, _STIFFNESS, self._model.settings.max_iterations)
+
+    def _constrained(self, groups: Groups, stiffnesses: tuple[float, ...], limit: int) -> Labels:
+        """The method of multipliers. A replicate stops once it has met its constraints."""
+        if not self._model.constraint_count:
+            return self._minimise(groups, limit, self._settled)
+        typical, force = (
+            self.typical_curvature(groups),
+            np.zeros((len(self.point), self._model.constraint_count)),
+        )
+        met, status = self._settled.copy(), np.zeros(len(self.point), np.int64)
+        for stiffness in stiffnesses:
             self.tables |= {"shift": force / stiffness, "stiffness": stiffness * typical}
-            status = self._minimise(groups, limit)
-            force = stiffness * self._constraint_residuals()
-        if rough:  # kinks stop the search short, so the constraints alone take the last steps
-            self.tables["shift"] = np.zeros((1, count))
-            self._minimise(groups._replace(edges=np.maximum(groups.edges, groups.edges[-2])), limit)
-        self.violation = np.abs(self._constraint_residuals() - self.tables["shift"]).max(axis=1)
+            status = np.where(met, status, self._minimise(groups, limit, met))
+            force = force - stiffness * self._log_constraints()
+            met |= self.violation < _MET
+            if met.all():
+                break
         return status
+
+    def _descend_roughly(self, groups: Groups) -> None:
+        self._constrained(groups, _ROUGH_STIFFNESS, _ROUND)
+        if self._model.constraint_count:  # kinks stop the search short, so the constraints alone end it
+            self.tables["shift"] = np.zeros((1, self._model.constraint_count))
+            self._minimise(
+                groups._replace(edges=np.maximum(groups.edges, groups.edges[-2])), _ROUND, self._settled
+            )
 
     def descend_kinked(self) -> Labels:
         """Short searches, each of which is kept only if it helps, until one gains almost nothing.
@@ -102,45 +118,53 @@ class _Search:
         """
         groups = self._model.groups
         medians = groups.ranked & (groups.loss != TRIMMED)
-        best, violation, least = self.point, self.violation, self._objective()
+        best, least = self.point, self._objective()
         windows = [np.maximum(np.diff(groups.edges) * share // 1, groups.shape) for share in _WINDOWS]
         shapes = [np.where(medians, window, groups.shape) for window in windows if medians.any()]
         for shape in shapes + [None] * max(self._model.settings.max_iterations // 10, 1):
             if shape is None:
                 self.point = best
-            self.descend(groups if shape is None else groups._replace(shape=shape), rough=True)
+            self._descend_roughly(groups if shape is None else groups._replace(shape=shape))
             value = self._objective()
             gain = np.where(self._settled | (self.violation > MAX_VIOLATION), 0.0, least - value)
             best = np.where((gain > 0)[:, None], self.point, best)
-            violation, least = np.where(gain > 0, self.violation, violation), np.where(gain > 0, value, least)
+            least = np.where(gain > 0, value, least)
             if shape is None:
                 self._settled |= ~(gain > _LEAST_GAIN * np.abs(least))
                 if self._settled.all():
                     break
-        self.point, self.violation = best, violation
+        self.point = best
         return np.where(self._settled, marquardt.CONVERGED, marquardt.EXHAUSTED)
 
-    def _examine(self, groups: Groups, by_term: bool = False) -> Examination:
-        return examine(self._model, self.tables, self._box._replace(start=self.point), groups, by_term)
+    @property
+    def violation(self) -> Floats:
+        """The largest log residual of a constraint."""
+        return np.abs(self._log_constraints()).max(axis=1, initial=0.0)
+
+    def typical_curvature(self, groups: Groups) -> Floats:
+        """That of a term of the data, as (replicates, 1). It sets the scale of the constraints' weight."""
+        tables, box = without_constraints(self._model, self.tables), self._box._replace(start=self.point)
+        typical = mean(examine(self._model, tables, box, groups, by_term=True).curvatures)[:, None]
+        return np.where(typical > 0, typical, 1.0)
 
     def _objective(self) -> Floats:
-        return total(self._examine(self._model.groups).values)
+        box = self._box._replace(start=self.point)
+        return total(examine(self._model, self.tables, box, self._model.groups).values)
 
-    def _constraint_residuals(self) -> Floats:
-        """They include the shifts. One that is not a number is about a cell with no fish."""
-        fitted, log_observed, _ = np.split(
-            self._model.evaluate("terms", self.tables, self.point)["terms"], 3, axis=1
-        )
-        residuals = (log_observed - np.log(fitted))[:, -self._model.constraint_count :]
-        return np.where(np.isfinite(residuals), residuals, self.tables["shift"])
+    def _log_constraints(self) -> Floats:
+        """One that is not finite is about a cell with no fish, and counts as met."""
+        if not self._model.constraint_count:
+            return np.empty((len(self.point), 0))
+        logs = np.log(self._model.evaluate("constraints", self.tables, self.point)["ratios"])
+        return np.where(np.isfinite(logs), logs, 0.0)
 
-    def _minimise(self, groups: Groups, limit: int) -> Labels:
+    def _minimise(self, groups: Groups, limit: int, held: NDArray[np.bool_]) -> Labels:
         compiled, size = self._model.compiled("terms"), len(self.point)
         control = marquardt.Control(float(self._model.settings.tolerance), limit, _MAX_STEP)
         out = Minimum(np.empty(self.point.shape), np.empty(size, np.int64), np.empty(size, np.int64))
-        lower, upper = (np.where(self._settled[:, None], self.point, side) for side in self._box[1:])
+        lower, upper = (np.where(held[:, None], self.point, side) for side in self._box[1:])
         box = Box(floats(self.point), floats(lower), floats(upper))
         kernels.minimise(compiled.program, groups, compiled.inputs(self.tables), box, control, out)
         self.point = out.point
-        self.evaluations += out.evaluations * ~self._settled
+        self.evaluations += out.evaluations * ~held
         return out.status

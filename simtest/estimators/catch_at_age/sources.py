@@ -19,6 +19,8 @@ from simtest.estimators.catch_at_age.population import Population, survey_share
 from simtest.estimators.catch_at_age.settings import AgedSource, Effort, Recruitment, Source
 from simtest.estimators.catch_at_age.tape import Operation, Traced
 from simtest.estimators.taper import time_taper
+from simtest.numerics.elementary import exp, log
+from simtest.numerics.lanes import isnan, where
 
 _POWER_BOUNDS = 0.01, 10.0
 # Each curve, and the start and bounds of its shape, if it has one.
@@ -87,12 +89,12 @@ def add_effort(draft: Draft, stock: Population, source: Effort) -> None:
     f = stock.f[years] if by_age else stock.f[years, draft.fbar].mean()[:, None]
     draft.add_scale(f / expected, cells, np.arange(len(cells)))
     if source.link == "exact":
-        draft.constraints.append(np.where(effort > 0.0, f / expected, 1.0))
+        draft.constraints.append(where(effort > 0.0, f / expected, 1.0))
         return
     weight = _weights(draft, source, years, draft.ages if by_age else None)
     if source.link == "catch":
         caught = stock.numbers[years] * caught_share(expected, stock.m[years], draft.pope)
-        observed, fitted = np.where(effort > 0.0, draft.catch, np.nan), caught
+        observed, fitted = where(effort > 0.0, draft.catch, np.nan), caught
     else:
         observed, fitted = effort.broadcast(f.shape), effort * f / expected
     _add(draft, Block("effort", source, observed, fitted, weight))
@@ -112,7 +114,7 @@ def add_recruitment(draft: Draft, stock: Population, source: Recruitment) -> Non
         if shape:
             arguments.append(table.declare("recruitment_c", [Cell(start=shape[0], bounds=shape[1])]))
         expected = curve(spawning_biomass(draft, stock)[born].sum(), *arguments)  # type: ignore[operator]
-        expected = np.where(np.isnan(draft.biology("ssb")[born].sum()), recruits, expected)
+        expected = where(isnan(draft.biology("ssb")[born].sum()), recruits, expected)
     draft.add_scale(recruits / expected, [scale], np.array(0))
     if source.exact:
         draft.constraints.append(recruits / expected)
@@ -125,7 +127,7 @@ def add_penalties(draft: Draft, stock: Population) -> None:
     """Regularisation of F (section 8.5)."""
     settings, f, one = draft.settings, stock.f[:-1], draft.tape.traced(1.0)
     if settings.f_smoothing:
-        change = _ratio(f[1:], f[:-1]) if settings.f_smoothing_scale == "log" else np.exp(f[1:] - f[:-1])
+        change = _ratio(f[1:], f[:-1]) if settings.f_smoothing_scale == "log" else exp(f[1:] - f[:-1])
         _add(draft, Block("F smoothing", Source(loss="sse"), one, change, np.array(settings.f_smoothing)))
     if settings.f_shrinkage:
         change = _ratio(f[-1], f[-1 - settings.f_shrinkage_years : -1].mean(0))
@@ -179,7 +181,7 @@ def _link(draft: Draft, index: IndexLayout, seen: Traced, observed: Traced) -> T
         powers, power_of = grid(
             ages.tolist() if by_age else [None], bounds=_POWER_BOUNDS, value=None if survey.power else 1.0
         )
-        seen = np.exp(table.declare("power", powers, index.name)[power_of[split.of_year]] * np.log(seen))
+        seen = exp(table.declare("power", powers, index.name)[power_of[split.of_year]] * log(seen))
     draft.add_scale(observed / (q * seen), cells, cell_of[split.of_year])
     return q * seen
 
@@ -217,13 +219,13 @@ def _add_by_age(draft: Draft, block: Block, mass: Traced) -> None:
     if source.composition is None:
         _add(draft, block)
         return
-    absent = np.where(block.weight > 0, np.isnan(block.observed), 1.0)
-    observed, fitted = (np.where(absent, 0.0, table) for table in (block.observed, block.fitted))
+    absent = where(block.weight > 0, isnan(block.observed), 1.0)
+    observed, fitted = (where(absent, 0.0, table) for table in (block.observed, block.fitted))
     totals = [(_biomass(one, mass) if source.total == "weight" else one).sum() for one in (observed, fitted)]
     weight = block.weight.sum(axis=1) / np.maximum((block.weight > 0).sum(axis=1), 1)
     _add(draft, block._replace(observed=totals[0], fitted=totals[1], weight=weight))
 
-    shares = [np.where(absent, np.nan, observed / observed.sum()[:, None]), fitted / fitted.sum()[:, None]]
+    shares = [where(absent, np.nan, observed / observed.sum()[:, None]), fitted / fitted.sum()[:, None]]
     size = source.sample_size or 1.0
     if source.composition == "multinomial":
         loss, factor = Source(loss="poisson"), size
@@ -238,16 +240,16 @@ def _add_by_age(draft: Draft, block: Block, mass: Traced) -> None:
 
 def _biomass(numbers: Traced, mass: Traced) -> Traced:
     """Their product, which is 0 if either is, even if the other is unknown."""
-    return np.where(mass == 0.0, 0.0, np.where(numbers == 0.0, 0.0, numbers * mass))
+    return where(mass == 0.0, 0.0, where(numbers == 0.0, 0.0, numbers * mass))
 
 
 def _where_known(mass: Traced, observed: Traced) -> Traced:
-    return np.where(np.isnan(mass.sum()), np.nan, observed)
+    return where(isnan(mass.sum()), np.nan, observed)
 
 
 def _ratio(top: Traced, bottom: Traced) -> Traced:
     """A fitted value of 0 leaves its term out, so a cell with no F has no penalty."""
-    return np.where(bottom == 0.0, 0.0, top / bottom)
+    return where(bottom == 0.0, 0.0, top / bottom)
 
 
 def _typical_ssb(guess: Guess) -> Floats:

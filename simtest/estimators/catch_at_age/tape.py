@@ -4,6 +4,7 @@ A `Traced` array behaves like a NumPy array, so the shared formulas of `simtest.
 just by calling them.
 """
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
@@ -95,8 +96,7 @@ class Tape:
         return self.constants[number]
 
     def _nodes(self, operation: Operation, shape: tuple[int, ...]) -> "Traced":
-        nodes = np.empty(shape, np.int64)
-        nodes.flat = np.arange(self.size, self.size + nodes.size)
+        nodes = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
         self.operations.append(np.full(nodes.size, int(operation)))
         self.operands.append(np.full((nodes.size, MOST_OPERANDS), -1))
         self.size += nodes.size

@@ -9,7 +9,9 @@ from simtest.estimators.catch_at_age.draft import Block
 from simtest.estimators.catch_at_age.settings import Source
 from simtest.estimators.catch_at_age.tape import Tape, Traced
 from simtest.estimators.losses import LOSS_CODES, SSE, TAKE_ZEROS
+from simtest.numerics.elementary import log
 from simtest.numerics.jit import floats, integers
+from simtest.numerics.lanes import where
 
 MDN, AMD, TRIMMED = range(len(LOSS_CODES), len(LOSS_CODES) + 3)
 _CODES = LOSS_CODES | {"mdn": MDN, "amd": AMD, "trimmed": TRIMMED}
@@ -55,10 +57,10 @@ def lay_out(tape: Tape, blocks: list[Block], constraints: list[Traced]) -> tuple
 
 def _log_observed(block: Block) -> Traced:
     if block.source.offset:
-        return np.log(block.observed + block.source.offset)
+        return log(block.observed + block.source.offset)
     if block.source.loss in TAKE_ZEROS:
-        return np.log(block.observed)
-    return np.log(np.where(block.observed == 0.0, np.nan, block.observed))
+        return log(block.observed)
+    return log(where(block.observed == 0.0, np.nan, block.observed))
 
 
 def _shape(source: Source) -> float:

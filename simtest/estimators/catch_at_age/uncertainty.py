@@ -10,10 +10,9 @@ from simtest.data.batch import Floats, pick
 from simtest.dynamics.summary import QUANTITIES
 from simtest.estimators.catch_at_age.kernels import Box
 from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
 from simtest.estimators.catch_at_age.search import examine
 from simtest.numerics.lanes import LANES
-
-FLAT = 1e-11  # a direction with this share of a parameter's information has none
 
 
 class Linearised(NamedTuple):
@@ -76,19 +75,20 @@ def _dispersion(squares: Floats, freedom: Floats, otherwise: float) -> float:
     return np.nansum(squares) / freedom.sum() if freedom.sum() > 0.99 else otherwise
 
 
-def covariances(model: Model, tables: dict[str, Floats], box: Box, regular: NDArray[np.bool_]) -> Floats:
+def covariances(model: Model, ending: Ending) -> Floats:
     """(replicates, parameters, parameters); NaN for what was not estimated, and for an irregular fit."""
+    box = ending.box._replace(lower=np.where(on_bounds(ending.box), ending.box.upper, ending.box.lower))
+    regular = ~ending.failed & ~(ending.found.pivots < FLAT).any(axis=1)
     result = np.full((*box.start.shape, len(model.free)), np.nan)
-    for replicate, fit in enumerate(linearise(model, tables, box)):
+    for replicate, fit in enumerate(linearise(model, ending.tables, box)):
         if regular[replicate]:
             result[replicate][np.ix_(fit.active, fit.active)] = covariance(model, fit)
     return result
 
 
-def log_errors(
-    model: Model, tables: dict[str, Floats], points: Floats, matrices: Floats
-) -> dict[str, Floats]:
+def log_errors(model: Model, ending: Ending, matrices: Floats) -> dict[str, Floats]:
     """The standard error of the log of each yearly summary, by the delta method."""
+    tables, points = ending.tables, ending.point
     errors = np.full((len(points), len(QUANTITIES) * (model.draft.last + 1)), np.nan)
     for first in range(0, len(points), LANES):
         values, jacobians = model.differentiate(
