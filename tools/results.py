@@ -44,8 +44,7 @@ def regenerate(name: str) -> None:
         (folder / "tables.md").write_text(_tables(summary), encoding="utf-8")
     if "published" in summary.discrepancy:
         rows = summary.discrepancy
-        middle = (rows["age"] == "all") & (rows["bin_low"] == -10)
-        _write(rows[rows["published"].notna() | middle], folder / "discrepancy.csv")
+        _write(rows[rows["published"].notna() | (rows["age"] == "all")], folder / "discrepancy.csv")
     if summary.procedures:
         _write(summary.management, folder / "management.csv")
     figures = study_page(summary).figures

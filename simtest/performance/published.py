@@ -25,7 +25,9 @@ class Published(Settings):
         printed = printed.assign(estimator=printed.pop("m_mode").map(cases))
         printed = printed.rename(columns={"dataset": "scenario", "percent": "published"})
         keys = ["scenario", "estimator", "quantity", "age", "bin_low", "bin_high"]
-        return discrepancy.merge(printed, how="left", on=keys)
+        by_age = printed[printed["age"] != "total"].assign(age="all")  # every age has the same years
+        pooled = by_age.groupby([*keys, "table"], as_index=False)["published"].mean().round({"published": 1})
+        return discrepancy.merge(pd.concat([printed, pooled]), how="left", on=keys)
 
     def beside_mortality(self, mortality: pd.DataFrame) -> pd.DataFrame:
         """The table of estimates of M, with the paper's."""

@@ -26,7 +26,9 @@ def with_error(rows: pd.DataFrame, scale: float = 100, digits: int = 1) -> pd.Se
         if np.isnan(value):
             return "-"
         style = f"z.{digits}f" if abs(value * scale) < 1e5 else ".1e"
-        return f"{value * scale:{style}} ({'-' if np.isnan(mcse) else format(mcse * scale, style)})"
+        finer = 0.05 <= mcse * scale * 10**digits < 0.5  # it would otherwise read as no error at all
+        error = "-" if np.isnan(mcse) else format(mcse * scale, f".{digits + 1}f" if finer else style)
+        return f"{value * scale:{style}} ({error})"
 
     return pd.Series(list(map(text, rows["value"], rows["mcse"])), index=rows.index, dtype=object)
 
