@@ -67,9 +67,7 @@ def learn(solver: Broyden, lanes: Mask) -> None:
     for i in range(size):
         change = miss[i] * scale
         for j in range(size):
-            inverse[i * size + j] = where(
-                lanes, inverse[i * size + j] + change * row[j], inverse[i * size + j]
-            )
+            inverse[i * size + j] += where(lanes, change * row[j], 0.0)
 
 
 @routine

@@ -121,7 +121,8 @@ def _step_back(model: Model, cohorts: Cohorts, year: int, row: int) -> None:
         phi = odds * survived
         if model.procedure >= LOGARITHMIC:
             phi, separable = log(phi / separable), splat(1.0)
-        observed[row + age] = where(linked, observed[row + age] + phi, observed[row + age])
-        expected[row + age] = where(linked, expected[row + age] + separable, expected[row + age])
+        # Adding zero avoids a masked store, which the next year's load would have to wait for.
+        observed[row + age] += where(linked, phi, 0.0)
+        expected[row + age] += where(linked, separable, 0.0)
     k = (year + 1) * ages - 1
     inverse[k] = where(cells[k] < 0.0, -effort * flat(cohorts.selectivity)[row + ages - 1] * cells[k], 0.0)

@@ -26,9 +26,10 @@ from simtest.numerics.line_search import Plan
 PARAMETERS = ("terminal_effort", "natural_mortality", "natural_mortality_rise")  # by line, innermost first
 LEAST_PERIOD = 3  # years, for a selectivity pattern
 # The points scanned and the intervals split on each line, by the number of parameters searched.
-_SMOOTH_EFFORT = {1: (8, 0), 2: (6, 0), 3: (6, 0)}
-_SMOOTH_M = (5, 0)
+_SMOOTH_EFFORT = {1: (8, 0), 2: (5, 0), 3: (5, 0)}
+_SMOOTH_M = (4, 0)
 _ROUGH = {1: (20, 24), 2: (16, 16), 3: (10, 6)}
+_ROUGH_WITH_INDICES = _ROUGH | {1: (12, 12)}  # indices make the minimum in terminal effort much plainer
 
 
 def true_ages(stocks: StockBatch) -> int:
@@ -64,8 +65,8 @@ def run(
         estimate_m=estimated > 1 or "natural_mortality" in fixed,
         m_shape=_mortality_shape(settings, stocks),
         catch_term_weight=float(settings.catch_term_weight),
-        plans=_plans(free, rough, _levels(settings, stocks, tuned)),
-        rough=Limits(1e-4 if rough else 1e-3),
+        plans=_plans(free, rough, bool(tuned.uses), _levels(settings, stocks, tuned)),
+        rough=Limits(1e-4 if rough else 5e-3),
         fine=Limits(1e-8),
         final=Limits(1e-10),
     )
@@ -135,12 +136,14 @@ def _levels(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple
     return float(total[0]), float(total[1])
 
 
-def _plans(free: list[str], rough: bool, levels: tuple[float, float]) -> tuple[Plan, Plan, Plan]:
+def _plans(
+    free: list[str], rough: bool, indexed: bool, levels: tuple[float, float]
+) -> tuple[Plan, Plan, Plan]:
     def plan(name: str) -> Plan:
         if name not in free:
             return Plan(1, 0, 0.0, True, *levels)
         if rough:
-            return Plan(*_ROUGH[len(free)], 3e-4, False, *levels)
+            return Plan(*(_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)], 3e-4, False, *levels)
         return Plan(*(_SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M), 3e-4, True, *levels)
 
     return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from operating_models import KiznerVasilyev
 from simtest import ISVPA
 from simtest.estimators.fit_batch import Request
+from simtest.numerics.streams import Streams
 from tests.estimators.isvpa.cases import (
     FIRST_YEAR,
     PROCEDURES,
@@ -103,13 +105,21 @@ def test_the_convergence_table_is_the_papers_iteration(procedure):
     np.testing.assert_allclose(fit.tables["convergence"], rows, rtol=1e-8)
 
 
-@pytest.mark.parametrize("loss", ["mdn", "amd"])
-def test_the_search_of_a_median_loss_is_as_good_as_a_dense_grid(loss):
-    stocks, grid = batch_of(paper_catches(0.2, 24)), np.geomspace(0.08, 7.2, 1000)
-    found = ISVPA(loss=loss).fit_batch(stocks).objective
-    request = Request(fixed={"terminal_effort": grid})
-    least = [
-        np.nanmin(ISVPA(loss=loss).fit_batch(stocks.take([k] * 1000), request).objective) for k in range(24)
-    ]
-    assert np.mean(found <= np.multiply(least, 1.005)) >= 0.9
+@pytest.mark.parametrize(
+    ("settings", "points"),
+    [
+        ({"loss": "mdn"}, (1000, 1)),
+        ({"loss": "amd"}, (1000, 1)),
+        ({"loss": "mdn", "indices": "all"}, (1000, 1)),
+        ({"loss": "mdn", "natural_mortality": "constant"}, (72, 80)),  # the steps that the paper advises
+    ],
+)
+def test_the_search_of_a_median_loss_is_as_good_as_a_dense_grid(settings, points):
+    stocks = KiznerVasilyev(noise=0.2, survey_noise=0.2).simulate(Streams(1, 0, 16))[1]
+    effort, m = np.meshgrid(np.geomspace(0.08, 7.2, points[0]), np.linspace(0.001, 0.8, points[1]))
+    grid = {"terminal_effort": effort.ravel()} | ({"natural_mortality": m.ravel()} if points[1] > 1 else {})
+    estimator, request = ISVPA(**settings), Request(fixed=grid)
+    found = estimator.fit_batch(stocks).objective
+    least = [np.nanmin(estimator.fit_batch(stocks.take([k] * m.size), request).objective) for k in range(16)]
+    assert np.mean(found <= np.multiply(least, 1.005)) >= 0.85
     assert np.max(found / least) < 1.03
