@@ -31,7 +31,7 @@ def row_means(values: Floats) -> Floats:
 
 def fit_errors(record: Columns, truth: Columns) -> dict[Key, Errors]:
     """Every error that performance is measured by."""
-    errors = {}
+    errors: dict[Key, Errors] = {}
     for quantity in YEARLY:
         by_year = relative_error(record[quantity], truth[quantity])
         errors |= {(quantity, period): _of_cells(by_year[:, years]) for period, years in PERIODS.items()}

@@ -53,7 +53,7 @@ class Performance:
         """(quantity, period, measure, value, mcse, n) for each measure."""
         found = {key: gathered.result() for key, gathered in self._simple.items()}
         for key, moments in self._moments.items():
-            bias, square = (Measure(*one) for one in zip(*moments.result(), strict=True))  # type: ignore[call-overload]
+            bias, square = map(Measure, *map(np.asarray, moments.result()))
             found[*key, "bias"], found[*key, "rmse"] = bias, root(square)
         for quantity, agreement in self._agreement.items():
             found[quantity, "terminal", "rho_error_correlation"] = agreement.result()
