@@ -48,3 +48,15 @@ def test_a_year_of_a_closed_loop(race):
 
     rival = _seconds_per_fit(simtest.XSA(), model)
     race("Simulate a year of a closed loop", project, BATCH.count * years, "an XSA fit to it", rival)
+
+
+def test_the_cod_cross_test(benchmark, shared, tmp_path):
+    def run(replicates):
+        study = simtest.crosstest_study(shared / "stocks/north-sea-cod", replicates=replicates)
+        study.run(tmp_path / str(replicates), jobs=1, progress=False)
+
+    run(8)
+    seconds = benchmark.pedantic(lambda: cpu_seconds(lambda: run(1000)))
+    case, figure = "Cross-test of North Sea cod: 6 truths x 6 methods x 1,000", f"{seconds:.0f} s on one core"
+    benchmark.extra_info.update(case=case, seconds=seconds, figure=figure, target="30 s on two cores")
+    print(f"\n{case}: {figure}")
