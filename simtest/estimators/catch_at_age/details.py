@@ -10,7 +10,7 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.catch_at_age.data import Data, index_table, takes_zeros
 from simtest.estimators.catch_at_age.model import Model
 from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
-from simtest.estimators.catch_at_age.uncertainty import linearise, undetermined
+from simtest.estimators.catch_at_age.uncertainty import undetermined
 from simtest.estimators.fit_batch import Table
 
 _ROW_NAMES = {
@@ -109,9 +109,8 @@ def _parameter_notes(model: Model, ending: Ending) -> list[str]:
     )
     notes += _naming(model, on_bounds(ending.box)[0], "These parameters are at a bound")
     if (pivots < FLAT).any():
-        fit = next(linearise(model, ending.tables, ending.box))
         notes += _naming(
-            model, undetermined(fit), "The data cannot determine these parameters; fix or tie some"
+            model, undetermined(model, ending), "The data cannot determine these parameters; fix or tie some"
         )
     return notes
 

@@ -161,7 +161,7 @@ def _fit(model: Model, stocks: StockBatch, data: Data, request: Request) -> FitB
     )
     if request.detail:
         fits = replace(fits, **details.describe(model, stocks, data, ending))
-    # A covariance costs more than a fit, so a batch gets one only by asking for errors.
+    # A covariance costs as much as a fit, so a batch gets one only by asking for errors.
     if model.has_covariance and (request.standard_errors or (request.detail and stocks.size == 1)):
         matrices = uncertainty.covariances(model, ending)
         if request.standard_errors:

@@ -13,8 +13,8 @@ from simtest.estimators.catch_at_age.operations import load_inputs, new_machine,
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
 from simtest.numerics import marquardt
-from simtest.numerics.arrays import load_group, load_lane, store_group, store_lane, zeros
-from simtest.numerics.jit import kernel
+from simtest.numerics.arrays import VecArray, load_group, load_lane, store_group, store_lane, zeros
+from simtest.numerics.jit import kernel, routine
 from simtest.numerics.lanes import LANES, any_lane, get_lane, splat, where
 from simtest.numerics.linear import cholesky
 
@@ -98,12 +98,9 @@ def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Exa
         run(program, machine, point, True)
         objective(program, groups, machine, losses)
         normal_equations(program, machine, losses, gradient, matrix)
+        factor_free(matrix, lower, upper, factor)
         for i in range(size):
             gradient[i] *= 2.0
-            for j in range(i + 1):
-                matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
-        cholesky(matrix, size, splat(0.0), factor)
-        for i in range(size):
             pivot = where(factor[i, i] > 0.0, 1.0 / (factor[i, i] * factor[i, i]), 0.0)
             point[i] = where(lower[i] < upper[i], pivot / matrix[i, i], 1.0)
         for g in range(len(groups.loss)):
@@ -117,6 +114,15 @@ def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Exa
         store_group(point, first, out.pivots)
         store_group(losses.slope, first, out.slopes)
         store_group(losses.curvature, first, out.curvatures)
+
+
+@routine
+def factor_free(matrix: VecArray, lower: VecArray, upper: VecArray, factor: VecArray) -> None:
+    """Clear the rows and columns of the parameters that equal bounds hold, and factor the rest."""
+    for i in range(lower.size):
+        for j in range(i + 1):
+            matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
+    cholesky(matrix, lower.size, splat(0.0), factor)
 
 
 @kernel

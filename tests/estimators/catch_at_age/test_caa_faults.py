@@ -81,7 +81,7 @@ def test_a_vpa_cohort_whose_last_catch_is_zero_ends_with_its_last_fish():
     last_fish = NOISY.catch.loc[2005, 4] * np.exp(NOISY.natural_mortality.loc[2005, 4] / 2)
     assert fit.numbers.loc[2005, 4] == pytest.approx(last_fish)
     assert np.isnan([fit.fishing_mortality.loc[2005, 4], fit.numbers.loc[2006, 5]]).all()
-    assert fit.summary[["tsb", "fbar"]].notna().all(axis=None)
+    assert fit.summary.notna().all(axis=None)
 
 
 def test_a_survey_past_the_last_catch_is_used_and_says_so():
