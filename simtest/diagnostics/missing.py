@@ -92,7 +92,7 @@ def _expected(method: str, stocks: StockBatch, fits: FitBatch, missing: NDArray[
     if catch.fitted is None:
         return _Expected(surveyed * share, np.isnan(level))
     # With no catch at all, a year's fitted F only repeats what was filled in, or drifts without limit.
-    empty = missing.all(axis=1, keepdims=True)
+    empty = missing.sum(axis=1, keepdims=True) == len(stocks.ages)
     with np.errstate(all="ignore"):
         change = np.where(empty, share / baranov_share(fits.fishing_mortality[0], natural), 1.0)
     fitted = np.where(catch.informative & (catch.fitted > 0), catch.fitted * change, surveyed * share)[0]
