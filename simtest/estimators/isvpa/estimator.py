@@ -65,7 +65,7 @@ class ISVPA(ISVPASettings):
             return self.replace(least_mortality_age=int(_mature_ages(stocks)[0]))._fit(stocks, request)
         tuned = tuning(self, stocks)
         task, data, results = run(self, stocks, tuned, request)
-        outcome = outcome_of(results.summary)
+        outcome = outcome_of(results.summary, results.point[:, : -len(PARAMETERS)])
         sweeps = results.summary[:, SUMMARY.index("sweeps")].astype(np.int64)
         if (failed := outcome < FAILURES).any():
             for values in results:

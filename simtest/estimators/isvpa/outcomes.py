@@ -8,6 +8,7 @@ from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.isvpa.kernel import SUMMARY
 from simtest.numerics.line_search import AT_EDGE, AT_LOWER, AT_UPPER, ENDINGS, FLAT, UNSETTLED
 
+_STEEPEST_DOME = 100.0  # peak selectivity over the oldest age's; past it, the old fish are a fiction
 LAST_YEAR = ": the data do not fix the last year"
 _LINES = (("terminal effort", LAST_YEAR), ("M", ""), ("the rise of M with age", ""))
 _ENDINGS = {  # the gravest first
@@ -23,6 +24,7 @@ OUTCOMES = (
     Outcome("failed", "infeasible: effort times selectivity reaches 1"),
     Outcome("failed", "the inner iteration found no solution"),
     Outcome("failed", "the objective is not finite"),
+    Outcome("at_bound", "selectivity at the oldest ages runs to zero, so the stock has no upper limit"),
     *(
         Outcome(
             _ENDINGS[end].status,
@@ -36,8 +38,8 @@ OUTCOMES = (
 FAILURES = 4  # the first of `OUTCOMES`
 
 
-def outcome_of(summary: Floats) -> NDArray[np.integer]:
-    """The first of `OUTCOMES` that applies to each replicate."""
+def outcome_of(summary: Floats, log_selectivity: Floats) -> NDArray[np.integer]:
+    """The first of `OUTCOMES` that applies to each replicate. Selectivity is over the oldest age's."""
     column = dict(zip(SUMMARY, summary.T, strict=True))
     code = column["ending"].astype(np.int64)
     endings = [code // ENDINGS ** (len(_LINES) - 1 - line) % ENDINGS for line in range(len(_LINES))]
@@ -46,6 +48,7 @@ def outcome_of(summary: Floats) -> NDArray[np.integer]:
         column["feasible"] == 0,
         column["settled"] == 0,
         ~np.isfinite(column["objective"]),
+        (log_selectivity > np.log(_STEEPEST_DOME)).any(axis=1),
         *(endings[line] == ending for line, ending in _SEARCHES),
         column["loose_year"] == 1,
         np.ones(len(summary), dtype=bool),

@@ -25,12 +25,13 @@ class Case(NamedTuple):
     terminal_effort: float
 
 
-def exact(years=20, ages=6, m=0.2, timing=0.5, plus_group=False, second=None, swing=1.0):
+def exact(years=20, ages=6, m=0.2, timing=0.5, plus_group=False, second=None, swing=1.0, oldest=1.0):
     """Pulse fishing with cyclic effort. From position `second` on, selectivity is flatter."""
     rng, true_ages = np.random.default_rng(years), ages - plus_group
     shape = np.minimum(np.arange(1, ages + 1) / (true_ages - 1), 1) ** np.where(
         np.arange(years + 1)[:, None] < (second or years + 1), 1.0, 0.4
     )
+    shape[:, true_ages - 2 :] *= oldest
     selectivity = shape / shape[:, :true_ages].sum(axis=1, keepdims=True)
     effort = true_ages * (0.2 - 0.14 * swing * np.cos(np.minimum(np.arange(years + 1), years - 1) / 2.3))
     phi, m = effort[:, None] * selectivity, np.broadcast_to(m, (years, ages))

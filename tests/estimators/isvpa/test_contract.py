@@ -107,6 +107,14 @@ def test_a_year_that_no_catch_determines_is_reported():
     assert [fits.outcomes[k].status for k in fits.outcome] == ["at_bound", "converged"]
 
 
+@pytest.mark.parametrize(("oldest", "status"), [(0.1, "converged"), (0.005, "at_bound")])
+def test_selectivity_that_vanishes_at_the_oldest_ages_is_reported(oldest, status):
+    case = exact(oldest=oldest)
+    fit = ISVPA(terminal_effort=case.terminal_effort).fit(stock_of(case.catch))
+    assert fit.status == status
+    assert fit.reason.startswith("selectivity") == (status == "at_bound")
+
+
 def test_an_age_that_is_never_caught_is_named():
     catch = noisy(CASE.catch)
     catch[:, 0] = 0
