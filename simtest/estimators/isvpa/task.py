@@ -59,6 +59,7 @@ def run(
     estimated = {"given": 1, "constant": 2, "quadratic": 3}[settings.natural_mortality]
     free = [name for name in PARAMETERS[:estimated] if name not in fixed]
     rough = any(loss in MEDIAN_LOSSES for loss in (settings.loss, *(use.loss for use in tuned.uses.values())))
+    scanning, polishing = _tolerances(len(free), rough)
     task = Task(
         model=_model(settings, stocks),
         true_ages=true_ages(stocks),
@@ -66,8 +67,8 @@ def run(
         m_shape=_mortality_shape(settings, stocks),
         catch_term_weight=float(settings.catch_term_weight),
         plans=_plans(free, rough, bool(tuned.uses), _levels(settings, stocks, tuned)),
-        rough=Limits(1e-4 if rough else 5e-3),
-        fine=Limits(1e-8),
+        rough=Limits(scanning),
+        fine=Limits(polishing),
         final=Limits(1e-10),
     )
     bounds = _bounds(settings, stocks, fixed)
@@ -136,6 +137,13 @@ def _levels(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple
     return float(total[0]), float(total[1])
 
 
+def _tolerances(searched: int, rough: bool) -> tuple[float, float]:
+    """Of the inner iteration, while scanning and while polishing. Nested searches take longer steps."""
+    if rough:
+        return 1e-4, 1e-8
+    return (5e-3, 1e-8) if searched < 2 else (2e-2, 1e-7)
+
+
 def _plans(
     free: list[str], rough: bool, indexed: bool, levels: tuple[float, float]
 ) -> tuple[Plan, Plan, Plan]:
@@ -144,7 +152,8 @@ def _plans(
             return Plan(1, 0, 0.0, True, *levels)
         if rough:
             return Plan(*(_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)], 3e-4, False, *levels)
-        return Plan(*(_SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M), 3e-4, True, *levels)
+        points = _SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M
+        return Plan(*points, 3e-4 if len(free) == 1 else 1e-3, True, *levels)
 
     return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])
 

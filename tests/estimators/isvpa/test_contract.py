@@ -109,7 +109,7 @@ def test_a_year_that_no_catch_determines_is_reported():
 
 @pytest.mark.parametrize(("oldest", "status"), [(0.1, "converged"), (0.005, "at_bound")])
 def test_selectivity_that_vanishes_at_the_oldest_ages_is_reported(oldest, status):
-    case = exact(oldest=oldest)
+    case = exact(swing=0.3, oldest=oldest)
     fit = ISVPA(terminal_effort=case.terminal_effort).fit(stock_of(case.catch))
     assert fit.status == status
     assert fit.reason.startswith("selectivity") == (status == "at_bound")
