@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from simtest.numerics.ziggurat import fill_normal
+
 BLOCK = 64  # replicates that share a generator: making one costs as much as a fit
 
 
@@ -36,8 +38,12 @@ class Streams:
         end = self.first + self.count
         for start in range(self.first - self.first % BLOCK, end, BLOCK):
             key = hashlib.sha256(f"{self.seed} {start} {distribution} {source}".encode()).digest()
-            generator = np.random.Generator(np.random.SFC64(np.frombuffer(key, "<u4")))
-            block = getattr(generator, distribution)((rows, BLOCK, columns)).swapaxes(0, 1)
+            bits = np.random.SFC64(np.frombuffer(key, "<u4"))
             low, high = max(start, self.first), min(start + BLOCK, end)
-            draws[low - self.first : high - self.first] = block[low - start : high - start]
+            kept = draws[low - self.first : high - self.first]
+            if distribution == "standard_normal":
+                fill_normal(bits, BLOCK, int(low - start), kept)
+            else:
+                block = np.random.Generator(bits).random((rows, BLOCK, columns))
+                kept[:] = block.swapaxes(0, 1)[low - start : high - start]
         return draws.reshape(self.count, *shape)

@@ -81,7 +81,7 @@ def test_a_cohort_that_nothing_estimates_is_missing_or_flagged(stock):
     fit = XSA().fit(with_catch(older, -1, 0, 0.0))
     assert fit.status == "converged"
     assert np.isnan(fit.summary["recruits"].iloc[-1])
-    assert fit.numbers.isna().sum(axis=None) == 1
+    assert fit.numbers.isna().to_numpy().sum() == 1
 
     fit = XSA(f_shrinkage_years=0, plateau_age=3).fit(older)
     assert fit.status == "at_bound"
