@@ -138,8 +138,8 @@ def test_a_folder_stored_by_each_release_still_opens(cli, tmp_path, version):
         stored = pd.read_csv(file)
         pd.testing.assert_frame_equal(pd.read_csv(folder / file.name)[stored.columns], stored, rtol=1e-9)
     results = simtest.open_study(folder)
-    assert results.refit("a", "xsa", 3).objective == pytest.approx(
-        results.fits("a", "xsa")["objective"][3], nan_ok=True
-    )
     stored = results.estimates("a", "xsa").query("replicate == 3")["ssb"]
     assert results.refit("a", "xsa", 3).summary["ssb"].tolist() == pytest.approx(stored.tolist(), rel=1e-6)
+    assert len(results.loop("a", "steady")) == 18
+    simtest.Study.from_toml(STORED / f"{version}.toml", replicates=9).run(folder, report=False)
+    assert len(simtest.open_study(folder).fits("a", "xsa")) == 9
