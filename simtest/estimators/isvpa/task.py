@@ -152,8 +152,8 @@ def _plans(
             return Plan(1, 0, 0.0, True, *levels)
         if rough:
             return Plan(*(_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)], 3e-4, False, *levels)
-        points = _SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M
-        return Plan(*points, 3e-4 if len(free) == 1 else 1e-3, True, *levels)
+        scan, splits = _SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M
+        return Plan(scan, splits, 3e-4 if len(free) == 1 else 1e-3, True, *levels)
 
     return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])
 
