@@ -151,7 +151,8 @@ def _plans(
         if name not in free:
             return Plan(1, 0, 0.0, True, *levels)
         if rough:
-            return Plan(*(_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)], 3e-4, False, *levels)
+            scan, splits = (_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)]
+            return Plan(scan, splits, 3e-4, False, *levels)
         scan, splits = _SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M
         return Plan(scan, splits, 3e-4 if len(free) == 1 else 1e-3, True, *levels)
 
