@@ -1,5 +1,5 @@
 """`python -m simtest` is the `simtest` command."""
 
-from simtest.cli.main import main
+from simtest.cli.main import run_as_program
 
-main()
+run_as_program()

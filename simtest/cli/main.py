@@ -1,5 +1,6 @@
 """The `simtest` command."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -54,3 +55,14 @@ def main(arguments: list[str] | None = None) -> None:
 
         print(f"simtest: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
+
+
+def run_as_program() -> None:
+    """`main`, in a process of its own."""
+    # Libraries make a million lasting objects as they load. Scanning them again and again, and once more
+    # on the way out, would take a quarter of a small run.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -18,9 +18,12 @@ def cpu_seconds(work):
 
 @pytest.fixture
 def yardstick():
-    """A function that gives the seconds of one `isvpa_plain` fit to DS2, with M given or (None) estimated."""
+    """A function that gives the seconds of one `isvpa_plain` fit to DS2, with M given or (None) estimated.
+
+    These are the 100 data sets of `isvpa_plain.seconds_per_fit`, timed by the CPU's clock.
+    """
     rng, exact = np.random.default_rng(0), isvpa_plain.ds0()[1]
-    catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(40)]
+    catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(100)]
     isvpa_plain.fit(catches[0], 0.2)
     return lambda m=0.2: cpu_seconds(lambda: [isvpa_plain.fit(catch, m) for catch in catches]) / len(catches)
 

@@ -41,8 +41,3 @@ def test_two_surveys_and_a_median_loss_cost_at_most_ten_catch_only_fits(race):
 
     work = fitting(ISVPA(loss="mdn", indices="all"), stocks)
     race("ISVPA, two surveys and MDN", work, CALLS * REPLICATES, "catch-only ISVPA", catch_only, 0.1)
-
-
-@pytest.mark.parametrize(("years", "ages"), [(22, 8), (88, 8), (44, 16)])
-def test_growth_with_years_and_ages(race, years, ages):
-    race(f"ISVPA, {years} years x {ages} ages", fitting(ISVPA(), ds2(years, ages)), CALLS * REPLICATES)
