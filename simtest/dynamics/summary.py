@@ -28,7 +28,8 @@ def summarise(
     )
     out = np.empty((len(QUANTITIES), max(map(len, tables)), numbers.shape[1]))
     first, last = (int(age - ages[0]) for age in fbar_ages)
-    _summarise(tuple(map(floats, tables)), first, last, out)
+    spawns_late = bool(biology.f_before_spawning.any() or biology.m_before_spawning.any())
+    _summarise(tuple(map(floats, tables)), first, last, spawns_late, out)
     return dict(zip(QUANTITIES, out, strict=True))
 
 
@@ -43,10 +44,9 @@ def _replicate(table: Floats, r: int) -> Floats:
 
 
 @kernel
-def _summarise(tables: tuple[Floats, ...], first: int, last: int, out: Floats) -> None:
+def _summarise(tables: tuple[Floats, ...], first: int, last: int, spawns_late: bool, out: Floats) -> None:
     years, ages = tables[0].shape[1:]
     biomass, spawners = np.empty(years * ages), np.empty(years * ages)
-    spawns_late = tables[5].any() or tables[6].any()
     for r in range(out.shape[1]):
         numbers, fishing, natural = (
             _replicate(tables[0], r),

@@ -17,6 +17,7 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:simtest|operating_models)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -92,6 +93,13 @@ class KernelCache(caching.FunctionCache):
     """Numba's function cache, in a folder keyed by `source_key`."""
 
     _impl_class = _Implementation
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that its compiler needs, SciPy included, which takes half a second.
+        # Compiled code needs only the runtime.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
