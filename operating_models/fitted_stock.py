@@ -103,7 +103,7 @@ class FittedStock(PlannedModel, StockSource):
 
     def _plan_around(self, truth: Truth, stocks: StockBatch, catch_noise: Noise) -> Plan:
         summary = summarise_truth(truth)
-        recruitment = self._recruitment(summary["ssb"], summary["recruits"], max(int(stocks.ages[0]), 1))
+        recruitment = self._recruitment(summary["ssb"], summary["recruits"], int(stocks.ages[0]))
         fleet = _fleet(truth, stocks, catch_noise.for_ages(stocks.ages, "catch_noise"))
         surveys = [survey_like(name, stocks, truth, self.survey_noise) for name in stocks.indices]
         effort = np.ones((1, len(stocks.years))) if stocks.effort is None else stocks.effort
@@ -134,7 +134,7 @@ class FittedStock(PlannedModel, StockSource):
         """The median curve and the deviations about it; a constant if there are too few year classes."""
         from simtest.advice.curve_fit import fit_curve
 
-        fit = fit_curve(self.recruitment_curve, ssb[:, :-lag], recruits[:, lag:])
+        fit = fit_curve(self.recruitment_curve, ssb[:, : -lag or None], recruits[:, lag:])
         a, b, c = (float(np.ravel(one)[0]) for one in (fit.curve.a, fit.curve.b, fit.curve.c))
         if self.recruitment_curve == "constant" or not np.isfinite(a * b):
             logs = np.log(recruits[recruits > 0])

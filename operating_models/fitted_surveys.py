@@ -55,7 +55,18 @@ def survey_like(name: str, stocks: StockBatch, truth: Truth, noise: Noise | None
         first=max(first, 0),
         stop=last + 1 if last < count - 1 else None,
         lead=last >= count,
+        effort=_effort(index, stocks),
     )
+
+
+def _effort(index: IndexBatch, stocks: StockBatch) -> Floats | None:
+    """The real effort, by year from the first of the catch. That of later years is not known."""
+    if index.effort is None:
+        return None
+    years = stocks.years[0] + np.arange(len(stocks.years) + 2)
+    effort = np.full(len(years), np.nan)
+    effort[:-1][np.isin(years[:-1], index.years)] = index.effort[0, np.isin(index.years, years[:-1])]
+    return effort
 
 
 def _on_the_stocks_grid(index: IndexBatch, stocks: StockBatch) -> tuple[slice, Floats]:

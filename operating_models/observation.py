@@ -102,6 +102,8 @@ class Observer:
             index = IndexBatch(years[rows], self._columns(one), values, one.timing, one.kind)
             if one.kind != "numbers" and len(covered := plan.ages[one.ages]) < len(plan.ages):
                 index = replace(index, covered_ages=(int(covered[0]), int(covered[-1])))
+            if one.effort is not None:
+                index = replace(index, effort=in_years(one.effort, rows)[None])
             indices[one.name] = index
         leads = any(one.lead for one in plan.surveys)
         return StockBatch(

@@ -56,6 +56,7 @@ class SurveyPlan:
     first: int
     stop: int | None  # the year after its last; None if it goes on
     lead: bool  # whether it has a value for the year after the last catch
+    effort: Floats | None = None  # (years,): what a real fleet reported
 
 
 @dataclass(frozen=True, eq=False)

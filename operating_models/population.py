@@ -65,7 +65,7 @@ class Population:
         last_m = self.plan.biology.natural_mortality[:, self.year - 1 : self.year]
         # A fitted history may lack a cohort, which then leaves no survivors.
         numbers, f = np.nan_to_num([history.numbers[:, -1:], history.fishing_mortality[:, -1:]])
-        self._grow_older(numbers, f + last_m)
+        self._grow_older(numbers, f, last_m)
         return history
 
     def planned_f(self) -> Floats:
@@ -89,7 +89,7 @@ class Population:
             per_rate = ratio(catch, total)
             by_fleet = [per_rate * rate for rate in rates]
         self._spawners.append(spawning_biomass(numbers, f, biology))
-        self._grow_older(numbers, f + biology.natural_mortality)
+        self._grow_older(numbers, f, biology.natural_mortality)
         return Record(numbers, f, catch, self._spawners[-1], tuple(by_fleet), tuple(efforts))
 
     def _fleet_rates(self) -> list[Floats]:
@@ -100,13 +100,17 @@ class Population:
                 rates[k] = rates[k] * np.exp((power - 1) * np.log(np.maximum(depletion, 1e-9)))[..., None]
         return rates
 
-    def _grow_older(self, numbers: Floats, z: Floats) -> None:
+    def _grow_older(self, numbers: Floats, f: Floats, m: Floats) -> None:
         plan = self.plan
-        lag = plan.recruitment.lag or max(int(plan.ages[0]), 1)
-        # The parents of the earliest recruits spawned before the first year, which stands in for them.
-        expected = plan.stock_recruit.recruits(self._spawners[max(self.year - lag, 0)])
-        self.numbers = next_numbers(numbers, z, self._recruits(expected), plan.plus_group)
         self.biology = biology_in(plan.biology, slice(self.year, self.year + 1))
+        lag = int(plan.ages[0]) if plan.recruitment.lag is None else plan.recruitment.lag
+        if lag:  # the parents of the earliest recruits spawned before the first year, which stands in
+            parents = self._spawners[max(self.year - lag, 0)]
+        else:  # this year's F and recruits are not yet known, so last year's stand in
+            survivors = next_numbers(numbers, f + m, numbers[..., 0], plan.plus_group)
+            parents = spawning_biomass(survivors, f, self.biology)
+        recruits = self._recruits(plan.stock_recruit.recruits(parents))
+        self.numbers = next_numbers(numbers, f + m, recruits, plan.plus_group)
 
     def _recruits(self, expected: Floats) -> Floats:
         year, given = self.year, self.plan.given_recruits

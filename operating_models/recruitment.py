@@ -29,8 +29,8 @@ class Recruitment(Settings):
     """The SSB that scales the curve."""
     c: Positive = 2.0
     """The power in Shepherd's curve."""
-    lag: int | None = Field(None, ge=1)
-    """Years from spawning to recruitment: by default the first age, and at least 1."""
+    lag: int | None = Field(None, ge=0)
+    """Years from spawning to recruitment: by default the first age."""
     series: tuple[Positive, ...] = ()
     """The exact recruits of the first years. Any later years follow the curve."""
     sd: float = Field(0.5, ge=0, le=LARGEST_SD)

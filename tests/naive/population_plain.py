@@ -25,5 +25,7 @@ def project(start, recruit, fleet_rates, m, weight, maturity, plus_group, lag, p
             if y + 1 < years and (a + 1 < ages or plus_group):
                 numbers[y + 1, min(a + 1, ages - 1)] += left
         if y + 1 < years:
-            numbers[y + 1, 0] = recruit(y + 1, ssb[max(y + 1 - lag, 0)])
+            numbers[y + 1, 0] = numbers[y, 0]
+            same_year = sum(numbers[y + 1] * weight[y + 1] * maturity[y + 1])
+            numbers[y + 1, 0] = recruit(y + 1, ssb[max(y + 1 - lag, 0)] if lag else same_year)
     return numbers, catches

@@ -164,3 +164,22 @@ def test_real_stocks_keep_their_zeros_gaps_and_lead(shared, place, last_age):
     assert np.sign(drawn.catch).equals(np.sign(real.catch))
     for name, index in real.indices.items():
         assert np.sign(drawn.indices[name].values).equals(np.sign(index.values))
+
+
+def test_a_fleet_keeps_its_effort(tmp_path):
+    stock = AgeStructured(fleets={"trawl": {"index": True}}).simulate(Streams(1)).stocks.stock()
+    model = FittedStock(path=simtest.write_stock(stock, tmp_path), years=(5, 30))
+    world = model.start(Streams(1), 2)
+    for _ in range(2):
+        world.advance(fbar=np.array([0.2]))
+    effort = world.simulation().stocks.stock().indices["trawl"].effort
+    assert_allclose(effort, stock.indices["trawl"].effort.reindex(range(5, 33)))
+
+
+@pytest.mark.parametrize("first_age", [0, 1, 2])
+def test_the_true_curve_is_the_one_that_advice_fits(first_age, tmp_path):
+    stock = AgeStructured(first_age=first_age).simulate(Streams(1)).stocks.stock()
+    model = FittedStock(path=simtest.write_stock(stock, tmp_path), recruitment_curve="ricker")
+    fitted = simtest.advise(simtest.XSA().fit(stock)).curves.set_index("curve").loc["ricker"]
+    curve = model.start(Streams(1), 1).outlook().stock_recruit
+    assert_allclose([curve.a, curve.b], [fitted.a * np.exp(fitted.sigma**2 / 2), fitted.b], rtol=1e-6)

@@ -56,7 +56,7 @@ def test_it_equals_the_plain_model_with_everything_by_age_and_year(layout, seed)
         fleets={f"fleet {k}": {"selectivity": rate, "effort": 1.0} for k, rate in enumerate(rates)},
     )
     pulse = layout["catch_timing"] if layout["fishing"] == "pulse" else None
-    lag = max(layout["first_age"], 1)
+    lag = layout["first_age"]
     numbers, catches = project(
         start,
         lambda y, s: 5 * s * np.exp(-s / 40),
