@@ -20,6 +20,7 @@ from simtest.advice.starts import Starts, bootstrap_starts
 from simtest.advice.tables import (
     MEANINGS,
     catch_options,
+    catch_warnings,
     curve_table,
     fit_warnings,
     percentiles,
@@ -235,7 +236,13 @@ class Advice:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the advice must be told."""
-        return (*fit_warnings(self.fit), *self._curve_notes, *recruitment_warnings(self._estimates))
+        headline = catch_warnings(self.fit, self.catch_options, self.reference_point("Blim"))
+        return (
+            *fit_warnings(self.fit),
+            *headline,
+            *self._curve_notes,
+            *recruitment_warnings(self._estimates),
+        )
 
     @cached_property
     def _starts(self) -> Starts:

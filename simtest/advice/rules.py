@@ -12,7 +12,7 @@ from simtest.advice.estimates import mean_present
 from simtest.advice.fishery import row_sums
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import BiomassLevel, CatchLevel, FishingLevel, level_value, split_level
-from simtest.data.batch import Floats, StockBatch
+from simtest.data.batch import Floats, IndexBatch, StockBatch
 from simtest.errors import DataError, InputError, unknown
 from simtest.settings import Settings
 
@@ -157,7 +157,7 @@ class IndexRule(HarvestRule):
     name = "index"
 
     index: str | None = None
-    """By default, the first. Numbers at age are turned into biomass with the stock weights."""
+    """By default, the first that covers the years compared. Numbers at age are turned into biomass."""
     recent_years: Years = 2
     earlier_years: Years = 3
     gain: NotNegative = 1.0
@@ -171,17 +171,24 @@ class IndexRule(HarvestRule):
         quota = situation.previous_quota * self.multiplier * trend**self.gain
         return Advised(np.where(np.isnan(trend), np.nan, quota), _NO_FBAR)
 
-    def _biomass(self, stocks: StockBatch) -> Floats:
-        """The index in the years that the rule compares. A year that lacks one of its ages is missing."""
+    def _chosen(self, stocks: StockBatch) -> IndexBatch:
         if not stocks.indices:
             raise DataError("the index rule needs an index of abundance. Give the model a survey.")
         if self.index is not None and self.index not in stocks.indices:
             raise DataError(unknown("index", self.index, stocks.indices))
-        name = self.index or next(iter(stocks.indices))
-        index, span = stocks.indices[name], self.recent_years + self.earlier_years
+        span = self.recent_years + self.earlier_years
+        for name in stocks.indices if self.index is None else [self.index]:
+            index = stocks.indices[name]
+            last = max(index.years[-1], stocks.years[-1])
+            if index.years[0] <= last - span + 1 and index.years[-1] > last - self.recent_years:
+                return index
+        wanted = "an index" if self.index is None else repr(self.index)
+        raise DataError(f"the index rule needs {wanted} to cover the {span} years up to {last}.")
+
+    def _biomass(self, stocks: StockBatch) -> Floats:
+        """The index in the years that the rule compares. A year that lacks one of its ages is missing."""
+        index, span = self._chosen(stocks), self.recent_years + self.earlier_years
         last = max(index.years[-1], stocks.years[-1])
-        if index.years[0] > last - span + 1 or index.years[-1] <= last - self.recent_years:
-            raise DataError(f"the index rule needs {name!r} to cover the {span} years up to {last}.")
         kept = index.years > last - span
         values = index.values[:, kept]
         if index.kind == "numbers":

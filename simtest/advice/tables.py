@@ -35,6 +35,7 @@ MEANINGS = {
     "Bpa": "Blim, plus a margin for assessment error",
 }
 _MULTIPLIERS = np.arange(9) / 4
+_LEAP = 2.0  # advice of more than this times the last catch gets a warning
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
@@ -121,6 +122,28 @@ def fit_warnings(fit: Fit) -> Iterator[str]:
         yield f"Ages {spans(lost.index[lost])} have no final estimate, and are given mean recruitment."
     if (fit.stock.stock_weight == 1).all(axis=None):
         yield "The stock has no weights, so catch and SSB are numbers of fish."
+
+
+def catch_warnings(fit: Fit, options: pd.DataFrame, blim: float) -> Iterator[str]:
+    """Why the ICES rule's catch should not be taken as it stands."""
+    options, last = options.set_index("basis"), int(fit.stock.years[-1])
+    if "ICES rule" not in options.index:
+        return
+    advised, rebuilding = options.loc["ICES rule"], f"SSB {last + 3} at Blim"
+    if options.loc["0 x status quo", "ssb_next"] < blim:
+        yield f"Even with no catch, SSB in {last + 3} stays below Blim. ICES would then advise no catch."
+    elif advised["ssb_next"] < blim and rebuilding in options.index:
+        catch = options.loc[rebuilding, "catch"]
+        yield (
+            f"The ICES rule leaves SSB in {last + 3} below Blim. A catch of "
+            f"{catch:{',.0f' if catch >= 1e3 else '.4g'}} would leave it at Blim."
+        )
+    caught = (fit.stock.catch * fit.stock.catch_weight).loc[last].sum()
+    if advised["catch"] > _LEAP * caught > 0:
+        yield (
+            f"The ICES rule's catch is {advised['catch'] / caught:.1f} times the catch of {last}. That rests "
+            "on a low estimate of the last year's F: compare it with another method's."
+        )
 
 
 def recruitment_warnings(estimates: Estimates) -> Iterator[str]:

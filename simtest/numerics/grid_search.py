@@ -30,7 +30,7 @@ def first_root(function: Function, grid: Array, tolerance: float = 1e-7) -> Foun
     """The first point at which a function stops being positive."""
     values = function(grid)
     grid, crossed = np.broadcast_to(grid, values.shape), values <= 0
-    below, above = crossed[:, 0], (values > 0).all(axis=1)
+    below, above = crossed[:, 0], np.asarray((values > 0).all(axis=1))
     after = np.where(above, values.shape[1] - 1, crossed.argmax(axis=1))[:, None]
     ends = np.hstack([np.maximum(after - 1, 0), after])
     x = _refine(function, np.take_along_axis(grid, ends, 1), np.take_along_axis(values, ends, 1), tolerance)

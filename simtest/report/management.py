@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.performance.summary import StudySummary
 from simtest.report.study_tables import Titled, with_error
-from simtest.report.terminal import cell_text, print_table
+from simtest.report.terminal import cell_text, print_table, say
 
 if TYPE_CHECKING:
     from simtest.report.page import Page
@@ -42,6 +42,7 @@ _EXPLANATION = (
     "Fmsy. Blim is the SSB to stay above: ICES calls a procedure precautionary if risk 3 is at most 5%. A "
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
+_MANY_FALLBACKS = 0.1
 _PAIR = ["scenario", "procedure"]
 
 
@@ -49,6 +50,8 @@ def print_tables(summary: StudySummary) -> None:
     """Print how each procedure did."""
     for title, table in _tables(summary):
         print_table(table, title)
+    if notes := list(_notes(summary)):
+        say("\n" + "\n".join(f"Note: {note}" for note in notes))
 
 
 def add_sections(page: "Page", summary: StudySummary) -> None:
@@ -57,6 +60,7 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
 
     page.heading("How did each procedure do?")
     page.text(_EXPLANATION)
+    page.notes(list(_notes(summary)))
     for title, table in _tables(summary):
         page.table(table, title)
     scenarios, procedures = figures.MOST_SCENARIOS, figures.MOST_PROCEDURES
@@ -75,6 +79,19 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
             "neither overfished nor overfishing, and red is both."
         )
         page.figure("kobe", figures.kobe(summary), caption + first)
+
+
+def _notes(summary: StudySummary) -> Iterator[str]:
+    """Where a figure does not mean what it seems to."""
+    rows = summary.management
+    for row in rows[(rows["measure"] == "fallbacks") & (rows["value"] > _MANY_FALLBACKS)].itertuples():
+        yield (
+            f"{row.procedure} on {row.scenario} had no advice in {row.value:.0%} of its decisions, so its "
+            "figures reflect the fallback as well as the rule. Either its fits failed, or they lacked a "
+            "reference point or an index that the rule needs."
+        )
+    if len({procedure["true_blim"] for procedure in summary.procedures.values()}) > 1:
+        yield "The procedures differ in true_blim, so their risks cannot be compared."
 
 
 def _tables(summary: StudySummary) -> Iterator[Titled]:

@@ -90,6 +90,6 @@ class Manager:
 def _last_reported_catch(stocks: StockBatch) -> Floats:
     """The weight caught in the last year that has data."""
     weights = stocks.catch * stocks.biology.catch_weight
-    reported = ~np.isnan(weights).all(axis=2)
+    reported = np.asarray(~np.isnan(weights).all(axis=2))
     last = reported.shape[1] - 1 - reported[:, ::-1].argmax(axis=1)
     return row_sums(np.nan_to_num(weights[np.arange(len(weights)), last]))

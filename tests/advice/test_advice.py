@@ -46,13 +46,21 @@ def test_catch_options_come_true_in_the_operating_model():
 
 @pytest.mark.parametrize("first_age", [0, 1, 2])
 def test_a_deterministic_stock_projected_at_fmsy_settles_at_bmsy_and_msy(first_age):
-    model = AgeStructured(**EXACT, fleets=FLEETS, first_age=first_age, recruitment={"sd": 0.0})
-    advice = advise(fit_of(model), recruitment_lag=max(first_age, 1), bootstrap={"refits": 2})
+    lag = max(first_age, 1)
+    model = AgeStructured(**EXACT, fleets=FLEETS, first_age=first_age, recruitment={"sd": 0.0, "lag": lag})
+    advice = advise(fit_of(model), recruitment_lag=lag, bootstrap={"refits": 2})
     true_curve = model.start(Streams(1), 1).outlook().stock_recruit
     assert advice.reference_point("MBAL") == pytest.approx(true_curve.b, rel=1e-5)
     last = advice.medium_term("constant-f", years=250).groupby("quantity")["p50"].last()
     assert last["ssb"] == pytest.approx(advice.reference_point("Bmsy"), rel=1e-6)
     assert last["catch"] == pytest.approx(advice.reference_point("MSY"), rel=1e-6)
+
+
+def test_the_model_and_the_advice_agree_on_the_parents_of_age_0():
+    exact = EXACT | {"f_before_spawning": 0.0, "maturity": [0, 0.3, *[1] * 8]}
+    model = AgeStructured(**exact, fleets=FLEETS, first_age=0, recruitment={"sd": 0.0})
+    true_curve = model.start(Streams(1), 1).outlook().stock_recruit
+    assert advise(fit_of(model)).reference_point("MBAL") == pytest.approx(true_curve.b, rel=1e-5)
 
 
 def test_mature_recruits_with_no_lag_settle_at_bmsy_too():
@@ -119,6 +127,25 @@ def test_a_method_with_no_residuals_says_that_its_spread_is_too_narrow(fit):
     advice = advise(simtest.VPA().fit(fit.stock), bootstrap=FEW)
     assert "too narrow" in advice.medium_term_note
     assert "assumes the last year's F" in advice.notes[0]
+
+
+def test_a_rule_that_leaves_ssb_below_blim_is_flagged(fit):
+    def notes(blim):
+        return " ".join(advise(fit, blim=blim).notes)
+
+    options = advise(fit).catch_options.set_index("basis")
+    unfished = options.loc["0 x status quo", "ssb_next"]
+    assert "below Blim" not in notes(0.2 * unfished)
+    assert "Even with no catch, SSB in 33 stays below Blim" in notes(1.01 * unfished)
+    catch = advise(fit, blim=0.99 * unfished).catch_options.set_index("basis").loc["SSB 33 at Blim", "catch"]
+    assert f"leaves SSB in 33 below Blim. A catch of {catch:,.0f} would" in notes(0.99 * unfished)
+
+
+def test_a_leap_in_the_catch_is_flagged(fit):
+    assert "times the catch" not in " ".join(advise(fit).notes)
+    advice = advise(simtest.VPA(terminal_f=0.005).fit(fit.stock))
+    last = (fit.stock.catch * fit.stock.catch_weight).iloc[-1].sum()
+    assert f"{advice.catch_options['catch'][0] / last:.1f} times the catch of 30" in " ".join(advice.notes)
 
 
 def test_a_cohort_with_no_estimate_gets_mean_recruitment(fit):

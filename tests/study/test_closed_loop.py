@@ -149,6 +149,13 @@ def test_the_index_rule_follows_two_over_three():
     np.testing.assert_allclose(loop(rule="index")["quota"][:, 0], expected)
 
 
+def test_the_index_rule_passes_over_a_survey_that_has_ended():
+    model = MODEL.replace(surveys={"old": {"years": (1, 10)}, "survey": {}})
+    np.testing.assert_array_equal(loop(model, rule="index")["quota"], loop(rule="index")["quota"])
+    with pytest.raises(simtest.DataError, match="needs 'old' to cover the 5 years up to 19"):
+        loop(model, rule={"name": "index", "index": "old"})
+
+
 def test_catch_differs_from_quota_by_the_stated_error_and_overcatch():
     rule = {"name": "constant-catch", "catch": 1e5}
     result = loop(streams=Streams(1, 0, 500), rule=rule, implementation_error=0.2, overcatch=0.1)

@@ -64,3 +64,20 @@ def test_a_study_is_not_resumed_with_an_edited_rule(file, tmp_path):
     (tmp_path / "rule.py").write_text(RULE.replace("share *", "2 * share *"))
     with pytest.raises(simtest.InputError, match="code"):
         simtest.Study.from_toml(file, True, replicates=4).run(tmp_path / "out", jobs=1, report=False)
+
+
+def test_figures_that_would_mislead_are_flagged(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        """
+        replicates = 4
+        projection_years = 2
+        scenarios.flat = { model = "kizner-vasilyev", survey_noise = 0.2 }
+        procedures.no-fmsy = { estimator = "perfect-assessment", rule = "constant-f" }
+        procedures.fixed = { rule = "constant-catch", true_blim = 9 }
+        """
+    )
+    printed = cli("run", tmp_path / "study.toml", "--jobs", 1, "--out", tmp_path / "out")[1]
+    for text in (printed, (tmp_path / "out/report.html").read_text()):
+        assert "no-fmsy on flat had no advice in 100% of its decisions" in text
+        assert "fixed on flat" not in text
+        assert "differ in true_blim" in text
