@@ -1,5 +1,6 @@
 """The base of every frozen settings object."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -19,14 +20,28 @@ class Settings(BaseModel):
     )
 
     def __init__(self, /, **settings: Any) -> None:
+        settings = _without_paths(type(self), settings)
         try:
-            super().__init__(**_without_paths(type(self), settings))
+            super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(type(self), error)) from None
+        for name, given in settings.items():
+            if _switch_became_number(given, self.__dict__.get(name)):
+                raise InputError(f"{name} needs a number, not true or false.")
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some settings changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def _switch_became_number(given: Any, taken: Any) -> bool:
+    """Pydantic takes true for 1, so `noise = true` would mean a noise of 100%."""
+    if isinstance(given, bool):
+        return type(taken) in (int, float)
+    if isinstance(given, dict) and isinstance(taken, dict):
+        given, taken = list(given.values()), list(taken.values())
+    both_lists = isinstance(given, list | tuple) and isinstance(taken, list | tuple)
+    return both_lists and any(map(_switch_became_number, given, taken))
 
 
 def _without_paths(owner: type[Settings], settings: dict[str, Any]) -> dict[str, Any]:
@@ -64,12 +79,27 @@ def _explain(owner: type[BaseModel], error: ValidationError) -> str:
     deepest = max(len(problem["loc"]) for problem in forms)
     forms = [problem for problem in forms if len(problem["loc"]) == deepest]
     in_range = [problem for problem in forms if problem["type"].startswith(("greater", "less"))]
-    wanted = dict.fromkeys(problem["msg"].removeprefix("Input should be ") for problem in in_range or forms)
+    wanted = dict.fromkeys(_wanted(problem["msg"]) for problem in in_range or forms)
     got = repr(forms[0]["input"])
     got = got if len(got) <= 60 else f"{got[:57]}..."
     if not forms[0]["msg"].startswith("Input should be "):
         return f"{_place(forms[0])} = {got}: {forms[0]['msg']}."
     return f"{_place(forms[0])} = {got} is not allowed: it should be {' or '.join(wanted)}."
+
+
+def _wanted(message: str) -> str:
+    """What pydantic asks for, in the words of a study file."""
+    for pattern, words in (
+        ("^Input should be ", ""),
+        ("a valid (tuple|list)", "a list"),
+        (r"a valid dictionary( or instance of \w+)?", "a table"),
+        ("a valid string", "text"),
+        ("a valid boolean.*", "true or false"),
+        ("a valid integer.*", "a whole number"),
+        ("a valid number.*", "a number"),
+    ):
+        message = re.sub(pattern, words, message)
+    return message
 
 
 _TYPE_TAGS = {"float", "int", "str", "bool", "constrained-float", "constrained-int", "constrained-str"}
