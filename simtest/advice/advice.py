@@ -56,6 +56,11 @@ class AdviceSettings(Assumptions):
     def _consistent(self) -> Self:
         if self.intermediate_fbar is not None and self.intermediate_catch is not None:
             raise ValueError("fix the intermediate year by its Fbar or by its catch, not by both.")
+        if (self.intermediate_fbar or 0) > self.search_fbar:
+            raise ValueError(
+                f"an intermediate Fbar of {self.intermediate_fbar:g} is above search_fbar "
+                f"({self.search_fbar:g}). Give a catch as intermediate_catch, or raise search_fbar."
+            )
         if self.bootstrap.kind in ("covariance", "file"):
             raise ValueError(
                 f'a projection starts from new data, which the kind "{self.bootstrap.kind}" lacks.'

@@ -119,7 +119,7 @@ def fit_warnings(fit: Fit) -> Iterator[str]:
     if fit.estimator.untuned:
         yield "This method assumes the last year's F, and the advice follows from that assumption."
     if (lost := fit.numbers.iloc[-1].isna()).any():
-        yield f"Ages {spans(lost.index[lost])} have no final estimate, and are given mean recruitment."
+        yield f"There is no final estimate at age {spans(lost.index[lost])}, so mean recruitment stands in."
     if (fit.stock.stock_weight == 1).all(axis=None):
         yield "The stock has no weights, so catch and SSB are numbers of fish."
 

@@ -44,7 +44,7 @@ def print_advice(advice: Advice, folder: Path) -> None:
     print_table(advice.reference_points[["name", "value", "reason"]], "Reference points")
     print_table(_options(advice), f"Catch options for {advice.year}. {_intermediate(advice)}")
     say()
-    for note in advice.notes:
+    for note in (*advice.fit.stock.notes, *advice.fit.notes, *advice.notes):
         say(f"Note: {note}")
     say(_headline(advice))
     say(f"The page is {folder / 'report.html'}")

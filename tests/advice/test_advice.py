@@ -163,6 +163,7 @@ def test_a_cohort_with_no_estimate_gets_mean_recruitment(fit):
     [
         ({"intermediate_catch": 1e12}, "cannot be taken"),
         ({"intermediate_catch": 1.0, "intermediate_fbar": 0.2}, "not by both"),
+        ({"intermediate_fbar": 4e5}, "Give a catch as intermediate_catch"),
         ({"curve": "riker"}, "'ricker'"),
         ({"bootstrap": {"kind": "covariance"}}, "starts from new data"),
     ],
@@ -197,6 +198,15 @@ def test_the_command_works_on_a_stock_with_few_reference_points(cli, tmp_path):
     assert (points["value"].isna() == points["reason"].notna()).all()
     assert "flat-topped" in points.loc["Fmax", "reason"]
     assert (tmp_path / "report.html").read_text().count("<img") == 4
+
+
+def test_the_command_prints_what_was_done_to_the_data(cli, fit, tmp_path):
+    catch = fit.stock.catch.copy()
+    catch.loc[20] = np.nan
+    path = simtest.write_stock(fit.stock.replace(catch=catch), tmp_path / "stock")
+    settings = "--set", "fill_catch=interpolate", "--assume", "bootstrap.refits=2"
+    printed = cli("advise", path, "--method", "adapt", *settings, "--out", tmp_path / "out")[1]
+    assert "10 missing catches in 20 were interpolated" in printed
 
 
 def test_advice_for_north_sea_cod_is_sensible(cli, shared, tmp_path):
