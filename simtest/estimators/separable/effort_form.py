@@ -73,7 +73,8 @@ def _plus_group_forward(model: Model, work: Work) -> Vec:
         f = baranov_f_from_numbers(numbers, tables.catch[year, plus], m, 10.0 * model.max_f)
         tables.numbers[year, plus], tables.f[year, plus] = numbers, f
         per_fish = 1.0 / (numbers * f * (survivors_per_catch(f, m, False)[1] + 1.0))
-        per_fish = where(f < 10.0 * model.max_f, per_fish, 0.0)
+        # A plus group that cannot cover its catch is no solution, and the search steps back from it.
+        squares = where(f < 10.0 * model.max_f, squares, np.inf)
         by_oldest = (joined * joined_slope + stayed * stayed_slope * by_oldest) * per_fish
         by_plus = stayed * stayed_slope * by_plus * per_fish
         row[model.oldest], row[plus] = by_oldest, by_plus - 1.0

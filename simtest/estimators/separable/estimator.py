@@ -19,6 +19,9 @@ from simtest.numerics.jit import floats
 
 _FORMS = {"pope-shepherd": POPE_SHEPHERD, "log-catch": LOG_CATCH, "effort": EFFORT}
 _NAME = "Separable VPA"
+_START_F = 0.6
+# A plus group that runs forward from too high an F cannot cover its catches, so that search starts low.
+_LOW_START_F = 0.002
 
 
 class SeparableVPA(SeparableSettings):
@@ -99,6 +102,7 @@ class SeparableVPA(SeparableSettings):
         first_age = 0 if self.first_age is None else int(np.sum(stocks.ages < self.first_age))
         middle = (first_age + oldest) // 2
         plus = self.plus_selectivity or ("estimated" if self.form == "effort" else "oldest")
+        fits_plus = bool(stocks.plus_group) and plus != "oldest"
         assumed = self.untuned and self.terminal_f is None
         return Model(
             form=_FORMS[self.form],
@@ -106,9 +110,10 @@ class SeparableVPA(SeparableSettings):
             first_age=first_age,
             reference_age=middle if self.reference_age is None else self.reference_age - int(stocks.ages[0]),
             oldest=oldest,
-            fits_plus=bool(stocks.plus_group) and plus != "oldest",
+            fits_plus=fits_plus,
             terminal_f_years=min(self.terminal_f_years, years - 1 - first_year) * assumed,
             as_flassess=self.stopping == "flassess",
+            start_f=_LOW_START_F if self.form == "effort" and fits_plus else _START_F,
             min_f=self.min_f,
             max_f=self.max_f,
             max_iterations=self.max_iterations,

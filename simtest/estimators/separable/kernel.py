@@ -63,7 +63,6 @@ OUTCOMES = (
     Outcome("not_converged", "the search had not settled after max_iterations, or found no way down"),
     Outcome("failed", "a catch or an effort that is needed is missing, or the numbers are not finite"),
 )
-_FIRST_F = 0.6
 _FLASSESS_UPDATES, _FLASSESS_FALL = 200, 1e-20
 _CONSTRAINT_MET, _MOST_ROUNDS = 1e-6, 100
 _ROOT = 1e-12  # Pope & Shepherd's sums count as zero if their squares add up to less
@@ -147,9 +146,9 @@ def _prepare(model: Model, work: Work) -> None:
             work.log_catch[year, age] = where(catch > 0.0, log(catch), np.nan)
             add_slope(work.fished, years, year, age, where(catch == 0.0, 0.0, 1.0))
     # FLAssess's start: the terminal F in every year, and the reference age's selectivity at every age.
-    first_f = splat(_FIRST_F) if model.terminal_f_years else work.effects[years - 1]
+    first_f = splat(model.start_f) if model.terminal_f_years else work.effects[years - 1]
     reference = work.effects[years + model.reference_age]
-    first_s = where(isnan(reference), _FIRST_F if model.form == EFFORT else 1.0, reference)
+    first_s = where(isnan(reference), model.start_f if model.form == EFFORT else 1.0, reference)
     for i in range(years + ages):
         held = work.effects[i]
         work.fished[i] = where((work.fished[i] > 0.0) | isfinite(held), 1.0, 0.0)

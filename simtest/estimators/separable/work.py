@@ -27,6 +27,7 @@ class Model(NamedTuple):
     fits_plus: bool  # whether the plus group has its own selectivity and residuals
     terminal_f_years: int  # the last year's f is the mean of so many before it; 0 if it is given
     as_flassess: bool
+    start_f: float  # where the search starts, unless a terminal F is given
     min_f: float
     max_f: float
     max_iterations: int

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import least_squares
 
-from simtest import DataError, Index, InputError, SeparableVPA, read_stock
+from simtest import DataError, Index, InputError, SeparableVPA, Stock, read_stock
 from simtest.data.batch import StockBatch
 from simtest.estimators.fit_batch import Request
 from tests.naive import flr
@@ -51,6 +51,20 @@ def test_recovers_the_truth_from_exact_data(first_age, plus_group, settings):
     if settings.get("form") != "effort":
         settings = settings | {"terminal_f": f[-1, -1], "reference_age": first_age + 2}
     fit = SeparableVPA(**settings).fit(stock)
+    assert fit.status == "converged"
+    np.testing.assert_allclose([fit.numbers, fit.fishing_mortality], [n, f], rtol=1e-7)
+
+
+@pytest.mark.parametrize("level", [0.02, 0.1, 0.3, 1.2])
+def test_the_effort_form_recovers_a_plus_group_at_any_level_of_fishing(level):
+    effort = pd.Series(1 + 0.6 * np.sin(np.arange(20) / 3), range(1990, 2010))
+    f = level * np.outer(effort, [0.2, 0.6, 1, 1, 1, 0.9])
+    n = np.tile(1000 * np.exp(-0.4 * np.arange(6)), (20, 1))
+    for year in range(19):
+        survivors = n[year] * np.exp(-f[year] - 0.2)
+        n[year + 1, 1:] = *survivors[:-2], survivors[-2:].sum()
+    catch = pd.DataFrame(n * caught_share(f, 0.2, False), effort.index, range(1, 7))
+    fit = SeparableVPA(form="effort").fit(Stock(catch, natural_mortality=0.2, plus_group=True, effort=effort))
     assert fit.status == "converged"
     np.testing.assert_allclose([fit.numbers, fit.fishing_mortality], [n, f], rtol=1e-7)
 
