@@ -1,7 +1,8 @@
 """Estimators that also take their settings under an established program's names."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from types import NoneType
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 
@@ -44,8 +45,9 @@ class WithPeerNames(Estimator):
             given_as[name] = key
             if key not in cls.peer_names:
                 ours[name] = value
-            elif value is None:  # in R, not set
-                ours[name] = cls.model_fields[name].default
+            elif value is None:  # in R, not set: our None if the setting has one, and otherwise its default
+                field = cls.model_fields[name]
+                ours[name] = None if NoneType in get_args(field.annotation) else field.default
             else:
                 ours[name] = cls._peer_value(key, value)
         return ours

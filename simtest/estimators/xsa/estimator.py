@@ -180,8 +180,9 @@ def _require_estimates(stocks: StockBatch, seen: Observations, model: Model) -> 
     ):
         raise DataError(
             f"nothing estimates the survivors of year class {spans(born)}, so Baranov's equation has no "
-            'solution. Use catch_equation = "pope", or turn on f_shrinkage and pool the ages that have zero '
-            "catches (--last-age)."
+            "solution. Turn on f_shrinkage and pool the ages that have zero catches (--last-age), or let an "
+            "index cover these cohorts within taper_range (tsrange). "
+            'With catch_equation = "pope" they are given no survivors, as in FLXSA.'
         )
 
 

@@ -180,14 +180,18 @@ def _judge(model: Model, control: Control, work: Work, progress: Progress, earli
 
 @formula
 def _f_vanished(model: Model, control: Control, work: Work, ended: Mask) -> Mask:
-    """The lanes whose last F is below `min_f` at every age, though there was a catch.
+    """The lanes whose F is below `min_f` at every age, in the last year that has a catch.
 
     A nearly closed fishery has such an F too, so a lane is stopped for it only if its oldest cohort has
     grown so large that no catch at that age would give a higher one.
     """
     last, highest, largest = len(work.cells.f) - 1, splat(0.0), splat(-np.inf)
-    for age in range(model.oldest + 1):
-        highest = maximum(highest, work.cells.f[last, age])
+    for year in range(last, model.first_year - 1, -1):
+        closed = highest == 0.0
+        if not any_lane(closed):
+            break
+        for age in range(model.oldest + 1):
+            highest = where(closed, maximum(highest, work.cells.f[year, age]), highest)
     for k in range(last + 1):
         largest = maximum(largest, work.cohorts.start[k])
     swollen = work.cohorts.log_survivors[last] + np.log(control.min_f) > largest

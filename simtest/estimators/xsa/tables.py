@@ -126,6 +126,6 @@ def _cohort_notes(stocks: StockBatch, model: Model, results: Results) -> list[st
     if 0 < results.f[0, -1].max() < _LOW_F * stocks.biology.natural_mortality[0, -1].min():
         notes.append(
             "The last year's F is far below M at every age, so the catches say little about the size of "
-            "the stock. Check how much the result depends on plateau_age and on the shrinkage."
+            "the stock. Check how much the result depends on taper_range, plateau_age and the shrinkage."
         )
     return notes

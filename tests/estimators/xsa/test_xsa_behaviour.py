@@ -27,6 +27,7 @@ def test_flxsas_names_are_other_words_for_ours():
     assert XSA(**table) == ours
     assert XSA(fse=1.5).replace(fse=2.0).f_shrinkage_se == 2
     assert XSA(fse=1.5).replace(fse=None).f_shrinkage_se == 0.5
+    assert XSA(tsrange=None) == XSA(taper_range=None) != XSA()
 
 
 @pytest.mark.parametrize(
@@ -52,7 +53,7 @@ def test_refusals_name_the_remedy(stock):
         XSA(taper_range=1).fit(stock)
     with pytest.raises(DataError, match=r"last_power_age \(rage\) below 3"):
         XSA(rage=3, qage=3).fit(stock)
-    with pytest.raises(DataError, match=r'year class 1996-1997.*"pope"'):
+    with pytest.raises(DataError, match=r'year class 1996-1997.*taper_range.*"pope"'):
         XSA(vpa=True, fse=0, tsrange=10).fit(stock)
 
 
@@ -113,6 +114,14 @@ def test_a_closed_fishery_is_not_mistaken_for_a_runaway(last_f):
     stock = with_catch(stock.select(indices="winter"), -1, slice(None), last_f * n[-1])
     fit = XSA(vpa=True, fse=0, qage=3).fit(stock)
     np.testing.assert_allclose(fit.numbers.iloc[:, :-1], n[:, :-1], rtol=1e-6)
+
+
+def test_a_runaway_is_seen_when_the_last_year_is_closed(stock):
+    winter = stock.indices["winter"].values
+    rising = Index(winter.mul(np.exp(np.arange(len(winter))), axis=0))
+    closed = with_catch(stock.replace(indices={"winter": rising}), -1, slice(None), 0.0)
+    fit = XSA(f_shrinkage_se=10).fit(closed)
+    assert (fit.status, fit.reason) == ("at_bound", "F in the last year ran to zero (below min_f)")
 
 
 def test_a_replicate_with_no_index_fails_alone(stock):
