@@ -7,7 +7,7 @@ demo: .venv/.core
 	$(BIN)/simtest run kizner-vasilyev --out out/demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
