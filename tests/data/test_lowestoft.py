@@ -145,6 +145,11 @@ NOTED = {
     "14, 18 long and unequal rows": (edit("survey.dat", "6.5 2", "6.5 2 9 9"), "Autumn survey.* up to 5"),
     "15 the year last": (rows_of("cn.dat", lambda year, row: f"{row} {year}"), "only the first 3"),
     "the year first": (rows_of("cn.dat", lambda year, row: f"{year} {row}"), "first column holds the years"),
+    "the ages first": (edit("cn.dat", "1200.5", "1 2 3\n1200.5"), "first row holds the ages"),
+    "a fleet's years first": (
+        edit("survey.dat", "1 5.25 3\n1 NA NA\n1 6.5", "2003 1 5.25 3\n2004 1 NA NA\n2005 1 6.5"),
+        "survey.dat: the first column holds the years",
+    ),
     "a fleet's row too many": (edit("survey.dat", "6.5 2\n", "6.5 2\n1 2 2\n"), "line 10 on lie outside"),
     "19 a short file that is not needed": (
         {"fo.dat": data_file(9, 5, "0.3"), "index.txt": index_file(*CLASSIC, "fo.dat", "*", "survey.dat")},
@@ -284,6 +289,11 @@ def test_48_biology_is_aligned_by_label_and_keeps_a_later_year(read):
     rows = "\n".join(f"9 {year} {year}.5 7" for year in range(2000, 2006))
     weights = read({"sw.dat": data_file(4, 1, rows, "2000 2005", "0 3")}).stock_weight
     assert weights[2].to_dict() == {year: year + 0.5 for year in range(2001, 2006)}
+
+
+def test_between_semicolons_a_comma_is_the_decimal_mark(read):
+    weights = data_file(4, 2, "1,125 2,250 3,500").replace(" ", ";")
+    assert read({"sw.dat": weights}).stock_weight.iloc[0].tolist() == [1.125, 2.25, 3.5]
 
 
 def test_a_yearly_mortality_holds_at_all_ages(read):

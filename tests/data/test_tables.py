@@ -69,6 +69,8 @@ SAVINGS = {
     "empty columns": each_line(lambda line: f",{line},,"),
     "a footnote": lambda text: f"{text}\nSource: ICES, 2012\n",
     "totals": lambda text: f"{text}Total,9,9,9,9\n",
+    "lines of facts": lambda text: f"Stock,cod\nFirst year,2001\nVersion,2\n{text}",
+    "means": lambda text: f"{text}Mean 2001-2004,9,9,9,9\nGrand Total,9,9,9,9\n",
     "a column of remarks": each_line(lambda line: f"{line},remark"),
 }
 
@@ -100,8 +102,15 @@ def test_every_saving_of_every_layout_gives_the_same_table(table, layout):
         STOCK.catch.iloc[::-1, ::-1].to_csv(),
         STOCK.catch.assign(Total=1).to_csv(),
         LONG.assign(unit="unique", iter=1).rename(columns={"value": "data"}).to_csv(),
+        WIDE.replace("year,1,2,3", "Year,Age-1,Age-2,Age-3+"),
+        WIDE.replace("year,1,2,3", "Year,1-group,2 yr,>=3"),
+        WIDE.replace("2004", "2004*") + "* preliminary\n",
+        WIDE.replace("\n2002", ",revised\n2002"),
+        f"Ages,1,3\n{WIDE}",
+        STOCK.catch.rename_axis(columns=None).reset_index().melt("year").to_csv(index=False),
+        STOCK.catch.assign(**{"Grand Total": 1}).to_csv(),
     ],
-    ids=range(13),
+    ids=range(20),
 )
 def test_labels_as_other_programs_write_them(table, text):
     pd.testing.assert_frame_equal(table(text), STOCK.catch, check_exact=True)
@@ -130,6 +139,7 @@ def test_orientation_comes_from_the_labels_and_not_the_shape(table):
         (WIDE.replace("year,1,2,3", "year,1,2,2"), "age 2 is given twice"),
         (WIDE.replace("year,1,2,3", "year,1,two,3"), "line 1: the heading 'two' is no year or age"),
         (",,2002\n1,5,6\n2,7,8\n", "the heading '' is no year or age"),
+        ("year,1,2,note\n2001,1,5,6,ok\n2002,1,5,ok\n2003,1,5,ok\n", "line 2: expected 4 cells"),
         ("year,age,a,b\n2001,1,5,6\n", "several columns hold values"),
         ("year,age,value\n", "no headings"),
         ("", "no headings"),
@@ -177,6 +187,22 @@ FOLDERS = {
         )
     )
     | {"indices.csv": LONG_SURVEY},
+    "names in words": dict(
+        zip(
+            [f"{name}.csv" for name in ("cn", "Weight at age in the catch", "mean_wt_stock", "M", "ogive")],
+            TABLES.values(),
+            strict=False,
+        )
+    )
+    | dict(list(TABLES.items())[5:]),
+    "names after the stock's": dict(
+        zip(
+            [f"cod_{name}.csv" for name in ("canum", "weca", "west", "M", "mat")],
+            TABLES.values(),
+            strict=False,
+        )
+    )
+    | dict(list(TABLES.items())[5:]),
     "one long table": {"stock.csv": whole_stock().to_csv(index=False)} | SURVEY_ONLY,
     "a column of quantities": SURVEY_ONLY
     | {"all.csv": whole_stock().melt(["year", "age"], var_name="quantity").to_csv(index=False)},
@@ -247,6 +273,32 @@ def test_indices_of_several_kinds(tmp_path):
     assert_same(stock.indices["Eggs"], Index(pd.Series({2001: 5, 2002: 7}), 0.25))
     assert (stock.indices["Larvae"].kind, stock.indices["Larvae"].ages) == ("biomass", (2, 3))
     assert re.findall(r"'(\w+)' has no timing", " ".join(stock.notes)) == ["trawl"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,2001,2002\neffort,10,4\n1,50,8\n",
+        "year,age,value,Fishing effort (h)\n2001,1,50,10\n2002,1,8,4\n",
+        "year,age,CPUE,effort\n2001,1,5,10\n2002,1,2,4\n",
+        "year,age,catch,effort,cpue\n2001,1,50,10,5\n2002,1,8,4,2\n",
+    ],
+)
+def test_an_index_is_divided_by_its_effort_just_once(tmp_path, text):
+    stock = read_stock(save(tmp_path, TABLES | {"survey_trawl.csv": text}))
+    expected = Index(pd.DataFrame({1: {2001: 5, 2002: 2}}), effort=pd.Series({2001: 10, 2002: 4}))
+    assert_same(stock.indices["trawl"], expected)
+    assert len(stock.indices) == 2
+
+
+def test_a_column_beside_an_index_is_not_dropped_in_silence(tmp_path):
+    stock = read_stock(save(tmp_path, TABLES | {"survey_trawl.csv": "year,value,hours\n2001,50,10\n"}))
+    assert any("not used: 'hours'" in note for note in stock.notes)
+
+
+def test_weights_are_never_taken_for_the_catch(tmp_path):
+    with pytest.raises(InputError, match="found no catch numbers"):
+        read_stock(save(tmp_path, {"Weight at age in the catch.csv": WIDE}), natural_mortality=0.2)
 
 
 @pytest.mark.parametrize(

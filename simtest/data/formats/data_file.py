@@ -78,6 +78,7 @@ def read_values(lines: Lines, header: Header) -> DataFile:
     """Read the rows that the header declares. Notes below them are passed over."""
     yearly = header.layout in (FULL_TABLE, BY_YEAR)
     height, width = len(header.years) if yearly else 1, len(header.ages) or 1
+    _pass_age_labels(lines, header.ages, height)
     values = lines.take_block(height, width, "the table", header.years if yearly else None)
     if (surplus := lines.ahead(1)) and surplus[0].numeric:
         lines.note(
@@ -85,6 +86,14 @@ def read_values(lines: Lines, header: Header) -> DataFile:
             f"{surplus[0].number} on are not read. Was the header left behind when the file was updated?"
         )
     return DataFile(header, without_negatives(values))
+
+
+def _pass_age_labels(lines: Lines, ages: range, height: int) -> None:
+    """A row of the ages, pasted in above a whole table, would shift every year by one."""
+    rows = lines.ahead(height + 1)
+    if len(ages) > 1 and len(rows) > height and rows[-1].numeric and rows[0].integers == list(ages):
+        lines.note("the first row holds the ages, and is not read as data.")
+        lines.move_past(rows[0])
 
 
 def _find_years(lines: Lines) -> Line | None:

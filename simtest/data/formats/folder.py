@@ -18,6 +18,7 @@ from simtest.data.formats.names import (
     fleet_name,
     in_words,
     quantity_within,
+    spelt_out,
 )
 from simtest.data.formats.paths import locate
 from simtest.data.formats.side_file import SIDE_FILE
@@ -45,12 +46,12 @@ def read_folder(folder: Path, paths: list[Path], named: Mapping[str, str], skip:
     rest = {
         path.name: path for path in paths if path.suffix.lower() in _ENDINGS and path not in chosen.values()
     }
-    stems = {name: path.stem for name, path in rest.items()}
+    stems = spelt_out({name: path.stem for name, path in rest.items()})
     matched = _match(stems, {*skip, *chosen}, str(folder), contents.notes)
     for quantity, path in [*chosen.items(), *((quantity, rest[name]) for name, quantity in matched.items())]:
         if quantity not in skip:
             add_file(contents, path, quantity)
-    unnamed = [path for path in rest.values() if not quantity_within(path.stem)]
+    unnamed = [path for name, path in rest.items() if not quantity_within(stems[name])]
     workbooks = [path for path in unnamed if path.suffix.lower() in _WORKBOOK_ENDINGS]
     if not contents.values and len(workbooks) == 1:
         return read_tables(workbooks[0], skip)
@@ -70,11 +71,12 @@ def read_tables(path: Path, skip: Collection[str]) -> Contents:
         if set(added) <= {"effort"} and quantity_within(name) not in (*BIOLOGY, TUNING):
             add_table(contents, grid, "catch")
         return contents
-    matched = _match({name: name for name in grids}, skip, str(path), contents.notes)
+    stems = spelt_out({name: name for name in grids})
+    matched = _match(stems, skip, str(path), contents.notes)
     for name, quantity in matched.items():
         add_table(contents, grids[name], quantity, fleet_name(name))
     for name in grids:
-        if not quantity_within(name) or matched.get(name) == "catch":
+        if not quantity_within(stems[name]) or matched.get(name) == "catch":
             _add_by_headings(contents, f"Sheet {name!r}", partial(grids.__getitem__, name), name in matched)
     return contents
 

@@ -56,6 +56,12 @@ def _keys(table: Headed) -> dict[str, int]:
             raise _error(table, table.header, f"two columns give the {key}. Remove one.")
         if key in (*AXES, "fleet", "quantity"):
             keys[key] = at
+    # pandas and R call the column `variable` when they melt a wide table, whatever its labels were.
+    lacking = [axis for axis in AXES if axis not in keys]
+    if len(lacking) == 1 and "quantity" in keys:
+        cells = [cell for row in table.body for cell in row.cells[keys["quantity"] :][:1] if holds_data(row)]
+        if 2 * sum(label_of(cell) is not None for cell in cells) > len(cells):
+            keys[lacking[0]] = keys.pop("quantity")
     return keys
 
 
@@ -76,7 +82,7 @@ def _data_rows(table: Headed, keys: dict[str, int]) -> Iterator[Row]:
     for row in table.body:
         if not _is_data(row, keys, width):
             continue
-        if row.width > width or len(row.cells) < width:
+        if len(row.cells) < width or (row.width > width and not _ends_in_remark(table, row)):
             found = row.width if row.width > width else len(row.cells)
             raise _error(
                 table,
@@ -86,6 +92,13 @@ def _data_rows(table: Headed, keys: dict[str, int]) -> Iterator[Row]:
                 "write NA for a missing value, and keep the separator out of numbers.",
             )
         yield row
+
+
+def _ends_in_remark(table: Headed, row: Row) -> bool:
+    """Words past the last heading are a remark, unless they may have been pushed out of a column of words."""
+    width = table.header.width
+    beyond = [cell for cell in row.cells[width:] if cell != ""]
+    return not (any(map(is_value, beyond)) or table.holds_names(width - 1))
 
 
 def _is_data(row: Row, keys: dict[str, int], width: int) -> bool:
@@ -163,9 +176,16 @@ def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int
     if stub is None or not any(label_of(row.cells[stub]) for row in rows):
         yield from _one_way(table, rows, stub, spread)
         return
+    facts = [row for row in rows if key_of(row.cells[stub]) in FLEET_FACTS]  # where years run across
+    rows = [row for row in rows if key_of(row.cells[stub]) not in FLEET_FACTS]
     known = _labels([row.cells[stub] for row in rows])
     down = [known.get(at) or _label(table, row, stub, "a year or an age") for at, row in enumerate(rows)]
     years_down = _years_run_down(table, stub, down, list(spread.values()))
+    for row in facts:
+        if years_down:
+            _label(table, row, stub, "a year")
+        for at, label in spread.items():
+            yield Record(row.number, row.cells[at], _text(row.cells[stub]), _about(row, keys).fleet, label)
     for row, own in zip(rows, down, strict=True):
         about = _about(row, keys)
         for at, label in spread.items():

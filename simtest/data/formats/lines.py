@@ -76,10 +76,10 @@ class Lines:
         self.path = path
         self.notes: list[str] = []
         texts = [text.strip() for text in read_text(path).split("\n")]
-        separator = _separator(texts)
+        self._separator = _separator(texts)
         # SAM evaluates a line that starts with #' as R code. To us it is nothing.
         self.all = [
-            Line(number, text, separator)
+            Line(number, text, self._separator)
             for number, text in enumerate(texts, 1)
             if text.strip(",; \t") and not text.startswith("#'")
         ]
@@ -156,7 +156,9 @@ class Lines:
             rows = [(line, line.cells[start : start + width]) for line in lines]
         owners = [line.number for line, cells in rows for _ in cells]
         cells = [cell for _, cells in rows for cell in cells]
-        return parse_numbers(cells, lambda at: f"{self.path}, line {owners[at]}").reshape(height, width)
+        # Spreadsheets part cells with semicolons where the comma is the decimal mark.
+        mark = "," if self._separator == ";" and any("," in cell for cell in cells) else "."
+        return parse_numbers(cells, lambda at: f"{self.path}, line {owners[at]}", mark).reshape(height, width)
 
     def _take_rows(self, height: int, width: int, what: str) -> list[Line]:
         lines = self.ahead(height)

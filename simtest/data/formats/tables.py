@@ -10,7 +10,7 @@ from simtest.data.formats.contents import Contents
 from simtest.data.formats.grids import Grid
 from simtest.data.formats.headings import find_header, key_of
 from simtest.data.formats.layouts import FLEET_FACTS, Record, records
-from simtest.data.formats.names import QUANTITIES, TUNING, YEARLY, exact_quantity, in_words
+from simtest.data.formats.names import QUANTITIES, TUNING, YEARLY, exact_quantity, in_words, words
 from simtest.data.formats.numbers import is_number, parse_numbers, without_negatives
 from simtest.data.formats.text import quoted
 from simtest.data.formats.tuning_file import per_unit_effort
@@ -20,6 +20,7 @@ from simtest.data.limits import MAX_FLEETS, check_limit
 from simtest.errors import InputError
 
 Groups = dict[str, list[Record]]
+_RATES = {"cpue", "lpue"}  # columns that are divided by effort already
 
 
 def add_table(contents: Contents, grid: Grid, quantity: str, fleet: str = "survey") -> None:
@@ -149,10 +150,7 @@ def _add_indices(contents: Contents, grid: Grid, groups: Groups, default_name: s
         for heading, group in groups.items()
         if (key := key_of(heading)) in FLEET_FACTS
     }
-    columns = [heading for heading in groups if key_of(heading) not in FLEET_FACTS]
-    columns = _plain_headings(columns) or columns
-    if not columns:
-        raise InputError(f"{grid.place}: no column holds the index. Add one, headed `value`.")
+    columns = _index_columns(contents, grid, groups)
     for heading in columns:
         fleets = _by(groups[heading], "fleet")
         check_limit(len(fleets), MAX_FLEETS, "fleets", grid.place)
@@ -161,12 +159,35 @@ def _add_indices(contents: Contents, grid: Grid, groups: Groups, default_name: s
         for fleet, group in fleets.items():
             name = " ".join(filter(None, [fleet, heading if len(columns) > 1 else ""])) or default_name
             own = {str(key): by_fleet[fleet] for key, by_fleet in facts.items() if fleet in by_fleet}
-            contents.add_indices({name: _index(grid, name, group, own)}, grid.place)
+            index = _index(grid, name, group, own, divided=_is_rate(heading))
+            contents.add_indices({name: index}, grid.place)
+            if index.effort is not None and not _is_rate(heading):
+                contents.notes.append(
+                    f"Index {name!r} is its values divided by its effort. If they are divided already, "
+                    "remove the effort, or head them `cpue`."
+                )
             if not own.keys() - {"effort"}:
                 contents.untimed.add(name)
 
 
-def _index(grid: Grid, name: str, group: list[Record], facts: Groups) -> Index:
+def _is_rate(heading: str) -> bool:
+    return not _RATES.isdisjoint(words(heading))
+
+
+def _index_columns(contents: Contents, grid: Grid, groups: Groups) -> list[str]:
+    """Every column of values is an index, unless one is plainly the index and the others go with it."""
+    held = [heading for heading in groups if key_of(heading) not in FLEET_FACTS]
+    if not held:
+        raise InputError(f"{grid.place}: no column holds the index. Add one, headed `value`.")
+    rates = [heading for heading in held if _is_rate(heading)]
+    beside_catch = any(exact_quantity(heading) in ("catch", "landings") for heading in held)
+    columns = _plain_headings(held) or (rates if beside_catch else []) or held
+    if unused := [quoted(heading) for heading in held if heading not in columns]:
+        contents.notes.append(f"{grid.place}: these columns are not used: {', '.join(unused[:10])}.")
+    return columns
+
+
+def _index(grid: Grid, name: str, group: list[Record], facts: Groups, divided: bool) -> Index:
     values = _pivot(grid, group)
     if isinstance(values, pd.Series) and values.index.name == "year":
         values = values.to_frame(NOT_BY_AGE)
@@ -181,7 +202,8 @@ def _index(grid: Grid, name: str, group: list[Record], facts: Groups) -> Index:
         raise InputError(f"{grid.place}: the effort of {quoted(name)} must be one value a year. Correct it.")
     timing = _timing(grid, name, facts)
     try:
-        return per_unit_effort(values, effort.reindex(values.index).to_numpy(), timing)
+        index = per_unit_effort(values, effort.reindex(values.index).to_numpy(), timing)
+        return index.replace(values=values) if divided else index
     except InputError as error:
         raise InputError(f"{grid.place}: {quoted(name)}: {error}") from None
 

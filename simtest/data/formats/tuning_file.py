@@ -111,7 +111,7 @@ def _read_fleet(lines: Lines, fleet: str) -> Index:
     timing = _read_timing(lines, fleet)
     ages_line, (first_age, _) = lines.take_integers(2, f"the first and last age of {fleet}")
     ages = [NOT_BY_AGE] if first_age < 0 else lines.labels(ages_line, "age")
-    block = without_negatives(lines.take_block(len(years), 1 + len(ages), fleet))
+    block = without_negatives(lines.take_block(len(years), 1 + len(ages), fleet, years))
     try:
         return per_unit_effort(pd.DataFrame(block[:, 1:], years, ages), block[:, 0], timing)
     except InputError as error:
