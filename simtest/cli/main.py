@@ -1,5 +1,6 @@
 """The `simtest` command."""
 
+import errno
 import gc
 import sys
 from importlib import import_module
@@ -53,8 +54,19 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, OSError) as error:
         from simtest.report.terminal import printable
 
-        print(f"simtest: {printable(str(error))}", file=sys.stderr)
+        print(f"simtest: {printable(_message(error))}", file=sys.stderr)
         sys.exit(2)
+
+
+def _message(error: Exception) -> str:
+    if not (isinstance(error, OSError) and error.strerror):
+        return str(error)
+    place = f"{error.filename}: " if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{place}{error.strerror}. Free some space, and run the same command again."
+    return (
+        f"{place}{error.strerror}. Check the path and its permissions, and that no other program has it open."
+    )
 
 
 def run_as_program() -> None:

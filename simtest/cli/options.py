@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import inspect
+import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -16,11 +17,22 @@ if TYPE_CHECKING:
     from simtest.data.source import StockSource
     from simtest.estimators.base import Estimator
 
+
+def _folder(path: Path) -> Path:
+    """Refuse before the work is done, not after."""
+    nearest = next(one for one in (path, *path.absolute().parents) if one.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Give a folder for --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to. Choose another --out.")
+    return path
+
+
 Method = Annotated[str, typer.Option(metavar="NAME", help="The method: see `simtest list`.")]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
 ]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", callback=_folder, help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the random streams.")]
 Jobs = Annotated[int | None, typer.Option(metavar="J", help="Workers to use; by default, one for each core.")]
 AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run code from outside simtest.")]
@@ -46,7 +58,9 @@ def chosen_estimator(method: str, assignments: list[str] | None) -> "Estimator":
     """The estimator that `--method` and `--set` describe."""
     from simtest.estimators.registry import make_estimator
 
-    return make_estimator(parse_settings(assignments) | {"method": method})
+    if "method" in (settings := parse_settings(assignments)):
+        raise InputError("--set method: name the method with --method alone.")
+    return make_estimator(settings | {"method": method})
 
 
 def _range(text: str | None, flag: str) -> tuple[int, int] | None:

@@ -13,7 +13,9 @@ def discrepancy_tables(summary: StudySummary) -> Iterator[Titled]:
     """For each scenario and estimator, and for the observed catch: the mean over replicates."""
     for subject, caveats, rows in _panels(summary):
         cells = [f"{value:.1f}" if np.isfinite(value) else "-" for value in rows["percent"]]
-        basis = f"mean of {rows['n'].max():,} replicates; Monte Carlo error at most {rows['mcse'].max():.1f}"
+        basis = f"mean of {rows['n'].max():,} replicates"
+        if rows["mcse"].notna().any():
+            basis += f"; Monte Carlo error at most {rows['mcse'].max():.1f}"
         yield Titled(f"{subject}: % of years in each range ({basis}).{caveats}", _layout(rows, cells))
 
 

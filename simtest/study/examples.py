@@ -40,17 +40,16 @@ def write_examples(folder: Path, examples: list[dict]) -> None:
 
 
 def read_examples(folder: Path) -> pd.DataFrame:
-    """As a tidy table. They only illustrate, and each run makes them, so a lost file is no error."""
+    """As a tidy table. They only illustrate, and each run makes them, so a bad file is no error."""
     try:
-        examples = json.loads((folder / FILE).read_bytes())
-    except (OSError, ValueError):
-        examples = []
-    rows = [
-        (example["scenario"], example["estimator"], series, x, np.nan if y is None else y)
-        for example in examples
-        for series, pair in example["curves"].items()
-        for x, y in zip(*pair, strict=True)
-    ]
+        rows = [
+            (example["scenario"], example["estimator"], series, float(x), np.nan if y is None else float(y))
+            for example in json.loads((folder / FILE).read_bytes())
+            for series, pair in example["curves"].items()
+            for x, y in zip(*pair, strict=True)
+        ]
+    except (OSError, ValueError, TypeError, KeyError, AttributeError):
+        rows = []
     return pd.DataFrame(rows, columns=["scenario", "estimator", "series", "x", "value"])
 
 

@@ -6,9 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from simtest import __version__
+from simtest.data.limits import MAX_REPLICATES
 from simtest.errors import InputError
 from simtest.performance.published import Published
 
@@ -39,8 +40,10 @@ class Specification(BaseModel):
             else:
                 for name, table in mine.items():
                     for setting in table | theirs[name]:
-                        if json.dumps(table.get(setting)) != json.dumps(theirs[name].get(setting)):
-                            return f"its setting {setting!r} of {name!r} differs"
+                        was, now = (json.dumps(one.get(setting)) for one in (table, theirs[name]))
+                        if was != now:
+                            values = f" ({was}, not {now})" if len(was + now) < 200 else ""
+                            return f"its setting {setting!r} of {name!r} differs{values}"
         return None
 
 
@@ -61,7 +64,7 @@ class Manifest(BaseModel):
     description: str
     kind: str
     notes: tuple[str, ...]
-    replicates: int = Field(ge=1)
+    replicates: int = Field(ge=1, le=MAX_REPLICATES)
     chunk_size: int = Field(ge=1)
     specification: Specification
     layouts: dict[str, Layout]
@@ -71,6 +74,24 @@ class Manifest(BaseModel):
     versions: dict[str, str] = Field(
         default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
     )
+    earlier_releases: tuple[str, ...] = ()  # of simtest, that made some of the chunks
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        held = self.specification
+        labels = [axis for layout in self.layouts.values() for axis in (layout.years, layout.ages)]
+        if not (
+            list(self.layouts) == list(held.scenarios)
+            and len(self.code_fingerprints) == len(held.estimators) + len(held.procedures)
+            and all(axis and axis == list(range(axis[0], axis[0] + len(axis))) for axis in labels)
+        ):
+            raise ValueError("its parts disagree")
+        return self
+
+    def other_releases(self) -> tuple[str, ...]:
+        """The releases of simtest, apart from the running one, that have worked in this folder."""
+        releases = {*self.earlier_releases, self.versions.get("simtest", __version__)}
+        return tuple(sorted(releases - {__version__}))
 
     @classmethod
     def read(cls, file: Path) -> Self:

@@ -34,11 +34,13 @@ def decode(content: bytes, rows: int) -> Columns:
 
 def join(parts: Sequence[Columns]) -> Columns:
     """Consecutive chunks as one block, with a row for every replicate."""
+    # A method may leave out a parameter in a chunk where it estimated none.
+    shapes = {name: values.shape[1:] for part in parts for name, values in part.items()}
     return {
         name: np.concatenate(
-            [np.broadcast_to(part[name], (len(part["replicate"]), *part[name].shape[1:])) for part in parts]
+            [np.broadcast_to(part.get(name, np.nan), (len(part["replicate"]), *shape)) for part in parts]
         )
-        for name in parts[0]
+        for name, shape in shapes.items()
     }
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from simtest.data.limits import MAX_REPLICATES
-from simtest.errors import InputError, unknown
+from simtest.errors import InputError
 from simtest.performance.summary import StudySummary
 from simtest.settings import Settings
 
 Quantity = Literal["ssb", "tsb", "fbar", "recruits", "numbers", "natural_mortality"]
 _MOST_GROWTH = 8  # an early error is itself rough, so do not leap on its word
+_HOPELESS = 100  # replicates after which a method with no estimate at all is not waited for
 
 
 class TargetError(Settings):
@@ -29,8 +30,11 @@ class TargetError(Settings):
     def _one_or_several(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str) else given
 
-    def largest_error(self, summary: StudySummary) -> float:
-        """The largest Monte Carlo error among the chosen measures; infinite if too few fits give one."""
+    def errors(self, summary: StudySummary) -> tuple[float, float]:
+        """The largest error of the chosen measures, and the largest that more replicates could lower.
+
+        An error is infinite where too few fits give one.
+        """
         tables = [table for table in (summary.performance, summary.management) if not table.empty]
         if not summary.performance.empty:
             chosen = tables[0]["quantity"].isin(self.quantities) & (tables[0]["period"] == self.period)
@@ -38,8 +42,14 @@ class TargetError(Settings):
         rows = pd.concat(tables)
         for measure in self.measures:
             if measure not in set(rows["measure"]):
-                raise InputError(f"target_mcse: {unknown('measure', measure, rows['measure'].unique())}")
-        return float(rows.loc[rows["measure"].isin(self.measures), "mcse"].fillna(math.inf).max())
+                raise InputError(
+                    f"target_mcse: no method gives the {measure} of {' or '.join(self.quantities)} for the "
+                    f"period {self.period!r}. Change its measures, quantities or period, and run again."
+                )
+        rows = rows[rows["measure"].isin(self.measures)]
+        errors = rows["mcse"].fillna(math.inf)
+        hopeful = (rows["n"] > 0) | (summary.replicates < _HOPELESS)
+        return float(errors.max()), float(errors.where(hopeful, 0.0).max())
 
     def next_replicates(self, replicates: int, error: float) -> int:
         """How many replicates should reach the target, with a tenth to spare."""
@@ -49,7 +59,10 @@ class TargetError(Settings):
     def verdict(self, replicates: int, error: float) -> str:
         """What came of it."""
         outcome = "was reached" if error <= self.value else "was NOT reached"
+        largest = (
+            f"the largest is {error:.2g}" if math.isfinite(error) else "some method has too few estimates"
+        )
         return (
             f"The target Monte Carlo error of {self.value:g} {outcome}: with {replicates:,} replicates "
-            f"(limit {self.max_replicates:,}) the largest is {error:.2g}."
+            f"(limit {self.max_replicates:,}) {largest}."
         )

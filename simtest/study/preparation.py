@@ -16,14 +16,15 @@ from simtest.study.study import Study
 
 _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
+_NEEDS = {
+    **dict.fromkeys(("coverage", "interval_width"), "intervals"),
+    **dict.fromkeys(("rho", "rho_error_correlation"), "retrospective"),
+}
 
 
 def describe(study: Study) -> Manifest:
     """The study's manifest. Raises `InputError` if some method cannot use some scenario."""
-    known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
-    for measure in study.target_mcse.measures if study.target_mcse else ():
-        if measure not in known:
-            raise InputError(f"target_mcse: {unknown('measure', measure, known)}")
+    _check_target(study)
     return Manifest(
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
         chunk_size=_chunk_size(study),
@@ -67,6 +68,17 @@ def fits_per_replicate(study: Study) -> int:
     """Roughly how many fits one replicate of one scenario takes."""
     open_loop = sum(assessment.fits_per_replicate for assessment in study.estimators.values())
     return open_loop + len(study.procedures) * study.projection_years
+
+
+def _check_target(study: Study) -> None:
+    known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
+    for measure in study.target_mcse.measures if study.target_mcse else ():
+        if measure not in known:
+            raise InputError(f"target_mcse: {unknown('measure', measure, known)}")
+        if (needed := _NEEDS.get(measure)) and not any(
+            getattr(one, needed) for one in study.estimators.values()
+        ):
+            raise InputError(f"target_mcse: {measure} needs an estimator with `{needed}`.")
 
 
 def _chunk_size(study: Study) -> int:

@@ -128,10 +128,18 @@ class Results:
 
     def refit(self, scenario: str, estimator: str, replicate: int) -> Fit:
         """One of the study's fits again, in full."""
-        _position("estimator", estimator, self._specification.estimators)
+        position = _position("estimator", estimator, self._specification.estimators)
         with reading_study_file(self.folder, self._allow_code):
             table = self._specification.estimators[estimator]
             assessment = self._study.estimators[estimator] if self._study else Assessment.of(table)
+        if (
+            self._study is None
+            and assessment.estimator.fingerprint() != self._store.manifest.code_fingerprints[position]
+        ):
+            raise InputError(
+                f"the code that {estimator!r} runs has changed since the study was run. To try the new code, "
+                "replay the replicate and fit it yourself."
+            )
         return assessment.estimator.fit(self.replay(scenario, replicate))
 
     def report(self) -> Path:

@@ -73,7 +73,8 @@ def _ask_for_more(study: Study, store: Store) -> bool:
     """Raise the number of replicates if a target error is not yet met and may still be."""
     if (target := study.target_mcse) is None:
         return False
-    replicates, error = store.manifest.replicates, target.largest_error(Results(store)._summary)
+    replicates = store.manifest.replicates
+    largest, error = target.errors(Results(store)._summary)
     available = [model.available_replicates() for model in study.scenarios.values()]
     wanted = min(
         count for count in (target.next_replicates(replicates, error), *available) if count is not None
@@ -81,7 +82,7 @@ def _ask_for_more(study: Study, store: Store) -> bool:
     if error > target.value and wanted > replicates:
         store.update_manifest(replicates=wanted)
         return True
-    store.update_manifest(notes=(*study.notes, target.verdict(replicates, error)))
+    store.update_manifest(notes=(*study.notes, target.verdict(replicates, largest)))
     return False
 
 

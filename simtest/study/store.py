@@ -154,7 +154,8 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Store]:
     with locked(folder):
         stored = check_folder(folder, manifest)  # another run may have come and gone
         store = Store(folder, manifest)
-        store.update_manifest(chunk_size=(stored or manifest).chunk_size)
+        before = stored or manifest
+        store.update_manifest(chunk_size=before.chunk_size, earlier_releases=before.other_releases())
         for partial in folder.glob(f"chunks/*/*{PARTIAL}"):
             partial.unlink()
         yield store

@@ -27,8 +27,13 @@ def summarise_study(store: Store) -> StudySummary:
     if manifest.published:
         tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
         tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
+    mixed = [
+        f"Some replicates may come from simtest {release}, whose methods can differ from this release's."
+        for release in manifest.earlier_releases
+    ]
     return StudySummary(
-        **manifest.model_dump(include={"name", "description", "kind", "replicates", "notes", "untuned"}),
+        notes=(*manifest.notes, *mixed),
+        **manifest.model_dump(include={"name", "description", "kind", "replicates", "untuned"}),
         **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
         caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
         timings=Timings(store.folder, manifest).table(),

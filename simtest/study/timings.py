@@ -21,7 +21,8 @@ class Timings:
         self._rows = pd.MultiIndex.from_product(names, names=["scenario", "estimator"])
         shape = len(names[0]), len(names[1])
         try:
-            stored = pd.read_csv(self._file, usecols=["seconds_per_fit", "n"]).fillna(0).to_numpy(dtype=float)
+            stored = pd.read_csv(self._file, usecols=["seconds_per_fit", "n"]).to_numpy(dtype=float)
+            stored = np.where((stored >= 0) & (stored < 1e15), stored, 0.0)
             self._fits = stored[:, 1].reshape(shape).copy()
             self._seconds = stored[:, 0].reshape(shape) * self._fits
         except (OSError, ValueError):

@@ -1,7 +1,12 @@
 """Spreading tasks over this machine's cores."""
 
+import os
+import threading
+import time
 import warnings
 from collections.abc import Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from functools import cache
 
 import joblib
 
@@ -26,11 +31,34 @@ def run_locally(tasks: Iterable[Task], jobs: int, fits: int) -> Generator[Done, 
     """Each task's result as it finishes. `fits` is a rough size of the whole job."""
     backend = "loky" if fits * jobs >= _WORTH_PROCESSES else "threading"
     parallel = joblib.Parallel(jobs, backend=backend, return_as="generator_unordered", batch_size=1)
-    results = parallel(joblib.delayed(task)() for task in tasks)
+    results = parallel(joblib.delayed(_run)(task, os.getpid()) for task in tasks)
     try:
         for done in results:  # noqa: UP028 - `yield from` would close it outside the filter below
             yield done
+    except BrokenExecutor:
+        raise InputError(
+            "a worker process was killed; the machine may lack memory. The finished chunks are kept: "
+            "run the same command to go on, perhaps with fewer --jobs."
+        ) from None
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib warns of the tasks that an early stop cancels
             results.close()
+
+
+def _run(task: Task, parent: int) -> Done:
+    if os.getpid() != parent and os.name == "posix":
+        _end_with(parent)
+    return task()
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """joblib's workers outlive a run that is killed, holding their memory and its output open."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -126,3 +126,19 @@ def test_help_loads_no_heavy_library():
         "import sys, simtest.cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("out", ["taken", "taken/below"])
+def test_an_out_that_is_a_file_is_refused_before_the_stock_is_read(cli, tmp_path, out):
+    (tmp_path / "taken").touch()
+    status, _, error = cli("fit", "absent", "--method", "vpa", "--out", tmp_path / out)
+    assert (status, error) == (2, f"simtest: {tmp_path / 'taken'} is a file. Give a folder for --out.\n")
+
+
+def test_a_fault_of_the_system_names_the_path_and_a_remedy(run, tmp_path):
+    run(STUDY, "--no-report")
+    (tmp_path / "out/report.html").mkdir()
+    status, _, error = run(STUDY, "--no-report")
+    assert status == 2
+    assert error.startswith(f"simtest: {tmp_path / 'out/report.html'}: ")
+    assert "Check the path" in error

@@ -132,3 +132,28 @@ def test_replicates_are_added_until_the_target_error_is_met(make_study, tmp_path
     )
     assert limited.replicates == 700
     assert "NOT reached" in limited._summary.notes[0]
+
+
+def test_a_target_does_not_wait_for_a_method_that_never_answers(make_study, tmp_path):
+    found = make_study(estimators={"none": lambda stock: None}, replicates=100, target_mcse=0.01).run(
+        tmp_path, report=False
+    )
+    assert found.replicates == 100
+    assert "NOT reached" in found._summary.notes[0]
+
+
+@pytest.mark.parametrize(("measure", "needed"), [("coverage", "intervals"), ("rho", "retrospective")])
+def test_a_target_that_nothing_measures_is_refused_before_any_work(make_study, tmp_path, measure, needed):
+    with pytest.raises(simtest.InputError, match=f"needs an estimator with `{needed}`"):
+        make_study(target_mcse={"value": 0.01, "measures": measure}).run(tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_fit_is_not_replayed_with_code_that_has_changed(make_study, tmp_path):
+    (file := tmp_path / "mine.py").write_text("def fit(stock): return stock.catch * 4, stock.catch * 0 + 0.3")
+    mine = {"method": "function", "function": f"{file}:fit"}
+    folder = make_study(estimators={"mine": mine}, replicates=1).run(tmp_path / "out", report=False).folder
+    assert simtest.open_study(folder, allow_code=True).refit("a", "mine", 0).status == "converged"
+    file.write_text(file.read_text().replace("4", "5"))
+    with pytest.raises(simtest.InputError, match="code that 'mine' runs has changed"):
+        simtest.open_study(folder, allow_code=True).refit("a", "mine", 0)

@@ -7,10 +7,12 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import simtest
+from simtest.study import parquet
 from simtest.study.store import locked
 from tests.study.conftest import SMALL
 
@@ -143,3 +145,58 @@ def test_a_folder_stored_by_each_release_still_opens(cli, tmp_path, version):
     assert len(results.loop("a", "steady")) == 18
     simtest.Study.from_toml(STORED / f"{version}.toml", replicates=9).run(folder, report=False)
     assert len(simtest.open_study(folder).fits("a", "xsa")) == 9
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+def test_workers_do_not_outlive_a_run_that_is_killed(study_file, tmp_path):
+    flags = ["--out", tmp_path / "out", "--jobs", "2", "--replicates", "1000000"]
+    command = [sys.executable, "-m", "simtest", "run", study_file, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        while process.poll() is None and not any(tmp_path.rglob("*.parquet")):
+            time.sleep(0.01)
+        process.kill()
+        process.communicate(timeout=60)  # the output closes only when every worker has gone
+    assert process.returncode == -signal.SIGKILL
+
+
+def edit_manifest(folder, change):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda manifest: manifest.update(layouts={}),
+        lambda manifest: manifest.update(replicates=10**15),
+        lambda manifest: manifest["layouts"]["a"]["years"].reverse(),
+    ],
+)
+def test_a_manifest_whose_parts_disagree_is_refused(make_study, tmp_path, change):
+    table(make_study(replicates=8), tmp_path)
+    edit_manifest(tmp_path, change)
+    with pytest.raises(simtest.InputError, match="is damaged"):
+        simtest.open_study(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("examples.json", '{"a": 1}'), ("timings.csv", "seconds_per_fit,n\ninf,inf\n")]
+)
+def test_damage_to_what_only_illustrates_costs_no_result(make_study, tmp_path, name, text):
+    before = make_study(replicates=8).run(tmp_path, report=False).performance()
+    (tmp_path / name).write_text(text)
+    pd.testing.assert_frame_equal(simtest.open_study(tmp_path).performance(), before)
+
+
+def test_a_study_extended_by_another_release_says_so_from_then_on(make_study, tmp_path):
+    assert make_study(replicates=8).run(tmp_path, report=False)._summary.notes == ()
+    edit_manifest(tmp_path, lambda manifest: manifest["versions"].update(simtest="0.0.1"))
+    for _ in range(2):
+        [note] = make_study(replicates=9).run(tmp_path, report=False)._summary.notes
+        assert "simtest 0.0.1" in note
+
+
+def test_a_column_that_one_chunk_lacks_is_missing_there():
+    chunks = [{"replicate": np.arange(2)}, {"replicate": np.arange(2, 3), "fit0.parameter.q": np.ones(1)}]
+    np.testing.assert_array_equal(parquet.join(chunks)["fit0.parameter.q"], [np.nan, np.nan, 1])

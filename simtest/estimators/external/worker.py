@@ -36,8 +36,11 @@ def serve() -> None:
             reply = _call(function, *request)
         with suppress(OSError, ValueError):
             sys.stdout.flush()
-        pickle.dump(reply, replies)
-        replies.flush()
+        try:
+            pickle.dump(reply, replies)
+            replies.flush()
+        except BrokenPipeError:  # the parent has gone
+            kill_tree(os.getpid())
 
 
 def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
