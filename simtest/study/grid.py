@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from simtest.data.limits import MAX_GRID, check_limit
 from simtest.errors import InputError
 
@@ -35,7 +37,10 @@ def _factors(path: _Path, vary: Any) -> Iterator[tuple[_Path, list]]:
     if isinstance(vary, Mapping) and vary:
         for key, inner in vary.items():
             yield from _factors((*path, *str(key).split(".")), inner)
-    elif path and isinstance(vary, list | tuple) and vary:
+    elif isinstance(vary, np.ndarray):
+        yield from _factors(path, vary.tolist())
+    elif path and isinstance(vary, list | tuple | range) and vary:
+        check_limit(len(vary), MAX_GRID, "values", "vary")
         yield path, list(vary)
     else:
         place = ".".join(("vary", *path))
@@ -70,4 +75,6 @@ def _text(value: Any) -> str:
         return "{" + ", ".join(f"{key}={_text(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_text, value)) + "]"
+    if isinstance(value, float):
+        return str(float(f"{value:.12g}"))  # 0.3, where linspace gives 0.30000000000000004
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -34,7 +34,7 @@ def decode(content: bytes, rows: int) -> Columns:
 
 def join(parts: Sequence[Columns]) -> Columns:
     """Consecutive chunks as one block, with a row for every replicate."""
-    # A method may leave out a parameter in a chunk where it estimated none.
+    # A chunk in which a method estimated nothing may lack its parameters and intervals.
     shapes = {name: values.shape[1:] for part in parts for name, values in part.items()}
     return {
         name: np.concatenate(

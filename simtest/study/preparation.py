@@ -1,7 +1,7 @@
 """Before a study runs: check that all of it can, describe it, and compile what it needs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
@@ -55,7 +55,9 @@ def fit_examples(study: Study) -> list[dict]:
         simulation = model.simulate(Streams(study.seed))
         examples.append({"scenario": scenario, "estimator": None, "curves": truth_curves(simulation)})
         for name, assessment in study.estimators.items():
-            if not assessment.estimator.slow:
+            if assessment.estimator.slow:
+                continue
+            with suppress(*assessment.failures):  # its chunk will record the failure
                 fits = assessment.estimator.fit_batch(simulation.stocks, Request(detail=True))
                 fit_record(fits, *simulation, whole_tables=False)
                 examples.append(

@@ -12,7 +12,7 @@ from simtest.numerics.streams import Streams
 from simtest.performance.records import Columns, fit_record, truth_record, with_prefix
 from simtest.study import parquet
 from simtest.study.assessment import Assessment
-from simtest.study.model import OperatingModel
+from simtest.study.model import OperatingModel, Simulation
 from simtest.study.store import Chunk
 
 _loaded: set[type] = set()  # the estimators whose kernels this process has loaded
@@ -53,18 +53,44 @@ class Task:
         return Done(self.chunk, parquet.encode(columns, self.chunk.size), seconds)
 
     def _fit(self, streams: Streams, seconds: list[float]) -> Columns:
-        truth, stocks = self.model.simulate(streams)
-        columns = with_prefix("truth", truth_record(truth, stocks, self.store_tables))
+        simulation = self.model.simulate(streams)
+        columns = with_prefix("truth", truth_record(*simulation, self.store_tables))
         for position, assessment in enumerate(self.assessments):
-            estimator = assessment.estimator
-            if not estimator.slow and type(estimator) not in _loaded:
-                estimator.fit_batch(stocks.take([0]))  # keeps loading out of the timings
-                _loaded.add(type(estimator))
-            with _timed(seconds, wall=estimator.slow):
-                fits = estimator.fit_batch(stocks)
-            record = fit_record(fits, truth, stocks, self.store_tables)
-            columns |= with_prefix(f"fit{position}", record | assessment.diagnostics(stocks, fits, streams))
+            spent: list[float] = []
+            try:
+                record = self._record(assessment, simulation, streams, spent)
+            except assessment.failures:
+                replicates = range(self.chunk.first, self.chunk.first + self.chunk.size)
+                record = parquet.join([self._record_alone(assessment, one, spent) for one in replicates])
+                del record["replicate"]
+            columns |= with_prefix(f"fit{position}", record)
+            seconds.append(sum(spent))
         return columns
+
+    def _record(
+        self, assessment: Assessment, simulation: Simulation, streams: Streams, seconds: list[float]
+    ) -> Columns:
+        estimator, stocks = assessment.estimator, simulation.stocks
+        if not estimator.slow and type(estimator) not in _loaded:
+            estimator.fit_batch(stocks.take([0]))  # keeps loading out of the timings
+            _loaded.add(type(estimator))
+        with _timed(seconds, wall=estimator.slow):
+            fits = estimator.fit_batch(stocks)
+        return fit_record(fits, *simulation, self.store_tables) | assessment.diagnostics(
+            stocks, fits, streams
+        )
+
+    def _record_alone(self, assessment: Assessment, replicate: int, seconds: list[float]) -> Columns:
+        """One replicate of a batch that raised, so that only the fits at fault fail."""
+        from simtest.estimators.external.answers import as_batch, raised
+
+        streams = Streams(self.seed, replicate)
+        simulation = self.model.simulate(streams)
+        try:
+            record = self._record(assessment, simulation, streams, seconds)
+        except assessment.failures as error:
+            record = fit_record(as_batch([raised(error)], simulation.stocks), *simulation, self.store_tables)
+        return record | {"replicate": np.array([replicate])}
 
 
 @contextmanager

@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -80,6 +81,14 @@ def test_a_grid_is_factorial_and_reaches_nested_settings():
     assert len(study.scenarios) == 4
     model = study.scenarios["s (sd=0.2, years=20)"]
     assert (model.years, model.recruitment.sd, model.recruitment.autocorrelation) == (20, 0.2, 0.5)
+
+
+def test_a_grid_takes_ranges_and_arrays():
+    vary = {"noise": np.arange(1, 4) * 0.1, "years": range(20, 21)}
+    study = simtest.Study(
+        scenarios={"s": {"model": "kizner-vasilyev", "vary": vary}}, estimators={"v": "vpa"}
+    )
+    assert list(study.scenarios) == [f"s (noise={noise}, years=20)" for noise in (0.1, 0.2, 0.3)]
 
 
 def test_names_stay_text_and_never_become_paths(run, tmp_path):

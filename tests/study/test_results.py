@@ -134,6 +134,29 @@ def test_replicates_are_added_until_the_target_error_is_met(make_study, tmp_path
     assert "NOT reached" in limited._summary.notes[0]
 
 
+class Fragile(simtest.VPA):
+    limit: float
+
+    def _fit(self, stocks, request):
+        if (stocks.catch[:, 0, 0] > self.limit).any():
+            raise ZeroDivisionError("too many fish")
+        return super()._fit(stocks, request)
+
+
+@pytest.mark.parametrize("rank", [0, 20])
+def test_an_exception_in_another_packages_class_fails_only_the_fits_at_fault(make_study, tmp_path, rank):
+    plain = make_study(estimators={"v": "vpa"}, replicates=40).run(tmp_path / "plain", report=False)
+    catch = np.array([plain.replay("a", one).catch.iloc[0, 0] for one in range(40)])
+    limit = np.sort([0, *catch])[rank]
+    fragile = simtest.Assessment(estimator=Fragile(limit=limit), retrospective=1)
+    found = make_study(estimators={"v": fragile}, replicates=40).run(tmp_path / "found", report=False)
+    raised = found.fits("a", "v")["reason"] == "the method raised ZeroDivisionError: too many fish"
+    assert raised.tolist() == (catch > limit).tolist()
+    expected = plain.estimates("a", "v").groupby("replicate")["ssb"].last().mask(raised)
+    np.testing.assert_array_equal(found.estimates("a", "v").groupby("replicate")["ssb"].last(), expected)
+    assert set(found.performance()["n"]) == {rank}
+
+
 def test_a_target_does_not_wait_for_a_method_that_never_answers(make_study, tmp_path):
     found = make_study(estimators={"none": lambda stock: None}, replicates=100, target_mcse=0.01).run(
         tmp_path, report=False

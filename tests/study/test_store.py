@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.study import parquet
+from simtest.study import parquet, workers
 from simtest.study.store import locked
 from tests.study.conftest import SMALL
 
@@ -200,3 +201,18 @@ def test_a_study_extended_by_another_release_says_so_from_then_on(make_study, tm
 def test_a_column_that_one_chunk_lacks_is_missing_there():
     chunks = [{"replicate": np.arange(2)}, {"replicate": np.arange(2, 3), "fit0.parameter.q": np.ones(1)}]
     np.testing.assert_array_equal(parquet.join(chunks)["fit0.parameter.q"], [np.nan, np.nan, 1])
+
+
+class Killed(simtest.VPA):
+    parent: int
+
+    def _fit(self, stocks, request):
+        if os.getpid() != self.parent:
+            os._exit(1)
+        return super()._fit(stocks, request)
+
+
+def test_a_worker_that_dies_is_one_clear_error(make_study, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0)
+    with pytest.raises(simtest.InputError, match="a worker process was killed"):
+        make_study(estimators={"v": Killed(parent=os.getpid())}).run(tmp_path, jobs=2)

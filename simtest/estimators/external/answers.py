@@ -1,17 +1,18 @@
 """What outside code answers for one stock, checked before anything relies on it."""
 
 import re
-from collections.abc import Mapping
+import traceback
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simtest.data.batch import Floats
+from simtest.data.batch import Floats, StockBatch
 from simtest.data.labels import whole_numbers
 from simtest.errors import InputError, spans
 from simtest.estimators.fit import Fit
-from simtest.estimators.fit_batch import Outcome
+from simtest.estimators.fit_batch import FitBatch, Outcome
 
 ANSWERED = Outcome("converged", "the outside method gave an answer")
 
@@ -30,6 +31,30 @@ def failure(reason: str, details: str = "") -> Answer:
     line = " ".join(reason[:1000].split()).rstrip(".")
     short = re.sub(r"0x[0-9a-f]+|\d+\.\d+(?:e[-+]?\d+)?", "#", line)[:200]
     return Answer(Outcome("failed", short.encode(errors="replace").decode()), details=details)
+
+
+def raised(error: BaseException, who: str = "the method") -> Answer:
+    """A fit that ended in an exception."""
+    summary = traceback.format_exception_only(error)[-1]
+    return failure(f"{who} raised {summary}", "".join(traceback.format_exception(error, limit=-8))[-4000:])
+
+
+def as_batch(answers: Sequence[Answer], stocks: StockBatch, detail: bool = False) -> FitBatch:
+    """The answers to a batch of stocks, one for each."""
+    outcomes = tuple(dict.fromkeys(answer.outcome for answer in answers))
+    numbers, fishing_mortality = np.full((2, stocks.size, len(stocks.years), len(stocks.ages)), np.nan)
+    for replicate, answer in enumerate(answers):
+        if answer.numbers is not None:
+            numbers[replicate], fishing_mortality[replicate] = answer.numbers, answer.fishing_mortality
+    return FitBatch(
+        numbers=numbers,
+        fishing_mortality=fishing_mortality,
+        outcome=np.array([outcomes.index(answer.outcome) for answer in answers], dtype=np.int64),
+        outcomes=outcomes,
+        objective=np.full(stocks.size, np.nan),
+        iterations=np.zeros(stocks.size, dtype=np.int64),
+        notes=tuple(answer.details for answer in answers[:1] if detail and answer.details),
+    )
 
 
 def checked_answer(given: Any, catch: pd.DataFrame) -> Answer:

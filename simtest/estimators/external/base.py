@@ -3,13 +3,12 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from simtest.data.batch import StockBatch
 from simtest.errors import InputError
 from simtest.estimators.base import Estimator
-from simtest.estimators.external.answers import Answer
+from simtest.estimators.external.answers import Answer, as_batch
 from simtest.estimators.external.processes import Job, Worker, worker_for
 from simtest.estimators.fit_batch import FitBatch, Request
 
@@ -37,17 +36,4 @@ class OutsideEstimator(Estimator):
     def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
         with worker_for(Job(self._forms(), self.timeout)) as worker:
             answers = [self._answer(worker, stocks.take([one])) for one in range(stocks.size)]
-        outcomes = tuple(dict.fromkeys(answer.outcome for answer in answers))
-        numbers, fishing_mortality = np.full((2, stocks.size, len(stocks.years), len(stocks.ages)), np.nan)
-        for replicate, answer in enumerate(answers):
-            if answer.numbers is not None:
-                numbers[replicate], fishing_mortality[replicate] = answer.numbers, answer.fishing_mortality
-        return FitBatch(
-            numbers=numbers,
-            fishing_mortality=fishing_mortality,
-            outcome=np.array([outcomes.index(answer.outcome) for answer in answers], dtype=np.int64),
-            outcomes=outcomes,
-            objective=np.full(stocks.size, np.nan),
-            iterations=np.zeros(stocks.size, dtype=np.int64),
-            notes=tuple(answer.details for answer in answers[:1] if request.detail and answer.details),
-        )
+        return as_batch(answers, stocks, request.detail)

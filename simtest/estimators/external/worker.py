@@ -9,13 +9,12 @@ import pickle
 import queue
 import sys
 import threading
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
 from simtest.data.batch import StockBatch
-from simtest.estimators.external.answers import Answer, checked_answer, failure
+from simtest.estimators.external.answers import Answer, checked_answer, raised
 from simtest.estimators.external.processes import Job, Surroundings, kill_tree
 
 
@@ -58,7 +57,7 @@ def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., Any] | No
             surroundings.adopt()
             return pickle.loads(form), None
         except BaseException as error:  # the user's module may raise anything, or exit, as it loads
-            problem = _raised(error, "loading it in a worker process")
+            problem = raised(error, "loading it in a worker process")
     return None, problem
 
 
@@ -68,9 +67,4 @@ def _call(function: Callable[..., Any], stocks: StockBatch, *arguments: Any) -> 
         catch = stock.catch.copy()  # the function may change its stock
         return checked_answer(function(stock, *arguments), catch)
     except BaseException as error:  # sys.exit() too fails this fit alone
-        return _raised(error, "the method")
-
-
-def _raised(error: BaseException, who: str) -> Answer:
-    summary = traceback.format_exception_only(error)[-1]
-    return failure(f"{who} raised {summary}", "".join(traceback.format_exception(error, limit=-8))[-4000:])
+        return raised(error)
