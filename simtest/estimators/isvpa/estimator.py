@@ -12,7 +12,7 @@ from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.isvpa.detail import with_detail
 from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Results, Task
 from simtest.estimators.isvpa.notes import notes
-from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, outcome_of
+from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, flat_if_steady, outcome_of
 from simtest.estimators.isvpa.settings import ISVPASettings
 from simtest.estimators.isvpa.task import LEAST_PERIOD, PARAMETERS, held, run, true_ages
 from simtest.estimators.isvpa.tuning import check_indices, tuning
@@ -70,6 +70,8 @@ class ISVPA(ISVPASettings):
         if (failed := outcome < FAILURES).any():
             for values in results:
                 values[failed[: len(values)]] = np.nan
+        if task.plans[1].scan > 1 and not tuned.uses and "terminal_effort" not in held(self, request):
+            outcome = flat_if_steady(outcome, results.fishing[:, :, task.true_ages - 1])
         parameters, natural_mortality = self._parameters(stocks, request, task, results)
         fits = FitBatch(
             numbers=results.numbers,

@@ -5,7 +5,7 @@ import numpy as np
 from simtest.data.batch import StockBatch
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.isvpa.outcomes import LAST_YEAR
+from simtest.estimators.isvpa.outcomes import INFEASIBLE, LAST_YEAR
 from simtest.estimators.isvpa.settings import MEDIAN_LOSSES, ISVPASettings
 from simtest.estimators.isvpa.task import LEAST_PERIOD, effort_bounds, held, true_ages
 from simtest.estimators.isvpa.tuning import Tuning
@@ -21,6 +21,11 @@ def notes(
 ) -> tuple[str, ...]:
     """Warnings first, then what was done with the data."""
     told = _cautions(settings, tuned)
+    if fits.outcome[0] == INFEASIBLE and settings.procedure in ("basic", "weighted"):
+        told.append(
+            "With heavy fishing and noisy catches this procedure may have no feasible solution. "
+            'Try procedure = "logarithmic", or pool the oldest ages (--last-age).'
+        )
     if fits.counted[0] and not tuned.uses and "terminal_effort" not in held(settings, request):
         told += _last_year(settings, stocks, request, fits)
     if stocks.indices and not settings.uses_indices:

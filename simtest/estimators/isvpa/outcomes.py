@@ -33,9 +33,12 @@ OUTCOMES = (
         for line, end in _SEARCHES
     ),
     Outcome("at_bound", "no catch determines the effort in some year"),
-    Outcome("converged", "converged"),
+    Outcome("converged", "the search has settled"),
 )
 FAILURES = 4  # the first of `OUTCOMES`
+INFEASIBLE = 1
+_FLAT_IN_M = OUTCOMES.index(Outcome("at_bound", "the objective is flat in M"))
+_STEADY = 1e-4  # the relative range of an F that counts as constant
 
 
 def outcome_of(summary: Floats, log_selectivity: Floats) -> NDArray[np.integer]:
@@ -54,3 +57,9 @@ def outcome_of(summary: Floats, log_selectivity: Floats) -> NDArray[np.integer]:
         np.ones(len(summary), dtype=bool),
     ]
     return np.argmax(applies, axis=0)
+
+
+def flat_if_steady(outcome: NDArray[np.integer], oldest_f: Floats) -> NDArray[np.integer]:
+    """Under constant effort any M fits the catches equally well, though the search may not meet a tie."""
+    steady = np.ptp(oldest_f, axis=1) <= _STEADY * oldest_f[:, -1]
+    return np.where(steady, np.minimum(outcome, _FLAT_IN_M), outcome)

@@ -28,6 +28,7 @@ LEAST_PERIOD = 3  # years, for a selectivity pattern
 # The points scanned and the intervals split on each line, by the number of parameters searched.
 _SMOOTH_EFFORT = {1: (8, 0), 2: (5, 0), 3: (5, 0)}
 _SMOOTH_M = (4, 0)
+_FINE_SCAN = 48
 _ROUGH = {1: (20, 24), 2: (16, 16), 3: (10, 6)}
 _ROUGH_WITH_INDICES = _ROUGH | {1: (12, 12)}  # indices make the minimum in terminal effort much plainer
 
@@ -75,7 +76,28 @@ def run(
     data = Data(floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass)
     results = _new_results(task, stocks, tuned, request.detail)
     fit_all(task, tuned.fleets, data, results)
+    if PARAMETERS[0] in free:
+        _search_again(task, tuned, data, results)
     return task, data, results
+
+
+def _search_again(task: Task, tuned: Tuning, data: Data, results: Results) -> None:
+    """Where no solution was found, scan terminal effort finely: its feasible range can be narrow."""
+    column = dict(zip(SUMMARY, results.summary.T, strict=True))
+    lost = np.flatnonzero((column["usable"] > 0) & ~np.isfinite(column["objective"]))
+    if not len(lost):
+        return
+
+    def own(values: Floats) -> Floats:
+        return values[lost] if len(values) == len(results.summary) else values
+
+    catch, natural, bounds, *indices = data
+    data = Data(own(catch), own(natural), tuple(map(own, bounds)), *map(own, indices))
+    again = Results._make(map(own, results))
+    plans = (task.plans[0]._replace(scan=_FINE_SCAN), *task.plans[1:])
+    fit_all(task._replace(plans=plans), tuned.fleets, data, again)
+    for values, found in zip(results, again, strict=True):
+        values[lost[: len(found)]] = found
 
 
 def _model(settings: ISVPASettings, stocks: StockBatch) -> Model:

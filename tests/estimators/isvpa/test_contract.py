@@ -74,6 +74,19 @@ def test_bounds_and_infeasible_solutions_are_reported(settings, status, reason):
     assert fit.numbers.isna().all(axis=None) == (status == "failed")
 
 
+def test_a_narrow_feasible_range_is_found_and_an_empty_one_gets_a_remedy():
+    narrow, empty, easy = (noisy(exact(12, 5).catch, 1.5, seed) for seed in (77, 4, 0))
+    efforts = {"terminal_effort": np.geomspace(0.05, 4.5, 200)}
+    grids = [ISVPA().fit_batch(batch_of([catch] * 200), Request(fixed=efforts)) for catch in (narrow, empty)]
+    assert 0 < grids[0].counted.mean() < 1 / 7  # the step of the first scan
+    assert not grids[1].counted.any()
+
+    fits = ISVPA().fit_batch(batch_of([easy, empty, narrow]))
+    assert fits.counted.tolist() == [True, False, True]
+    assert fits.objective[2] == ISVPA().fit(stock_of(narrow)).objective <= np.nanmin(grids[0].objective)
+    assert 'procedure = "logarithmic"' in ISVPA().fit(stock_of(empty)).notes[0]
+
+
 def test_the_note_on_the_last_year_needs_a_shallow_profile():
     def doubts(sd):
         return any(

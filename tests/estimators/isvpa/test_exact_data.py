@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from operating_models import AgeStructured
 from simtest import ISVPA
+from simtest.numerics.streams import Streams
 from tests.estimators.isvpa.cases import (
     FIRST_YEAR,
     LOSSES,
@@ -125,6 +127,23 @@ def test_quadratic_m_is_least_at_the_age_named_or_at_maturity(named):
 def test_constant_effort_leaves_m_undetermined(loss):
     fit = ISVPA(natural_mortality="constant", loss=loss).fit(stock_of(exact(swing=0).catch))
     assert (fit.status, fit.reason) == ("at_bound", "the objective is flat in M")
+
+
+@pytest.mark.parametrize("version", ["catch", "effort"])
+@pytest.mark.parametrize("shape", [(8, 4), (10, 5), (12, 5), (10, 6)])
+def test_constant_effort_is_flat_in_m_on_short_series_too(shape, version):
+    fit = ISVPA(natural_mortality="constant", version=version).fit(stock_of(exact(*shape, swing=0).catch))
+    assert fit.reason == "the objective is flat in M"
+
+
+@pytest.mark.parametrize("plus_group", [False, True])
+def test_fishing_all_year_biases_the_last_year_and_a_pulse_does_not(plus_group):
+    def error(fishing):
+        world = AgeStructured(fishing=fishing, plus_group=plus_group, catch_noise=0).simulate(Streams(1))
+        return ISVPA().fit_batch(world.stocks).numbers[0, -1].sum() / world.truth.numbers[0, -1].sum() - 1
+
+    assert abs(error("pulse")) < 0.01
+    assert error("continuous") < -0.25
 
 
 def test_a_closed_year_has_no_fishing():
