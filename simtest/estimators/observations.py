@@ -191,8 +191,10 @@ def _notes(
     if stocks.plus_group and stocks.ages[-1] in ages and len(older := left[left > ages[-1]]):
         notes.append(f"ages {spans(older)} are added to the plus group")
         left = left[left < ages[-1]]
-    if len(left):
-        notes.append(f"age{'s' * (len(left) > 1)} {spans(left)} cannot be used")
+    pooled = (left >= stocks.ages[-1]) & stocks.plus_group
+    for unused, reason in ((left[pooled], "in the plus group"), (left[~pooled], "not in the catch")):
+        if len(unused):
+            notes.append(f"age{'s' * (len(unused) > 1)} {spans(unused)} cannot be used ({reason})")
     if zeros and rule is not None:
         fate = "replaced by half the smallest value at their age" if rule == "half-minimum" else "left out"
         notes.append(f"{zeros} zero cell{'s' * (zeros > 1)} {fate}")

@@ -91,6 +91,13 @@ def _data_notes(model: Model, data: Data) -> list[str]:
         notes.append(f"{zeros} zero catch{'es' * int(zeros > 1)} left out; `catch.offset` would use them.")
     if gaps := np.isnan(catch).sum():
         notes.append(f"{gaps} missing catch{'es' * int(gaps > 1)} left out.")
+    oldest = model.draft.oldest
+    vpa_years = slice(-1 if settings.population == "vpa" else -(settings.separable_years or 0))
+    if ended := np.sum(data.tables["catch"][0, vpa_years, oldest] == 0):
+        notes.append(
+            f"The oldest true age has no catch in {ended} of the VPA's years. Unless its `survivors` are "
+            "freed, such a cohort ends with its last catch, and is too small. Pooling (--last-age) may help."
+        )
     if settings.estimate and not settings.assumes_terminal_f and not model.tuning_sources:
         notes.append("No index is used. Catches alone say little about F in the last years.")
     if medians := [block for block in model.blocks if block.source.loss in ("mdn", "amd")]:

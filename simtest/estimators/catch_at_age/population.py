@@ -1,7 +1,7 @@
 """The population models of Skagen & Skålevik (2009, section 3.1), and ICA's mixture of two of them."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -115,6 +115,17 @@ class Population:
             if by_catch:
                 numbers = where(survivors == 0.0, self._from_catch(here, self.f[here]), numbers)
             self.numbers[here] = numbers
+        if by_catch:
+            self._carry_on()
+
+    def _carry_on(self) -> None:
+        """A cohort that was sized from its last catch, at the separable F, lives on after it."""
+        for age in range(self._draft.oldest):
+            here, next_year = np.s_[self._window : -2, age], np.s_[self._window + 1 : -1, age + 1]
+            survivors = self.numbers[here] * exp(-self.z(here))
+            self.numbers[next_year] = where(
+                self.numbers[next_year] == 0.0, survivors, self.numbers[next_year]
+            )
 
     def _isvpa(self) -> None:
         """The fixed point of section 3.1.3: VPA F over separable F averages 1 by year and by age."""
@@ -136,6 +147,8 @@ class Population:
         if draft.settings.isvpa_version == "effort":
             self.f[:-1] = separable
             self._backward()
+        else:
+            self._carry_on()
 
     def _last_vpa_year(self) -> None:
         """The last year of a VPA, up to the ages that `_oldest_age` sets."""
@@ -159,9 +172,7 @@ class Population:
         if not (whole or self._window):
             return
         if draft.settings.oldest_rule == "trend":  # eq. 3, which keeps this ratio the same in every year
-            ratio = (self.f[self._window, oldest] / self._reference_f(self._window)).broadcast(
-                draft.years.shape
-            )
+            ratio = self._last_ratio().broadcast(draft.years.shape)
         else:
             cells = [
                 draft.cell(year, None, value=draft.settings.oldest_f_ratio)
@@ -177,6 +188,14 @@ class Population:
                 self._conserve(year, ratio[year])
             elif year < self._window or draft.settings.oldest_rule == "ratio":
                 self._oldest_age(year, ratio[year])
+
+    def _last_ratio(self) -> Traced:
+        """F at the oldest age over the reference F, in the first year fished after the VPA; or else 1."""
+        ratio: Any = 1.0
+        for year in range(self._draft.last, self._window - 1, -1):
+            reference = self._reference_f(year)
+            ratio = where(reference == 0.0, ratio, self.f[year, self._draft.oldest] / reference)
+        return cast(Traced, ratio)
 
     def _reference_f(self, year: int) -> Traced:
         """Mean F at the ages that set the oldest age's, or failing those at every younger age."""

@@ -76,12 +76,35 @@ def test_a_closed_fishery_has_no_f(population):
     )
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"cohorts": "catch"}, {"population": "isvpa"}, {"population": "isvpa", "isvpa_version": "effort"}],
+)
+@pytest.mark.parametrize("closed", [8, 11])
+def test_cohorts_sized_by_their_last_catch_outlive_a_closed_year(closed, settings):
+    stock, numbers, _ = tuned_stock(unfished=[closed])
+    fit = CatchAtAge(**settings).fit(stock.select(indices="winter"))
+    assert fit.status == "converged"
+    if closed == 11:
+        numbers[-1, 0] = np.nan  # never caught
+    assert_allclose(fit.numbers, numbers, rtol=1e-5)
+
+
+def test_a_separable_window_may_open_with_a_closed_year():
+    stock, numbers, _ = tuned_stock(unfished=[7])
+    fit = CatchAtAge(separable_years=5).fit(stock)
+    assert fit.status == "converged"
+    assert_allclose(fit.numbers, numbers, rtol=1e-5)
+
+
 def test_a_vpa_cohort_whose_last_catch_is_zero_ends_with_its_last_fish():
     fit = CatchAtAge(population="vpa").fit(with_catch(NOISY, 2006, 5, 0.0))
     last_fish = NOISY.catch.loc[2005, 4] * np.exp(NOISY.natural_mortality.loc[2005, 4] / 2)
     assert fit.numbers.loc[2005, 4] == pytest.approx(last_fish)
     assert np.isnan([fit.fishing_mortality.loc[2005, 4], fit.numbers.loc[2006, 5]]).all()
     assert fit.summary.notna().all(axis=None)
+    assert noted(fit, "no catch in 1 of the VPA's years")
+    assert not noted(CatchAtAge().fit(with_catch(NOISY, 2006, 5, 0.0)), "VPA's years")
 
 
 def test_a_survey_past_the_last_catch_is_used_and_says_so():

@@ -65,6 +65,7 @@ def test_says_which_data_it_left_out(stock):
     notes = " ".join(XSA(taper_range=8).fit(stock).notes)
     assert "'winter': 2 zero cells left out" in notes
     assert "'summer': its values for 2013, after the last catch, are not used" in notes
+    assert "'summer': age 6 cannot be used (in the plus group)" in notes
     assert "'eggs' is not used" in notes
     assert "'old' is not used at age 1-5" in notes
 
