@@ -106,11 +106,15 @@ def test_every_saving_of_every_layout_gives_the_same_table(table, layout):
         WIDE.replace("year,1,2,3", "Year,1-group,2 yr,>=3"),
         WIDE.replace("2004", "2004*") + "* preliminary\n",
         WIDE.replace("\n2002", ",revised\n2002"),
+        "fleet,year,age,value\n"
+        + re.sub("(?m)^(?=.)", "all,", LONG.to_csv(index=False, header=False)).replace(
+            "\n", ",,revised\n", 1
+        ),
         f"Ages,1,3\n{WIDE}",
         STOCK.catch.rename_axis(columns=None).reset_index().melt("year").to_csv(index=False),
         STOCK.catch.assign(**{"Grand Total": 1}).to_csv(),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_labels_as_other_programs_write_them(table, text):
     pd.testing.assert_frame_equal(table(text), STOCK.catch, check_exact=True)

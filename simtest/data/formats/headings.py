@@ -89,7 +89,7 @@ def find_header(grid: Grid) -> Headed | None:
         if any(map(key_of, row.cells)):  # files that were joined repeat their headings
             rest = [one for one in rest if one.cells != row.cells]
         headed = Headed(grid, header, rest)
-        if not any(is_value(cell) for cell in below.cells[header.width : below.width]):
+        if not any(is_value(cell) for cell in below.cells[header.width :] if cell != ""):
             return headed
         too_narrow = headed
     return too_narrow
