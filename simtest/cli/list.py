@@ -1,7 +1,12 @@
 """simtest list"""
 
 import inspect
+import re
 import tomllib
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=[.?]) (?=[A-Z])", text)[0]
 
 
 def command() -> None:
@@ -22,7 +27,7 @@ def command() -> None:
     listed = {
         "model": {name: about(model_class(name)) for name in installed_models()},
         "method": {name: about(estimator_class(name)) for name in method_names()},
-        "experiment": {name: table["description"].partition(". ")[0] for name, table in experiments.items()},
+        "experiment": {name: _first_sentence(table["description"]) for name, table in experiments.items()},
     }
     for kind, things in listed.items():
         print_table(pd.DataFrame(things.items(), columns=[kind, "what it is"]))

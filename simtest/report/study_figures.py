@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simtest.performance.summary import StudySummary
-from simtest.report.figures import colour, panels, styled
+from simtest.report.figures import colour, panels, plain_log_axis, styled
 from simtest.report.study_tables import NAMES
 
 MOST_SCENARIOS = 6  # in figures with a panel for each
@@ -109,8 +109,17 @@ def convergence(summary: StudySummary, estimator: str) -> Figure:
             axis.plot(rows["x"], rows["value"], linewidth=1)
         axis.set(xlabel="Iteration", ylabel=label)
         axis.locator_params(nbins=4)
+    _log_loss(axes[0], own.loc[own["series"] == "convergence.loss", "value"])
     figure.legend(axes[0].lines, list(own["scenario"].unique()), loc="outside upper center", ncols=3)
     return figure
+
+
+def _log_loss(axis: Any, loss: pd.Series) -> None:
+    """On exact data the loss falls to zero, so the axis stops six powers of ten below its top."""
+    if (top := loss.max()) > 0:
+        axis.set(yscale="log", ylim=(max(loss.min(), top * 1e-6) / 1.5, top * 1.5))
+        plain_log_axis(axis.yaxis)
+        axis.minorticks_off()
 
 
 def _limits(spread: pd.DataFrame) -> tuple[float, float]:

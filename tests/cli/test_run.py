@@ -121,6 +121,7 @@ def test_list_names_every_model_method_and_experiment(cli):
     status, printed, _ = cli("list")
     assert status == 0
     assert all(name in printed for name in ("reykjavik", "catch-at-age", *shipped_experiments()))
+    assert "et al. (2021)" in printed
 
 
 @pytest.mark.parametrize(
