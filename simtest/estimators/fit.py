@@ -71,7 +71,7 @@ def first_fit(estimator: "Estimator", stock: Stock, stocks: StockBatch, fits: Fi
             for name, values in fits.fitted_indices.items()
         },
         tables={name: _labelled(table) for name, table in fits.tables.items()},
-        notes=(*fits.notes, *([] if status == "failed" else _missing_cohorts(numbers))),
+        notes=(*fits.notes, *([] if status == "failed" else _missing(numbers, stocks.plus_group))),
     )
 
 
@@ -79,6 +79,19 @@ def _labelled(table: Table) -> pd.DataFrame | pd.Series:
     if table.columns is None:
         return pd.Series(table.values[0], index=table.rows)
     return pd.DataFrame(table.values[0], index=table.rows, columns=table.columns)
+
+
+def _missing(numbers: pd.DataFrame, plus_group: bool) -> list[str]:
+    """A plus group is no one cohort, so its gaps are counted apart."""
+    if not plus_group:
+        return _missing_cohorts(numbers)
+    notes = _missing_cohorts(numbers.iloc[:, :-1])
+    if len(years := numbers.index[numbers.iloc[:, -1].isna()]):
+        notes.append(
+            f"The plus group could not be estimated in {spans(years)}: missing in N, and left out of the "
+            "totals."
+        )
+    return notes
 
 
 def _missing_cohorts(numbers: pd.DataFrame) -> list[str]:

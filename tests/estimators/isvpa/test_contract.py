@@ -87,6 +87,15 @@ def test_a_narrow_feasible_range_is_found_and_an_empty_one_gets_a_remedy():
     assert 'procedure = "logarithmic"' in ISVPA().fit(stock_of(empty)).notes[0]
 
 
+def test_gaps_in_the_plus_group_are_not_counted_as_cohorts():
+    catch = exact(plus_group=True).catch.copy()
+    catch[0, -2] = catch[:4, -1] = 0
+    fit = ISVPA().fit(stock_of(catch).replace(plus_group=True))
+    first = fit.numbers.index[0]
+    assert fit.notes[-2].startswith("1 cohort ")
+    assert fit.notes[-1].startswith(f"The plus group could not be estimated in {first}-{first + 3}:")
+
+
 def test_the_note_on_the_last_year_needs_a_shallow_profile():
     def doubts(sd):
         return any(
