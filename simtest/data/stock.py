@@ -168,7 +168,9 @@ def resolve_fbar_ages(given: Any, ages: Sequence[int], plus_group: bool) -> tupl
 
 def _biology(value: Any, name: str, catch: pd.DataFrame) -> pd.DataFrame:
     most = 1.0 if name in PROPORTIONS else np.inf
-    if pd.api.types.is_number(value):
+    if isinstance(value, pd.Series) and str(value.index.name).lower() == "year":
+        raise InputError(f"{name} is a Series by year. Give one by age, or a DataFrame of years by ages.")
+    if pd.api.types.is_number(value) and not pd.api.types.is_bool(value):
         value = pd.Series(value, index=catch.columns)
     if isinstance(value, pd.Series | dict):
         row = by_label(value, "age", name, most)

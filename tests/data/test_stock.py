@@ -41,6 +41,8 @@ def test_the_callers_table_is_copied():
         ({"catch": CATCH.to_numpy()}, "must be a DataFrame"),
         ({"catch": CATCH.rename(index={2005: 2004})}, "year 2004 appears more than once"),
         ({"catch": CATCH.rename(index={2005: 10**8})}, "more than the limit"),
+        ({"maturity": True}, "must be a number"),
+        ({"natural_mortality": pd.Series(0.2, pd.RangeIndex(1, 45, name="year"))}, "a Series by year"),
         ({"maturity": 50}, "between 0 and 1"),
         ({"natural_mortality": np.nan}, "natural_mortality has missing values"),
         ({"stock_weight": SURVEY}, "lacks years 2000"),
