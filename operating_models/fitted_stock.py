@@ -108,7 +108,12 @@ class FittedStock(PlannedModel, StockSource):
         surveys = [survey_like(name, stocks, truth, self.survey_noise) for name in stocks.indices]
         effort = np.ones((1, len(stocks.years))) if stocks.effort is None else stocks.effort
         tables = truth.numbers, truth.fishing_mortality, truth.catch
-        told = stocks.biology_with_next_year().map(_with_last_year_filled)
+        given = stocks.biology_with_next_year()
+        told = replace(
+            given.map(_with_last_year_filled),
+            stock_weight=_with_last_year_filled(given.stock_weight, zero_is_gap=True),
+            catch_weight=_with_last_year_filled(given.catch_weight, zero_is_gap=True),
+        )
         true, m = told, truth.biology.natural_mortality
         if m is not stocks.biology.natural_mortality:  # the fit estimated it
             true = replace(told, natural_mortality=np.concatenate([m, m[:, -1:]], axis=1))
@@ -171,9 +176,12 @@ def _fleet(truth: Truth, stocks: StockBatch, noise: Noise) -> FleetPlan:
     return FleetPlan("fishery", Catchability(f[None] / effort), np.array([effort]), Noise(), noise, reported)
 
 
-def _with_last_year_filled(table: Floats) -> Floats:
-    """A projection needs every value, so a gap in the last row takes the latest that there is."""
-    latest = pd.DataFrame(table[0]).ffill().fillna(0.0).to_numpy()[-1:]
+def _with_last_year_filled(table: Floats, zero_is_gap: bool = False) -> Floats:
+    """A projection needs every value, so a gap in the last row takes the latest that there is.
+
+    Files give a weight of zero to an age that was not caught, which says nothing about its weight.
+    """
+    latest = pd.DataFrame(table[0]).mask(zero_is_gap & (table[0] == 0)).ffill().fillna(0.0).to_numpy()[-1:]
     return np.vstack([table[0, :-1], latest])[None]
 
 

@@ -61,6 +61,8 @@ def command(
     estimator = chosen_estimator(method, settings)
     given = {"refits": bootstrap, "kind": intervals, "data": bootstrap_data}
     resampling = _interval_settings(interval_set) | {k: v for k, v in given.items() if v is not None}
+    if resampling.get("kind") == "covariance" and "refits" in resampling:
+        raise InputError("intervals from the covariance need no refits. Drop --bootstrap, or --intervals.")
     choices: dict[str, tuple[bool, dict[str, Any]]] = {
         "bootstrap": (bool(resampling), resampling | {"seed": seed}),
         "retrospective": (
@@ -133,6 +135,8 @@ def _report(diagnosis: "Diagnosis", out: Path) -> None:
     say(f"\n{fit.estimator.method}: {fit.status} ({fit.reason})")
     for note in (*fit.stock.notes, *fit.notes):
         say(f"Note: {note}")
+    from_covariance = diagnosis.bootstrap and diagnosis.bootstrap.settings.kind == "covariance"
     for name, notes in diagnosis.notes.items():
-        say(f"{name.capitalize()}: {' '.join(notes)}")
+        label = "Covariance" if name == "bootstrap" and from_covariance else name.capitalize()
+        say(f"{label}: {' '.join(notes)}")
     say(f"Wrote {out / 'report.html'}")

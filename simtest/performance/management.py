@@ -55,7 +55,7 @@ def _long_term(years: int) -> slice:
 
 
 def _paths(block: Columns) -> dict[str, Floats]:
-    return {name: block[name] for name in ("ssb", "fbar", "catch", "recruits", "blim", "fmsy")} | {
+    return {name: block[name] for name in ("ssb", "fbar", "catch", "recruits", "blim", "bmsy", "fmsy")} | {
         "ssb_over_bmsy": block["ssb"] / block["bmsy"],
         "f_over_fmsy": block["fbar"] / block["fmsy"],
         "forecast_error": np.where(block["ssb"] > 0, block["forecast_ssb"] / block["ssb"] - 1, np.nan),

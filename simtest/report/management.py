@@ -43,6 +43,7 @@ _EXPLANATION = (
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
 _MANY_FALLBACKS = 0.1
+_CLOSE = 1.001  # on a segmented curve, Bmsy can lie a hair above the break
 _PAIR = ["scenario", "procedure"]
 
 
@@ -90,6 +91,9 @@ def _notes(summary: StudySummary) -> Iterator[str]:
             "figures reflect the fallback as well as the rule. Either its fits failed, or they lacked a "
             "reference point or an index that the rule needs."
         )
+    levels = summary.trajectories.pivot_table("p50", "scenario", "quantity", "max", dropna=False, sort=False)
+    for scenario in levels.index[levels["bmsy"] <= levels["blim"] * _CLOSE]:
+        yield f"On {scenario}, the true Bmsy is no higher than Blim, so Fmsy is no safe target or yardstick."
     if len({procedure["true_blim"] for procedure in summary.procedures.values()}) > 1:
         yield "The procedures differ in true_blim, so their risks cannot be compared."
 

@@ -48,6 +48,7 @@ def test_the_files_hold_the_fit(cli, files, tmp_path, method):
     assert type(fit.estimator)(**saved["settings"]).model_dump() == fit.estimator.model_dump()
     assert {f"{name}.csv" for name in fit.tables} <= {path.name for path in tmp_path.iterdir()}
     assert (tmp_path / "intervals.csv").exists() == (fit.covariance is not None)
+    assert "Bootstrap" not in printed
 
 
 def test_names_stay_plain_text_everywhere(cli, tmp_path):
@@ -118,6 +119,7 @@ def test_a_failed_fit_says_so_and_leaves_no_table_of_an_earlier_one(cli, files, 
         (("--profile", "m"), "unknown parameter 'm'"),
         (("--intervals", "jackknife"), "kind = 'jackknife' is not allowed"),
         (("--interval-set", "levle=0.5"), "Did you mean 'level'"),
+        (("--bootstrap", 50, "--intervals", "covariance"), "need no refits"),
         (("--bootstrap", 0), "refits"),
         (("--bootstrap-data", "absent.csv"), "no such file"),
         (("--retrospective", 0), "peels must be"),

@@ -183,3 +183,13 @@ def test_the_true_curve_is_the_one_that_advice_fits(first_age, tmp_path):
     fitted = simtest.advise(simtest.XSA().fit(stock)).curves.set_index("curve").loc["ricker"]
     curve = model.start(Streams(1), 1).outlook().stock_recruit
     assert_allclose([curve.a, curve.b], [fitted.a * np.exp(fitted.sigma**2 / 2), fitted.b], rtol=1e-6)
+
+
+def test_an_age_with_no_weight_in_the_last_year_has_one_in_the_future(stock, tmp_path):
+    weights = stock.catch_weight.copy()
+    weights.loc[2019:, 10] = 0.0
+    path = simtest.write_stock(stock.replace(stock_weight=weights, catch_weight=weights), tmp_path)
+    world = FittedStock(path=path).start(Streams(1), 1)
+    future = world.outlook().biology
+    assert_allclose([future.stock_weight[0, 0], future.catch_weight[0, 0]], [weights.loc[2018]] * 2)
+    assert world.simulation().truth.biology.stock_weight[0, -1, -1] == 0

@@ -72,6 +72,9 @@ def test_figures_that_would_mislead_are_flagged(cli, tmp_path):
         replicates = 4
         projection_years = 2
         scenarios.flat = { model = "kizner-vasilyev", survey_noise = 0.2 }
+        scenarios.cliff.model = "age-structured"
+        scenarios.cliff.initial_numbers = "unfished"
+        scenarios.cliff.recruitment = { curve = "segmented", steepness = 0.3 }
         procedures.no-fmsy = { estimator = "perfect-assessment", rule = "constant-f" }
         procedures.fixed = { rule = "constant-catch", true_blim = 9 }
         """
@@ -80,4 +83,6 @@ def test_figures_that_would_mislead_are_flagged(cli, tmp_path):
     for text in (printed, (tmp_path / "out/report.html").read_text()):
         assert "no-fmsy on flat had no advice in 100% of its decisions" in text
         assert "fixed on flat" not in text
+        assert "On cliff, the true Bmsy is no higher than Blim" in text
+        assert "On flat" not in text
         assert "differ in true_blim" in text

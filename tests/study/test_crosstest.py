@@ -65,6 +65,7 @@ def test_settings_and_noise_reach_the_truth_and_a_doubtful_one_is_marked(cli, tm
     ("arguments", "message"),
     [
         (["--method", "xas"], "Did you mean 'xsa'"),
+        (["--method", "vpa", "--set", "xsa.min_se=1"], "Add --method xsa"),
         (["--set", "xas.min_se=1"], "unknown method 'xas'"),
         (["--set", "xsa.min_sd=1"], "min_se"),
         (["--set", "fill_cach=1"], "Did you mean 'fill_catch'"),
