@@ -21,7 +21,7 @@ from simtest.report.files import write_csv
 from simtest.study.assessment import Assessment
 from simtest.study.model import make_model
 from simtest.study.store import Store, locked
-from simtest.study.summarise import summarise_study
+from simtest.study.summarise import Tables, gather_tables, summarise_study
 
 if TYPE_CHECKING:
     from simtest.study.study import Study
@@ -40,7 +40,14 @@ def open_study(folder: str | PathLike[str], allow_code: bool = False) -> "Result
 class Results:
     """What `Study.run` and `open_study` return. Every table is a tidy DataFrame."""
 
-    def __init__(self, store: Store, study: "Study | None" = None, allow_code: bool = False) -> None:
+    def __init__(
+        self,
+        store: Store,
+        study: "Study | None" = None,
+        allow_code: bool = False,
+        tables: Tables | None = None,
+    ) -> None:
+        self._tables = tables
         self._store, self._study, self._allow_code = store, study, allow_code
         self._specification = store.manifest.specification
 
@@ -150,7 +157,7 @@ class Results:
 
     @cached_property
     def _summary(self) -> StudySummary:
-        return summarise_study(self._store)
+        return summarise_study(self._store, self._tables or gather_tables(self._store))
 
     def _write(self, page: bool) -> None:
         for name in TABLES:

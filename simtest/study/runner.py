@@ -1,6 +1,7 @@
 """Running a study: make the chunks that its folder lacks, then its tables."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ from simtest.study import cluster
 from simtest.study.examples import write_examples
 from simtest.study.preparation import describe, fit_examples, fits_per_replicate
 from simtest.study.results import Results
-from simtest.study.store import Store, check_folder, claim
+from simtest.study.store import Chunk, Store, check_folder, claim
 from simtest.study.study import Study
+from simtest.study.summarise import Tables, gather_tables, summarise_study
 from simtest.study.task import Task
 from simtest.study.timings import Timings
 from simtest.study.workers import run_locally, worker_count
@@ -34,19 +36,31 @@ def run_study(
                 "Loading the methods (the first run of each compiles it, for up to a minute)"
             ):
                 write_examples(folder, fit_examples(study))
-            while True:
-                _make_chunks(study, store, workers, client, console)
-                if not _ask_for_more(study, store):
-                    break
-            results = Results(store, study)
-            with console.status("Making the tables"):
+            tables = _complete(study, store, workers, client, console)
+            while _ask_for_more(study, store, tables):
+                tables = _complete(study, store, workers, client, console)
+            results = Results(store, study, tables=tables)
+            with console.status("Writing the report"):
                 results._write(report)
     return results
 
 
-def _make_chunks(study: Study, store: Store, workers: int, client: Any, console: Console) -> None:
-    if not (chunks := store.missing()):
-        return
+def _complete(study: Study, store: Store, workers: int, client: Any, console: Console) -> Tables:
+    """Make the missing chunks, and the tables. With several workers, the tables keep pace with the chunks."""
+    gathering = None
+    with ThreadPoolExecutor(1) as reader:
+        if chunks := store.missing():
+            with store.expecting(chunks):
+                if workers > 1 or client is not None:
+                    gathering = reader.submit(gather_tables, store)
+                _make_chunks(study, store, chunks, workers, client, console)
+        with console.status("Making the tables"):
+            return gathering.result() if gathering else gather_tables(store)
+
+
+def _make_chunks(
+    study: Study, store: Store, chunks: list[Chunk], workers: int, client: Any, console: Console
+) -> None:
     models, timings = list(study.scenarios.values()), Timings(store.folder, store.manifest)
     methods = tuple(study.estimators.values()), tuple(study.procedures.values())
     tasks = (
@@ -69,12 +83,12 @@ def _make_chunks(study: Study, store: Store, workers: int, client: Any, console:
     timings.write()
 
 
-def _ask_for_more(study: Study, store: Store) -> bool:
+def _ask_for_more(study: Study, store: Store, tables: Tables) -> bool:
     """Raise the number of replicates if a target error is not yet met and may still be."""
     if (target := study.target_mcse) is None:
         return False
     replicates = store.manifest.replicates
-    largest, error = target.errors(Results(store)._summary)
+    largest, error = target.errors(summarise_study(store, tables))
     available = [model.available_replicates() for model in study.scenarios.values()]
     wanted = min(
         count for count in (target.next_replicates(replicates, error), *available) if count is not None

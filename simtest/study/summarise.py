@@ -14,10 +14,12 @@ from simtest.study.examples import read_examples
 from simtest.study.store import Store
 from simtest.study.timings import Timings
 
+Tables = dict[str, pd.DataFrame]
 
-def summarise_study(store: Store) -> StudySummary:
+
+def gather_tables(store: Store) -> Tables:
     """Read every replicate, a block at a time."""
-    manifest, specification = store.manifest, store.manifest.specification
+    manifest = store.manifest
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for position, scenario in enumerate(manifest.layouts):
         for name, table in _tables(store, position):
@@ -27,6 +29,12 @@ def summarise_study(store: Store) -> StudySummary:
     if manifest.published:
         tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
         tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
+    return tables
+
+
+def summarise_study(store: Store, tables: Tables) -> StudySummary:
+    """The tables, with what the manifest and the small files add."""
+    manifest, specification = store.manifest, store.manifest.specification
     mixed = [
         f"Some replicates may come from simtest {release}, whose methods can differ from this release's."
         for release in manifest.earlier_releases
