@@ -44,10 +44,15 @@ def duration(seconds: float | None) -> str:
     return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
 
 
+def times(ratio: float) -> str:
+    """A ratio, to three significant digits."""
+    return f"{float(f'{ratio:.3g}'):,g}x"
+
+
 def result(figures: dict[str, Any]) -> str:
     """The ratio to the rival, or whatever else the case measures."""
     ratio = figures.get("ratio")
-    parts = [ratio and f"{float(f'{ratio:.3g}'):,g}x {figures['rival']}", figures.get("figure")]
+    parts = [ratio and f"{times(ratio)} {figures['rival']}", figures.get("figure")]
     return "; ".join(filter(None, parts))
 
 
@@ -61,11 +66,11 @@ def main() -> None:
             "Case": case,
             "Time each": duration(figures.get("seconds")),
             "Result": result(figures),
-            "Target": f"{target:g}x"
+            "Target": times(target)
             if isinstance(target := figures.get("target") or "", int | float)
             else target,
             "With AVX2": duration(other.get("seconds"))
-            + (f", {other['ratio']:.3g}x" if other.get("ratio") else ""),
+            + (f", {times(other['ratio'])}" if other.get("ratio") else ""),
         }
         for case, figures in cases(record).items()
         for other in [narrow.get(case, {})]

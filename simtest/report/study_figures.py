@@ -94,8 +94,8 @@ def first_replicate(summary: StudySummary) -> Figure:
             axis.set(xlabel=x_label, ylabel=y_label, ylim=(0, None))
             axis.locator_params(nbins=4)
             axis.locator_params("x", integer=True)
-        row[0].set_title(fill(scenario, 34), loc="left")
-    figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=min(len(handles), 5))
+        row[0].set_title(scenario, loc="left", y=1.08)
+    _fixed_layout(figure, list(handles.values()), list(handles), titled=True)
     return figure
 
 
@@ -110,8 +110,21 @@ def convergence(summary: StudySummary, estimator: str) -> Figure:
         axis.set(xlabel="Iteration", ylabel=label)
         axis.locator_params(nbins=4)
     _log_loss(axes[0], own.loc[own["series"] == "convergence.loss", "value"])
-    figure.legend(axes[0].lines, list(own["scenario"].unique()), loc="outside upper center", ncols=3)
+    _fixed_layout(figure, axes[0].lines, list(own["scenario"].unique()), titled=False)
     return figure
+
+
+def _fixed_layout(figure: Figure, lines: Any, labels: list[str], titled: bool) -> None:
+    """Margins in inches, with a legend on top. Fitting them to so many panels would double the drawing."""
+    columns = _legend_columns(figure, labels)
+    top = 0.3 + 0.25 * titled + 0.2 * -(-len(labels) // columns)
+    height = figure.get_figheight() + top
+    figure.set_figheight(height)
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=0.075, right=0.99, bottom=0.5 / height, top=1 - top / height, wspace=0.45, hspace=0.6
+    )
+    figure.legend(lines, labels, loc="upper center", ncols=columns)
 
 
 def _log_loss(axis: Any, loss: pd.Series) -> None:
@@ -132,5 +145,8 @@ def _limits(spread: pd.DataFrame) -> tuple[float, float]:
 
 def _legend(figure: Figure, summary: StudySummary, lines: Any) -> None:
     labels = [summary.label(name) for name in summary.estimators]
-    columns = max(1, min(len(labels), int(figure.get_figwidth() * 13) // (max(map(len, labels)) + 8)))
-    figure.legend(lines, labels, loc="outside upper center", ncols=columns)
+    figure.legend(lines, labels, loc="outside upper center", ncols=_legend_columns(figure, labels))
+
+
+def _legend_columns(figure: Figure, labels: list[str]) -> int:
+    return max(1, min(len(labels), int(figure.get_figwidth() * 13) // (max(map(len, labels)) + 8)))

@@ -13,8 +13,9 @@ import joblib
 from simtest.errors import InputError
 from simtest.study.task import Done, Task
 
-# Kernels release the GIL, so threads serve a short run, and start at once. The Python between kernels
-# does not, so processes repay their second of start-up when fits times workers passes this.
+# Kernels release the GIL, so threads serve a short run, start at once and copy nothing. The Python between
+# kernels does not, which tells from the third worker on: processes repay their start-up and their copying
+# when fits times those further workers passes this.
 _WORTH_PROCESSES = 200_000
 
 
@@ -29,7 +30,7 @@ def worker_count(jobs: int | None) -> int:
 
 def run_locally(tasks: Iterable[Task], jobs: int, fits: int) -> Generator[Done, None, None]:
     """Each task's result as it finishes. `fits` is a rough size of the whole job."""
-    backend = "loky" if fits * jobs >= _WORTH_PROCESSES else "threading"
+    backend = "loky" if fits * max(jobs - 2, 0) >= _WORTH_PROCESSES else "threading"
     parallel = joblib.Parallel(jobs, backend=backend, return_as="generator_unordered", batch_size=1)
     results = parallel(joblib.delayed(_run)(task, os.getpid()) for task in tasks)
     try:

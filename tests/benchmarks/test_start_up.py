@@ -21,6 +21,7 @@ method = "{}"
 
 def simtest(*arguments, **environment):
     command = [sys.executable, "-m", "simtest", *arguments]
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # as for a user, whose modules are compiled once
     subprocess.run(command, env=os.environ | environment, check=True, stdout=subprocess.DEVNULL)
 
 

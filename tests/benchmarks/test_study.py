@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -61,6 +62,23 @@ def test_two_cores(benchmark, run):
     one, two = run(200_000, 1, MORTALITY)[0], benchmark.pedantic(run, (200_000, 2, MORTALITY))[0]
     case = "Study of 400,000 ISVPA fits, half with M estimated, on two cores"
     benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.7)
+
+
+def test_two_cores_on_the_kernel_alone(benchmark):
+    """The most that the machine's second core can add."""
+    stocks = KiznerVasilyev(noise=0.2).simulate(Streams(1, 0, 4096)).stocks
+    estimator = simtest.ISVPA(natural_mortality="constant")
+
+    def seconds(threads):
+        start = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: estimator.fit_batch(stocks).objective, range(12)))
+        return time.perf_counter() - start
+
+    seconds(1)
+    one, two = seconds(1), benchmark.pedantic(seconds, (2,))
+    case = "49,152 ISVPA fits with no study, on two cores"
+    benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core")
 
 
 def test_ten_times_the_replicates(benchmark, run):

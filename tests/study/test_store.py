@@ -150,7 +150,7 @@ def test_a_folder_stored_by_each_release_still_opens(cli, tmp_path, version):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 def test_workers_do_not_outlive_a_run_that_is_killed(study_file, tmp_path):
-    flags = ["--out", tmp_path / "out", "--jobs", "2", "--replicates", "1000000"]
+    flags = ["--out", tmp_path / "out", "--jobs", "3", "--replicates", "1000000"]  # enough for processes
     command = [sys.executable, "-m", "simtest", "run", study_file, *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         while process.poll() is None and not any(tmp_path.rglob("*.parquet")):
