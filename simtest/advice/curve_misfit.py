@@ -2,8 +2,9 @@
 
 from simtest.data.batch import Floats
 from simtest.dynamics.recruitment import beverton_holt, deriso_schnute, ricker, shepherd
-from simtest.numerics.arrays import load_group, load_values, store_group, zeros
+from simtest.numerics.arrays import zeros
 from simtest.numerics.elementary import log
+from simtest.numerics.groups import load_group, load_values, store_group
 from simtest.numerics.jit import formula, kernel
 from simtest.numerics.lanes import LANES, Vec, isnan, splat, where
 

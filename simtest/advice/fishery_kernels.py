@@ -5,8 +5,9 @@ import numpy as np
 from simtest.data.batch import Floats
 from simtest.dynamics.catch import baranov_share, pulse_share
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.arrays import load_group, load_values, store_group, store_values, zeros
+from simtest.numerics.arrays import zeros
 from simtest.numerics.elementary import exp, expm1
+from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import formula, kernel
 from simtest.numerics.lanes import LANES, Vec, any_lane, isnan, minimum, splat, where
 

@@ -1,7 +1,4 @@
-"""Arrays of vectors inside kernels, and moving replicates between them and ordinary arrays.
-
-An ordinary array has replicates on its first axis. If that axis has length 1, all replicates share it.
-"""
+"""Arrays of vectors inside kernels."""
 
 from typing import Any, TypeAlias
 
@@ -10,8 +7,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
-from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import LANES, Vec, get_lane, splat, with_lane
+from simtest.numerics.jit import formula
+from simtest.numerics.lanes import LANES, Vec
 from simtest.numerics.vector_type import vector
 
 VecArray: TypeAlias = Any  # a C-contiguous Numba array whose elements are vectors
@@ -61,7 +58,7 @@ zeros: Any = _zeros  # zeros(shape): a new array of vectors
 # flat(array)[k] skips the test for a negative index, and any bounds check. It does not keep the array
 # alive, so take it only from an argument of the function that uses it.
 flat: Any = _pointer_to(None)
-_doubles: Any = _pointer_to(types.float64)
+doubles: Any = _pointer_to(types.float64)  # as `flat`, but a vector counts as eight numbers
 
 
 @formula
@@ -78,57 +75,3 @@ def copy(source: VecArray, target: VecArray) -> None:
     old, new = flat(source), flat(target)
     for k in range(source.size):
         new[k] = old[k]
-
-
-@routine
-def load_lane(source: Any, replicate: int, lane: int, target: VecArray) -> None:
-    """Put one replicate in one lane. Past the last replicate, the last is used."""
-    old, new = _doubles(source), _doubles(target)
-    start = min(replicate, len(source) - 1) * target.size
-    for k in range(target.size):
-        new[k * LANES + lane] = old[start + k]
-
-
-@routine
-def store_lane(source: VecArray, lane: int, replicate: int, target: Any) -> None:
-    """Write one lane to one replicate, unless the target has no such replicate."""
-    if replicate < len(target):
-        old, new = _doubles(source), _doubles(target)
-        start = replicate * source.size
-        for k in range(source.size):
-            new[start + k] = old[k * LANES + lane]
-
-
-@routine
-def load_group(source: Any, first: int, target: VecArray) -> None:
-    """Put eight replicates, from `first` on, in the lanes."""
-    if len(source) == 1:
-        old, new = _doubles(source), flat(target)
-        for k in range(target.size):
-            new[k] = old[k]
-    else:
-        for lane in range(LANES):
-            load_lane(source, first + lane, lane, target)
-
-
-@routine
-def store_group(source: VecArray, first: int, target: Any) -> None:
-    """Write the lanes to the replicates from `first` on. An empty target takes nothing."""
-    for lane in range(LANES):
-        store_lane(source, lane, first + lane, target)
-
-
-@formula
-def load_values(source: Any, first: int) -> Vec:
-    """One number for each of eight replicates, from a one-dimensional array."""
-    values = splat(0.0)
-    for lane in range(LANES):
-        values = with_lane(values, lane, source[min(first + lane, len(source) - 1)])
-    return values
-
-
-@formula
-def store_values(values: Vec, first: int, target: Any) -> None:
-    """The reverse of `load_values`."""
-    for lane in range(min(LANES, len(target) - first)):
-        target[first + lane] = get_lane(values, lane)

@@ -1,7 +1,7 @@
 """Levenberg-Marquardt with bounds, one problem in each lane. The caller makes the evaluations.
 
     search = new_search(size)
-    # for each lane: set search.trial, search.lower and search.upper, then restart(search, lane)
+    restart(search, lanes, start)  # after setting search.lower and search.upper
     while any_lane(running(search)):
         objective = ...  # at search.trial; also fill search.gradient and search.matrix
         advance(search, objective, control)
@@ -19,7 +19,7 @@ import numpy as np
 
 from simtest.numerics.arrays import VecArray, flat, zeros
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import Mask, Vec, isfinite, maximum, minimum, splat, where, with_lane
+from simtest.numerics.lanes import Mask, Vec, isfinite, maximum, minimum, splat, where
 from simtest.numerics.linear import cholesky, solve
 
 # How a lane ended: STALLED found no way down, and UNUSABLE had no finite objective at its start.
@@ -39,7 +39,7 @@ class Control(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The caller writes the first five. A parameter whose bounds are equal is held fixed."""
+    """The caller reads the first, and writes the next four. Equal bounds hold a parameter fixed."""
 
     trial: VecArray  # (size,): where to evaluate next
     lower: VecArray
@@ -74,13 +74,15 @@ def new_search(size: int) -> Search:
 
 
 @routine
-def restart(search: Search, lane: int) -> None:
-    """Begin a new problem in one lane, from its `trial`, which must lie within its bounds."""
-    state = flat(search.state)
+def restart(search: Search, lanes: Mask, start: VecArray) -> None:
+    """Begin new problems in some lanes, from a start that lies within their bounds."""
+    state, trial = flat(search.state), flat(search.trial)
+    for i in range(search.trial.size):
+        trial[i] = where(lanes, flat(start)[i], trial[i])
     for row in range(search.state.size):
-        state[row] = with_lane(state[row], lane, 0.0)
-    state[_STATUS] = with_lane(state[_STATUS], lane, RUNNING)
-    state[_OBJECTIVE] = with_lane(state[_OBJECTIVE], lane, np.inf)
+        state[row] = where(lanes, 0.0, state[row])
+    state[_STATUS] = where(lanes, RUNNING, state[_STATUS])
+    state[_OBJECTIVE] = where(lanes, np.inf, state[_OBJECTIVE])
 
 
 @formula

@@ -10,7 +10,8 @@ from simtest.estimators.links import (
 )
 from simtest.estimators.observations import BIOMASS, NUMBERS, SSB, Series
 from simtest.estimators.taper import time_taper
-from simtest.numerics.arrays import load_group, store_group, zeros
+from simtest.numerics.arrays import zeros
+from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import floats, integers, kernel
 from simtest.numerics.lanes import get_lane
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from simtest.estimators import losses
-from simtest.numerics.arrays import load_values, store_values
+from simtest.numerics.groups import load_values, store_values
 from simtest.numerics.jit import kernel
 from simtest.numerics.lanes import LANES
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from simtest.estimators.median_losses import median_deviation, median_square
-from simtest.numerics.arrays import load_group, store_values, zeros
+from simtest.numerics.arrays import zeros
+from simtest.numerics.groups import load_group, store_values
 from simtest.numerics.jit import kernel
 from simtest.numerics.lanes import LANES
 from tests.naive.isvpa import loss_of

@@ -1,7 +1,8 @@
 import numpy as np
 
 from simtest.numerics.anderson import accelerate, new_history
-from simtest.numerics.arrays import store_group, zeros
+from simtest.numerics.arrays import zeros
+from simtest.numerics.groups import store_group
 from simtest.numerics.jit import kernel
 from simtest.numerics.lanes import splat
 

@@ -9,7 +9,7 @@ from simtest.numerics import cache
 
 PROGRAM = """
 import numpy as np
-from simtest.numerics.arrays import load_values, store_values
+from simtest.numerics.groups import load_values, store_values
 from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import kernel
 

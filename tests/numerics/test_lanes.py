@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from simtest.numerics.arrays import copy, fill, load_group, load_values, store_group, store_values, zeros
+from simtest.numerics.arrays import copy, fill, zeros
 from simtest.numerics.elementary import exp, expm1, log, log1p
+from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import formula, kernel
 from simtest.numerics.lanes import LANES, any_lane, isfinite, isnan, maximum, minimum, splat, sqrt, where
 from simtest.numerics.linear import cholesky, solve

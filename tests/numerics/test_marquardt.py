@@ -3,10 +3,11 @@ import pytest
 from scipy.optimize import least_squares
 
 from simtest.numerics import marquardt
-from simtest.numerics.arrays import fill, load_lane, store_lane, zeros
+from simtest.numerics.arrays import fill, zeros
 from simtest.numerics.elementary import exp
+from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES, any_lane, get_lane, splat
+from simtest.numerics.lanes import splat, where
 from simtest.numerics.marquardt import (
     Control,
     advance,
@@ -18,6 +19,7 @@ from simtest.numerics.marquardt import (
     running,
     status,
 )
+from simtest.numerics.queue import carry_on, new_queue, refill
 
 
 @kernel
@@ -25,42 +27,33 @@ def fit_exponentials(designs, targets, bounds, control, answers, endings):
     """Minimise |exp(design x) - target|^2, refilling each lane as it ends."""
     rows, size = designs.shape[1:]
     search, design, target = new_search(size), zeros((rows, size)), zeros(rows)
-    held, waiting = np.full(LANES, -1), 0
-    while True:
-        for lane in range(LANES):
-            if get_lane(running(search), lane):
-                continue
-            if held[lane] >= 0:
-                store_lane(search.trial, lane, held[lane], answers)
-                endings[held[lane], 0] = get_lane(status(search), lane)
-                endings[held[lane], 1] = get_lane(evaluations(search), lane)
-                endings[held[lane], 2] = get_lane(on_bound(search), lane)
-                endings[held[lane], 3] = get_lane(is_flat(search), lane)
-                held[lane] = -1
-            if waiting < len(answers):
-                load_lane(designs, waiting, lane, design)
-                load_lane(targets, waiting, lane, target)
-                load_lane(answers, waiting, lane, search.trial)
-                load_lane(bounds, 0, lane, search.lower)
-                load_lane(bounds, 1, lane, search.upper)
-                restart(search, lane)
-                held[lane], waiting = waiting, waiting + 1
-        if not any_lane(running(search)):
-            return
-        objective = splat(0.0)
-        fill(search.gradient, 0.0)
-        fill(search.matrix, 0.0)
-        for k in range(rows):
-            line = splat(0.0)
-            for i in range(size):
-                line += design[k, i] * search.trial[i]
-            value = exp(line)
-            objective += (value - target[k]) * (value - target[k])
-            for i in range(size):
-                search.gradient[i] += value * design[k, i] * (value - target[k])
-                for j in range(i + 1):
-                    search.matrix[i, j] += value * value * design[k, i] * design[k, j]
-        advance(search, objective, control)
+    queue, start, ending = new_queue(len(answers), 1), zeros(size), zeros(4)
+    load_group(bounds[:1], 0, search.lower)
+    load_group(bounds[1:], 0, search.upper)
+    while refill(queue, running(search)):
+        load_group(designs, queue.seats, design)
+        load_group(targets, queue.seats, target)
+        load_group(answers, queue.seats, start)
+        restart(search, ~running(search), start)
+        while carry_on(queue, running(search)):
+            objective = splat(0.0)
+            fill(search.gradient, 0.0)
+            fill(search.matrix, 0.0)
+            for k in range(rows):
+                line = splat(0.0)
+                for i in range(size):
+                    line += design[k, i] * search.trial[i]
+                value = exp(line)
+                objective += (value - target[k]) * (value - target[k])
+                for i in range(size):
+                    search.gradient[i] += value * design[k, i] * (value - target[k])
+                    for j in range(i + 1):
+                        search.matrix[i, j] += value * value * design[k, i] * design[k, j]
+            advance(search, objective, control)
+        ending[0], ending[1] = status(search), evaluations(search)
+        ending[2], ending[3] = where(on_bound(search), 1.0, 0.0), where(is_flat(search), 1.0, 0.0)
+        store_group(search.trial, queue.seats, answers)
+        store_group(ending, queue.seats, endings)
 
 
 def problems(count, size):

@@ -1,4 +1,4 @@
-"""ADAPT's kernel: eight replicates at a time, each with its own Levenberg-Marquardt search."""
+"""ADAPT's kernel: a Levenberg-Marquardt search in each lane, with idle lanes refilled."""
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from simtest.estimators.adapt.uncertainty import covariance, factor_matrix, resi
 from simtest.estimators.adapt.work import Cells, Inputs, Layout, Outputs, Rules, Sums, Tuning
 from simtest.estimators.observations import NUMBERS
 from simtest.numerics import marquardt
-from simtest.numerics.arrays import VecArray, copy, fill, flat, load_group, store_group, store_values, zeros
+from simtest.numerics.arrays import VecArray, copy, fill, flat, zeros
 from simtest.numerics.elementary import exp, log
+from simtest.numerics.groups import Group, load_group, store_group, store_values
 from simtest.numerics.jit import allocator, kernel, routine
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, maximum, minimum, splat, where
+from simtest.numerics.lanes import Mask, Vec, isfinite, isnan, maximum, minimum, splat, where
 from simtest.numerics.marquardt import Control, Search
+from simtest.numerics.queue import carry_on, new_queue, refill
 
 _LOG_RANGE = 15.0  # bounds the parameters that are not an F: a correction to a catch, or an uncaught N
+_REFILL_COST = 8  # in evaluations of one lane; standard errors double it
 
 
 @kernel
@@ -28,13 +31,15 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
     table, before_spawning, errors = zeros((years, ages)), zeros((2, years, ages)), zeros((4, years))
     size = out.covariance.shape[1]
     joint, rows = zeros((size, size)), zeros((size, search.trial.size))
-    for first in range(0, len(out.outcome), LANES):
-        valid = _load(layout, inputs, first, cells, tuning)
-        valid &= _bound(rules, layout, inputs, first, cells, tuning, stand_in, search)
-        for lane in range(LANES):
-            marquardt.restart(search, lane)
+    uncertain = len(out.log_errors) + len(out.covariance) > 0
+    queue = new_queue(len(out.outcome), _REFILL_COST * (1 + uncertain))
+    group, start = queue.seats, zeros(search.trial.size)
+    while refill(queue, marquardt.running(search)):
+        valid = _load(layout, inputs, group, cells, tuning)
+        valid &= _bound(rules, layout, inputs, group, cells, tuning, stand_in, start, search)
+        marquardt.restart(search, ~marquardt.running(search), start)
         objective, short = splat(0.0), ~valid
-        while any_lane(marquardt.running(search)):
+        while carry_on(queue, marquardt.running(search)):
             _correct_catches(tuning, tangents.first_catch, search.trial, cells)
             work_back(rules, cells, tangents, search.trial, stand_in)
             short = work_forward(rules, cells, tangents)
@@ -46,32 +51,32 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
             marquardt.advance(search, objective, control)
 
         outcome = _outcome(search, rules.terminal_ages, short, _is_tuned(cells, tuning, sums))
-        store_values(outcome, first, out.outcome)
-        store_values(objective, first, out.objective)
-        store_values(marquardt.evaluations(search), first, out.evaluations)
-        store_group(search.trial, first, out.parameters)
-        _store_stock(cells, table, first, out)
-        if len(out.log_errors) or len(out.covariance):
+        store_values(outcome, group, out.outcome)
+        store_values(objective, group, out.objective)
+        store_values(marquardt.evaluations(search), group, out.evaluations)
+        store_group(search.trial, group, out.parameters)
+        _store_stock(cells, table, group, out)
+        if uncertain:
             variance = residual_variance(layout, tuning, sums, search) * factor_matrix(search)
             if len(out.log_errors):
-                load_group(inputs.before_spawning, first, before_spawning)
+                load_group(inputs.before_spawning, group, before_spawning)
                 biology = tuning.mass, before_spawning
                 summary_errors(layout.fbar_ages, cells, tangents, biology, search, variance, errors)
-                store_group(errors, first, out.log_errors)
+                store_group(errors, group, out.log_errors)
             if len(out.covariance):
                 covariance(layout, sums, search, variance, rows, joint)
-                store_group(joint, first, out.covariance)
-        store_group(sums.log_abundance, first, out.log_abundance)
-        store_group(sums.links, first, out.links)
-        store_group(sums.parts, first, out.parts)
-        store_group(tuning.tied, first, out.tied)
+                store_group(joint, group, out.covariance)
+        store_group(sums.log_abundance, group, out.log_abundance)
+        store_group(sums.links, group, out.links)
+        store_group(sums.parts, group, out.parts)
+        store_group(tuning.tied, group, out.tied)
 
 
 @allocator
 def _allocate(rules: Rules, layout: Layout, inputs: Inputs) -> tuple[Cells, Tangents, Tuning, Sums]:
     years, ages = inputs.catch.shape[1:]
     size, observations, series = inputs.start.shape[1], inputs.index_values.shape[1], len(layout.powers)
-    shape, count, rows = (years + 1, ages), (years + 1) * ages, layout.n_row.max() + 1
+    shape, count, rows = (years + 1, ages), (years + 1) * ages, layout.tangent_rows
     cells = Cells(
         zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros(shape), zeros((1, size))
     )
@@ -93,13 +98,13 @@ def _allocate(rules: Rules, layout: Layout, inputs: Inputs) -> tuple[Cells, Tang
 
 
 @routine
-def _load(layout: Layout, inputs: Inputs, first: int, cells: Cells, tuning: Tuning) -> Mask:
+def _load(layout: Layout, inputs: Inputs, group: Group, cells: Cells, tuning: Tuning) -> Mask:
     """Take in a group of replicates. Returns the lanes whose catches and M can be used."""
-    load_group(inputs.catch, first, tuning.catch)
-    load_group(inputs.natural_mortality, first, cells.natural_mortality)
-    load_group(inputs.mass, first, tuning.mass)
-    load_group(inputs.index_values, first, tuning.log_index)
-    load_group(inputs.weights, first, tuning.weights)
+    load_group(inputs.catch, group, tuning.catch)
+    load_group(inputs.natural_mortality, group, cells.natural_mortality)
+    load_group(inputs.mass, group, tuning.mass)
+    load_group(inputs.index_values, group, tuning.log_index)
+    load_group(inputs.weights, group, tuning.weights)
     copy(tuning.catch, cells.catch)
     valid = splat(0.0) == 0.0
     for cell in range(tuning.catch.size):
@@ -129,15 +134,16 @@ def _bound(
     rules: Rules,
     layout: Layout,
     inputs: Inputs,
-    first: int,
+    group: Group,
     cells: Cells,
     tuning: Tuning,
     stand_in: VecArray,
+    start: VecArray,
     search: Search,
 ) -> Mask:
     """Give each parameter its meaning, start and bounds. Returns the lanes where those are finite."""
-    load_group(inputs.start, first, search.trial)
-    load_group(inputs.held, first, search.lower)
+    load_group(inputs.start, group, start)
+    load_group(inputs.held, group, search.lower)
     years, ages = tuning.catch.shape
     mean_catch, valid = splat(0.0), splat(0.0) == 0.0
     for cell in range(tuning.catch.size):
@@ -156,8 +162,8 @@ def _bound(
             year, age = divmod(j - rules.terminal_ages, ages)
             held = where(tuning.catch[year, age] * layout.catch_weights[year] > 0.0, held, 0.0)
         search.lower[j], search.upper[j] = where(isnan(held), lower, held), where(isnan(held), upper, held)
-        search.trial[j] = minimum(maximum(search.trial[j], search.lower[j]), search.upper[j])
-        valid &= isfinite(search.trial[j])
+        start[j] = minimum(maximum(start[j], search.lower[j]), search.upper[j])
+        valid &= isfinite(start[j])
     return valid
 
 
@@ -202,13 +208,13 @@ def _outcome(search: Search, terminal_ages: int, short: Mask, tuned: Mask) -> Ve
 
 
 @routine
-def _store_stock(cells: Cells, table: VecArray, first: int, out: Outputs) -> None:
+def _store_stock(cells: Cells, table: VecArray, group: Group, out: Outputs) -> None:
     """N and F, missing where they are not known."""
     numbers, catch, values = flat(cells.numbers), flat(cells.catch), flat(table)
     for cell in range(table.size):
         values[cell] = where(numbers[cell] > 0.0, numbers[cell], np.nan)
-    store_group(table, first, out.numbers)
+    store_group(table, group, out.numbers)
     for cell in range(table.size):
         known = (numbers[cell] > 0.0) | (catch[cell] == 0.0)
         values[cell] = where(known, flat(cells.fishing_mortality)[cell], np.nan)
-    store_group(table, first, out.fishing_mortality)
+    store_group(table, group, out.fishing_mortality)

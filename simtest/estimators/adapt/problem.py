@@ -91,12 +91,15 @@ def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Probl
         selectivity_years=settings.selectivity_years,
         tie_weight=_FIRM * float(by_index.max(initial=0)),
     )
+    n_row, f_row = assign_rows(years, ages, rules.plus_group, rules.pool, exact)
     layout = Layout(
         observations.series,
         _powers(settings, observations, stocks),
         taper,
         np.empty(0) if settings.weight_of_catches is None else settings.weight_of_catches * taper[:-1],
-        *assign_rows(years, ages, rules.plus_group, rules.pool, exact),
+        n_row,
+        f_row,
+        int(n_row.max()) + 1,
         (int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
     )
     biology = stocks.biology_with_next_year()

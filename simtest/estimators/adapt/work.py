@@ -49,6 +49,7 @@ class Layout(NamedTuple):
     catch_weights: Floats  # (years,); empty if catches are exact
     n_row: Labels  # see `Tangents`
     f_row: Labels
+    tangent_rows: int
     fbar_ages: tuple[int, int]  # positions
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from simtest.data.batch import Floats
-from simtest.estimators.catch_at_age.kernels import Box, factor_free
-from simtest.estimators.catch_at_age.objective import Losses, new_losses, normal_equations, objective
+from simtest.estimators.catch_at_age.kernels import Box, linearise, new_local
+from simtest.estimators.catch_at_age.objective import Losses, normal_equations
 from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
-from simtest.numerics.arrays import VecArray, flat, load_group, store_group, zeros
+from simtest.numerics.arrays import VecArray, flat, zeros
+from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import kernel, routine
 from simtest.numerics.lanes import LANES, Vec, splat, where
 from simtest.numerics.linear import solve
@@ -23,26 +24,18 @@ def covariance(
     `known` is each group's dispersion, or NaN to take that of its residuals. With one group this is Lassen &
     Medley's eq. 84; with several, it holds even if the weights are not inverse variances.
     """
-    machine, losses, size = new_machine(program), new_losses(program, groups), program.parameter_count
-    point, lower, upper, sums = zeros(size), zeros(size), zeros(size), zeros((2, len(known)))
-    matrix, work, inverse = zeros((size, size)), zeros((size, size)), zeros((size, size))
+    size, local = program.parameter_count, new_local(program, groups)
+    machine, losses, matrix, work = local.machine, local.losses, local.matrix, local.factor
+    sums, inverse = zeros((2, len(known))), zeros((size, size))
     for first in range(0, len(out), LANES):
-        for lane in range(LANES):
-            load_inputs(program, machine, inputs, first + lane, lane)
-        load_group(box.start, first, point)
-        load_group(box.lower, first, lower)
-        load_group(box.upper, first, upper)
-        run(program, machine, point, True)
-        objective(program, groups, machine, losses)
-        normal_equations(program, machine, losses, point, matrix)
-        factor_free(matrix, lower, upper, work)
+        linearise(program, groups, inputs, box, first, local)
         for i in range(size):
             for j in range(size):
                 inverse[i, j] = splat(1.0 if i == j else 0.0)
             solve(work, size, inverse[i])
         _residual_sums(program, groups, machine, losses, inverse, sums)
         _disperse(groups, known, sums, losses)
-        normal_equations(program, machine, losses, point, matrix)
+        normal_equations(program, machine, losses, local.gradient, matrix)
         _sandwich(inverse, matrix, work)
         store_group(matrix, first, out)
 
@@ -53,8 +46,7 @@ def variances(program: Program, inputs: Floats, points: Floats, matrices: Floats
     machine, size = new_machine(program), program.parameter_count
     point, matrix, found = zeros(size), zeros((size, size)), zeros(len(program.outputs))
     for first in range(0, len(out), LANES):
-        for lane in range(LANES):
-            load_inputs(program, machine, inputs, first + lane, lane)
+        load_inputs(program, machine, inputs, first)
         load_group(points, first, point)
         load_group(matrices, first, matrix)
         run(program, machine, point, True)

@@ -3,20 +3,22 @@
 Arrays have replicates on their first axis, which has length 1 if they share it.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from simtest.data.batch import Floats, Labels
-from simtest.estimators.catch_at_age.objective import new_losses, normal_equations, objective
-from simtest.estimators.catch_at_age.operations import load_inputs, new_machine, run
+from simtest.estimators.catch_at_age.objective import Losses, new_losses, normal_equations, objective
+from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
 from simtest.numerics import marquardt
-from simtest.numerics.arrays import VecArray, load_group, load_lane, store_group, store_lane, zeros
-from simtest.numerics.jit import kernel, routine
-from simtest.numerics.lanes import LANES, any_lane, get_lane, splat, where
+from simtest.numerics.arrays import VecArray, zeros
+from simtest.numerics.groups import load_group, store_group, store_values
+from simtest.numerics.jit import allocator, kernel, routine
+from simtest.numerics.lanes import LANES, get_lane, splat, where
 from simtest.numerics.linear import cholesky
+from simtest.numerics.queue import carry_on, new_queue, refill
+
+_REFILL_COST = 1  # in evaluations of one lane
 
 
 class Box(NamedTuple):
@@ -49,6 +51,19 @@ class Examination(NamedTuple):
     curvatures: Floats
 
 
+class Local(NamedTuple):
+    """The objective's quadratic model about one point in each lane."""
+
+    machine: Machine
+    losses: Losses
+    point: VecArray
+    lower: VecArray
+    upper: VecArray
+    gradient: VecArray
+    matrix: VecArray
+    factor: VecArray
+
+
 @kernel
 def minimise(
     program: Program, groups: Groups, inputs: Floats, box: Box, control: marquardt.Control, out: Minimum
@@ -56,49 +71,32 @@ def minimise(
     """Levenberg-Marquardt. A lane that finishes takes the next replicate."""
     machine, losses = new_machine(program), new_losses(program, groups)
     search = marquardt.new_search(program.parameter_count)
-    held = np.full(LANES, -1)  # the replicate in each lane
-    waiting: Any = np.int64(0)  # a literal 0 would compile each callee twice
-    while True:
-        new_data = False
-        for lane in range(LANES):
-            if get_lane(marquardt.running(search), lane):
-                continue
-            if held[lane] >= 0:
-                store_lane(search.trial, lane, held[lane], out.point)
-                out.status[held[lane]] = get_lane(marquardt.status(search), lane)
-                out.evaluations[held[lane]] = get_lane(marquardt.evaluations(search), lane)
-                held[lane] = -1
-            if waiting < len(out.point):
-                load_inputs(program, machine, inputs, waiting, lane)
-                load_lane(box.start, waiting, lane, search.trial)
-                load_lane(box.lower, waiting, lane, search.lower)
-                load_lane(box.upper, waiting, lane, search.upper)
-                marquardt.restart(search, lane)
-                held[lane], waiting, new_data = waiting, waiting + 1, True
-        if not any_lane(marquardt.running(search)):
-            return
-        run(program, machine, search.trial, new_data)
-        total = objective(program, groups, machine, losses)
-        normal_equations(program, machine, losses, search.gradient, search.matrix)
-        marquardt.advance(search, total, control)
+    queue, start = new_queue(len(out.point), _REFILL_COST), zeros(program.parameter_count)
+    while refill(queue, marquardt.running(search)):
+        load_inputs(program, machine, inputs, queue.seats)
+        load_group(box.start, queue.seats, start)
+        load_group(box.lower, queue.seats, search.lower)
+        load_group(box.upper, queue.seats, search.upper)
+        marquardt.restart(search, ~marquardt.running(search), start)
+        new_data = queue.size > 0  # a literal True would compile `run` twice
+        while carry_on(queue, marquardt.running(search)):
+            run(program, machine, search.trial, new_data)
+            total = objective(program, groups, machine, losses)
+            normal_equations(program, machine, losses, search.gradient, search.matrix)
+            marquardt.advance(search, total, control)
+            new_data = False
+        store_group(search.trial, queue.seats, out.point)
+        store_values(marquardt.status(search), queue.seats, out.status)
+        store_values(marquardt.evaluations(search), queue.seats, out.evaluations)
 
 
 @kernel
 def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Examination) -> None:
     """The objective at `box.start`, and how well it determines the parameters that the box leaves free."""
-    machine, losses, size = new_machine(program), new_losses(program, groups), program.parameter_count
-    point, lower, upper, gradient = zeros(size), zeros(size), zeros(size), zeros(size)
-    matrix, factor, counts = zeros((size, size)), zeros((size, size)), zeros(len(groups.loss))
+    size, counts = program.parameter_count, zeros(len(groups.loss))
+    _, losses, point, lower, upper, gradient, matrix, factor = local = new_local(program, groups)
     for first in range(0, len(out.values), LANES):
-        for lane in range(LANES):
-            load_inputs(program, machine, inputs, first + lane, lane)
-        load_group(box.start, first, point)
-        load_group(box.lower, first, lower)
-        load_group(box.upper, first, upper)
-        run(program, machine, point, True)
-        objective(program, groups, machine, losses)
-        normal_equations(program, machine, losses, gradient, matrix)
-        factor_free(matrix, lower, upper, factor)
+        linearise(program, groups, inputs, box, first, local)
         for i in range(size):
             gradient[i] *= 2.0
             pivot = where(factor[i, i] > 0.0, 1.0 / (factor[i, i] * factor[i, i]), 0.0)
@@ -116,9 +114,27 @@ def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Exa
         store_group(losses.curvature, first, out.curvatures)
 
 
+@allocator
+def new_local(program: Program, groups: Groups) -> Local:
+    """Work space."""
+    machine, losses, size = new_machine(program), new_losses(program, groups), program.parameter_count
+    square = (size, size)
+    return Local(
+        machine, losses, zeros(size), zeros(size), zeros(size), zeros(size), zeros(square), zeros(square)
+    )
+
+
 @routine
-def factor_free(matrix: VecArray, lower: VecArray, upper: VecArray, factor: VecArray) -> None:
-    """Clear the rows and columns of the parameters that equal bounds hold, and factor the rest."""
+def linearise(program: Program, groups: Groups, inputs: Floats, box: Box, first: int, local: Local) -> None:
+    """Evaluate at `box.start`, and factor the matrix without the parameters that equal bounds hold."""
+    machine, losses, point, lower, upper, gradient, matrix, factor = local
+    load_inputs(program, machine, inputs, first)
+    load_group(box.start, first, point)
+    load_group(box.lower, first, lower)
+    load_group(box.upper, first, upper)
+    run(program, machine, point, True)
+    objective(program, groups, machine, losses)
+    normal_equations(program, machine, losses, gradient, matrix)
     for i in range(lower.size):
         for j in range(i + 1):
             matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
@@ -133,8 +149,7 @@ def evaluate(program: Program, inputs: Floats, points: Floats, values: Floats, j
     """
     machine, point = new_machine(program), zeros(program.parameter_count)
     for first in range(0, len(values), LANES):
-        for lane in range(LANES):
-            load_inputs(program, machine, inputs, first + lane, lane)
+        load_inputs(program, machine, inputs, first)
         load_group(points, first, point)
         run(program, machine, point, True)
         for lane in range(min(LANES, len(values) - first)):

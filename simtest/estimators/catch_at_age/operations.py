@@ -9,8 +9,9 @@ from simtest.dynamics.plus_group import conserving_f
 from simtest.dynamics.timing import survey_share, survey_share_slope
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.tape import Operation
-from simtest.numerics.arrays import VecArray, flat, load_lane, zeros
+from simtest.numerics.arrays import VecArray, flat, zeros
 from simtest.numerics.elementary import exp, expm1, log
+from simtest.numerics.groups import Group, load_group
 from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.lanes import LANES, Vec, get_lane, isfinite, splat, sqrt, where, with_lane
 
@@ -37,10 +38,10 @@ def new_machine(program: Program) -> Machine:
 
 
 @routine
-def load_inputs(program: Program, machine: Machine, inputs: Floats, replicate: int, lane: int) -> None:
-    """Put one replicate's data in a lane."""
+def load_inputs(program: Program, machine: Machine, inputs: Floats, group: Group) -> None:
+    """Put a replicate's data in each lane."""
     first = program.parameter_count
-    load_lane(inputs, replicate, lane, machine.values[first : first + program.input_count])
+    load_group(inputs, group, machine.values[first : first + program.input_count])
 
 
 @routine

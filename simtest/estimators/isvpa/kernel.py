@@ -30,8 +30,9 @@ from simtest.estimators.isvpa.objective import (
 )
 from simtest.estimators.isvpa.population import fill_population
 from simtest.estimators.isvpa.unrestricted import Descent, descend, new_descent
-from simtest.numerics.arrays import VecArray, fill, flat, load_group, store_group, zeros
+from simtest.numerics.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.broyden import Broyden, forget, new_broyden
+from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import allocator, formula, kernel, routine
 from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, splat, where
 from simtest.numerics.line_search import Line, Plan, ask, conclude, is_rough, new_line, tell

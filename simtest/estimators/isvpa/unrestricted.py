@@ -15,7 +15,7 @@ from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, get_lane, isnan, splat, where
+from simtest.numerics.lanes import Mask, Vec, any_lane, isnan, splat, where
 from simtest.numerics.marquardt import Control, Search, advance, new_search, restart, running
 
 _REACH = 10.0  # how far the log of a parameter may move from its start
@@ -50,9 +50,7 @@ def descend(
     for stage in range(2 if model.loss >= MDN else 1):
         loss = SSE if stage == 0 and model.loss >= MDN else model.loss
         current = variant(model, model.version, model.procedure, loss)
-        for lane in range(LANES):
-            if get_lane(lanes, lane):
-                restart(search, lane)
+        restart(search, lanes, search.trial)
         while any_lane(running(search)):
             for year in range(years):
                 flat(cohorts.effort)[year] = exp(flat(search.trial)[year]) * flat(cohorts.fished)[year]

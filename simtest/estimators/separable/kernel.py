@@ -23,15 +23,15 @@ from simtest.estimators.vpa.cohorts import (
     start_cohort,
     step_year,
 )
-from simtest.numerics.arrays import VecArray, fill, flat, load_group, store_group, store_values, zeros
+from simtest.numerics.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.elementary import exp, log
+from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import allocator, formula, kernel, routine
 from simtest.numerics.lanes import (
     LANES,
     Mask,
     Vec,
     any_lane,
-    get_lane,
     isfinite,
     isnan,
     maximum,
@@ -200,9 +200,7 @@ def _search(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
     """
     search, again, count, objective = work.search, splat(0.0) == 0.0, splat(0.0), splat(0.0)
     for _ in range(_MOST_ROUNDS):
-        for lane in range(LANES):
-            if get_lane(again, lane):
-                restart(search, lane)
+        restart(search, again, search.trial)
         while any_lane(running(search)):
             objective = _evaluate(model, work)
             advance(search, objective, Control(1e-10, model.max_iterations, 1.0))

@@ -17,8 +17,9 @@ from simtest.estimators.vpa.cohorts import (
     step_year,
 )
 from simtest.numerics.anderson import History, accelerate, new_history
-from simtest.numerics.arrays import VecArray, fill, flat, load_group, store_group, store_values, zeros
+from simtest.numerics.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.elementary import exp, log
+from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import formula, kernel, routine
 from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, maximum, minimum, splat, where
 

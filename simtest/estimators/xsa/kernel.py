@@ -13,22 +13,21 @@ from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.xsa.steps import add_early_years, iterate
 from simtest.estimators.xsa.work import SQUARES, VARIANCE, Data, Model, Results, Work, last_cell, new_work
 from simtest.numerics.anderson import History, accelerate, new_history
-from simtest.numerics.arrays import VecArray, flat, load_lane, store_lane, zeros
+from simtest.numerics.arrays import VecArray, flat, zeros
 from simtest.numerics.elementary import exp, log
+from simtest.numerics.groups import Group, load_group, store_group, store_values
 from simtest.numerics.jit import formula, kernel, routine
 from simtest.numerics.lanes import (
-    LANES,
     Mask,
     Vec,
     any_lane,
-    get_lane,
     isfinite,
     maximum,
     minimum,
     splat,
     where,
-    with_lane,
 )
+from simtest.numerics.queue import carry_on, new_queue, refill
 
 SETTLED, UNESTIMATED, NO_LAST_F, DIED_OUT, F_VANISHED, LAST_F_UNBOUNDED, OLD_F_UNBOUNDED = range(7)
 EXHAUSTED, NO_INDEX, BROKEN, _RUNNING = range(7, 11)
@@ -49,7 +48,7 @@ _PLAIN_START = 5  # iterations without the power model, as in FLXSA
 _MOST_ACCELERATED = 200
 _DEPTH = 10  # steps that the acceleration remembers
 _LONGEST_LEAP = 1.0  # in ln survivors
-_REFILL_COST = 16  # in iterations of one lane: idle lanes wait until they have wasted as much
+_REFILL_COST = 16  # in iterations of one lane
 
 
 class Control(NamedTuple):
@@ -75,41 +74,29 @@ def fit_all(model: Model, control: Control, data: Data, results: Results) -> Non
     """Fit every replicate that `results` has room for."""
     work = new_work(model, data)
     history = new_history(work.cohorts.step.size - model.first_year, _DEPTH)
-    _run(model, control, data, results, (work, history, zeros((2, model.oldest + 1)), np.full(LANES, -1)))
+    queue = new_queue(len(results.outcome), _REFILL_COST)
+    _run(model, control, data, results, (work, history, zeros((2, model.oldest + 1)), queue))
 
 
 @routine
 def _run(model: Model, control: Control, data: Data, results: Results, space: tuple) -> None:
-    work, history, earlier_f, replicates = space
-    nowhere = splat(0.0) != 0.0
-    progress = Progress(splat(BROKEN), splat(0.0), nowhere)
-    size, taken, wasted, turn = len(results.outcome), 0, 0, 0
-    while True:
-        running = progress.outcome == _RUNNING
-        for lane in range(LANES):
-            wasted += not get_lane(running, lane)
-        if not any_lane(running) or (taken < size and wasted >= _REFILL_COST):
-            if turn:
-                _store(model, work, progress, replicates, results)
-            fresh, wasted = nowhere, 0
-            for lane in range(LANES):
-                if taken < size and not get_lane(running, lane):
-                    load_lane(data.catch, taken, lane, work.cells.catch)
-                    load_lane(data.m, taken, lane, work.cells.m)
-                    load_lane(data.indices, taken, lane, work.points.index)
-                    replicates[lane], fresh, taken = taken, with_lane(fresh, lane, True), taken + 1
-            if not any_lane(fresh):
-                return
-            _prepare(model, control, work)
-            progress = _begin(work, progress, fresh, not control.as_flxsa)
-        # A lane that has ended repeats its last iteration.
-        iterate(
-            model, work, progress.iterations + where(progress.outcome == _RUNNING, 1.0, 0.0) > _PLAIN_START
-        )
-        progress = _judge(model, control, work, progress, earlier_f)
-        _advance(model, control, work, history, turn, progress)
-        progress = _begin(work, progress, progress.accelerated & _went_wrong(progress.outcome), False)
-        turn += 1
+    work, history, earlier_f, queue = space
+    progress, turn = Progress(splat(BROKEN), splat(0.0), splat(0.0) != 0.0), 0
+    while refill(queue, progress.outcome == _RUNNING):
+        load_group(data.catch, queue.seats, work.cells.catch)
+        load_group(data.m, queue.seats, work.cells.m)
+        load_group(data.indices, queue.seats, work.points.index)
+        _prepare(model, control, work)
+        progress = _begin(work, progress, progress.outcome != _RUNNING, not control.as_flxsa)
+        while carry_on(queue, progress.outcome == _RUNNING):
+            running = progress.outcome == _RUNNING
+            # A lane that has ended repeats its last iteration.
+            iterate(model, work, progress.iterations + where(running, 1.0, 0.0) > _PLAIN_START)
+            progress = _judge(model, control, work, progress, earlier_f)
+            _advance(model, control, work, history, turn, progress)
+            progress = _begin(work, progress, progress.accelerated & _went_wrong(progress.outcome), False)
+            turn += 1
+        _store(model, work, progress, queue.seats, results)
 
 
 @formula
@@ -256,8 +243,7 @@ def _finish_tables(model: Model, work: Work) -> Mask:
 
 
 @routine
-def _store(model: Model, work: Work, progress: Progress, replicates: np.ndarray, results: Results) -> None:
-    """Write out the lanes that have ended."""
+def _store(model: Model, work: Work, progress: Progress, group: Group, results: Results) -> None:
     objective, tuned = splat(0.0), splat(0.0) != 0.0
     for s in range(len(model.q_source)):
         objective += work.lines[SQUARES, s]
@@ -267,17 +253,13 @@ def _store(model: Model, work: Work, progress: Progress, replicates: np.ndarray,
     for k in range(model.first_year):
         outcome = where((outcome == SETTLED) & (work.cohorts.survivors[k] == 0.0), UNESTIMATED, outcome)
     outcome = where(_finish_tables(model, work), where(tuned, outcome, NO_INDEX), BROKEN)
-    for lane in range(LANES):
-        replicate = replicates[lane]
-        if replicate >= 0 and get_lane(progress.outcome, lane) != _RUNNING:
-            results.outcome[replicate] = int(get_lane(outcome, lane))
-            results.iterations[replicate] = int(get_lane(progress.iterations, lane))
-            results.objective[replicate] = get_lane(objective, lane)
-            store_lane(work.cells.numbers, lane, replicate, results.numbers)
-            store_lane(work.cells.f, lane, replicate, results.f)
-            store_lane(work.cohorts.survivors, lane, replicate, results.survivors)
-            store_lane(work.points.gap, lane, replicate, results.gaps)
-            store_lane(work.points.weight, lane, replicate, results.weights)
-            store_lane(work.lines, lane, replicate, results.lines)
-            store_lane(work.shrinkage, lane, replicate, results.shrinkage)
-            replicates[lane] = -1
+    store_values(outcome, group, results.outcome)
+    store_values(progress.iterations, group, results.iterations)
+    store_values(objective, group, results.objective)
+    store_group(work.cells.numbers, group, results.numbers)
+    store_group(work.cells.f, group, results.f)
+    store_group(work.cohorts.survivors, group, results.survivors)
+    store_group(work.points.gap, group, results.gaps)
+    store_group(work.points.weight, group, results.weights)
+    store_group(work.lines, group, results.lines)
+    store_group(work.shrinkage, group, results.shrinkage)
