@@ -4,9 +4,13 @@ import numpy as np
 
 from simtest.data.batch import Biology, Floats, Labels, Truth
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.jit import allocator, floats, kernel
+from simtest.numerics.arrays import VecArray, flat, zeros
+from simtest.numerics.groups import load_group, store_group
+from simtest.numerics.jit import floats, kernel, routine
+from simtest.numerics.lanes import LANES, isnan, splat, where
 
 QUANTITIES = ("recruits", "tsb", "ssb", "fbar")
+_ALWAYS_USED = 4  # of the tables; the rest matter only if spawning is after 1 January
 
 
 def summarise(
@@ -20,9 +24,9 @@ def summarise(
     tables = (
         numbers,
         fishing_mortality,
-        biology.natural_mortality,
         biology.stock_weight,
         biology.maturity,
+        biology.natural_mortality,
         biology.f_before_spawning,
         biology.m_before_spawning,
     )
@@ -38,43 +42,40 @@ def summarise_truth(truth: Truth) -> dict[str, Floats]:
     return summarise(truth.numbers, truth.fishing_mortality, truth.biology, truth.ages, truth.fbar_ages)
 
 
-@allocator
-def _replicate(table: Floats, r: int) -> Floats:
-    return table[min(r, len(table) - 1)].ravel()
-
-
 @kernel
 def _summarise(tables: tuple[Floats, ...], first: int, last: int, spawns_late: bool, out: Floats) -> None:
     years, ages = tables[0].shape[1:]
-    biomass, spawners = np.empty(years * ages), np.empty(years * ages)
-    for r in range(out.shape[1]):
-        numbers, fishing, natural = (
-            _replicate(tables[0], r),
-            _replicate(tables[1], r),
-            _replicate(tables[2], r),
-        )
-        weight, maturity = _replicate(tables[3], r), _replicate(tables[4], r)
-        f_before, m_before = _replicate(tables[5], r), _replicate(tables[6], r)
-        for k in range(len(biomass)):  # where there are no fish, a missing weight does no harm
-            biomass[k] = numbers[k] * weight[k] if numbers[k] > 0.0 else 0.0
-            spawners[k] = biomass[k] * maturity[k] if (numbers[k] > 0.0) & (maturity[k] != 0.0) else 0.0
-        for k in range(len(biomass) if spawns_late else 0):
-            f = fishing[k] if f_before[k] else 0.0
-            share = spawning_share(f, natural[k], f_before[k], m_before[k])
-            spawners[k] = spawners[k] * share if spawners[k] and not np.isnan(f) else 0.0
-        for y in range(years):
-            total, spawning, cells, f_sum, f_cells = 0.0, 0.0, 0, 0.0, 0
-            for a in range(ages):
-                cell = np.uint64(y * ages + a)
-                total, spawning, cells = (
-                    total + biomass[cell],
-                    spawning + spawners[cell],
-                    cells + (numbers[cell] >= 0.0),
-                )
-            for a in range(first, last + 1):
-                f = fishing[y * ages + a]
-                f_sum, f_cells = f_sum + (f if f == f else 0.0), f_cells + (f == f)
-            out[0, r, y] = numbers[y * ages]
-            out[1, r, y] = total if cells else np.nan
-            out[2, r, y] = spawning if cells else np.nan
-            out[3, r, y] = f_sum / f_cells
+    cells, summaries = zeros((len(tables), years, ages)), zeros((len(out), years))
+    for group in range(0, out.shape[1], LANES):
+        for k in range(len(tables) if spawns_late else _ALWAYS_USED):
+            if group == 0 or len(tables[k]) > 1:
+                load_group(tables[k], group, cells[k])
+        _add_up(cells, first, last, spawns_late, summaries)
+        for k in range(len(out)):
+            store_group(summaries[k], group, out[k])
+
+
+@routine
+def _add_up(cells: VecArray, first: int, last: int, spawns_late: bool, summaries: VecArray) -> None:
+    _, years, ages = cells.shape
+    numbers, fishing, weight, maturity = flat(cells[0]), flat(cells[1]), flat(cells[2]), flat(cells[3])
+    natural, f_before, m_before = flat(cells[4]), flat(cells[5]), flat(cells[6])
+    for year in range(years):
+        total, spawning, estimated = splat(0.0), splat(0.0), splat(0.0) != 0.0
+        for k in range(year * ages, (year + 1) * ages):
+            some = numbers[k] > 0.0  # where there are no fish, a missing weight does no harm
+            biomass = where(some, numbers[k] * weight[k], 0.0)
+            spawners = where(some & (maturity[k] != 0.0), biomass * maturity[k], 0.0)
+            if spawns_late:
+                f = where(f_before[k] != 0.0, fishing[k], 0.0)
+                share = spawning_share(f, natural[k], f_before[k], m_before[k])
+                spawners = where((spawners != 0.0) & ~isnan(f), spawners * share, 0.0)
+            total, spawning, estimated = total + biomass, spawning + spawners, estimated | (numbers[k] >= 0.0)
+        f_sum, f_cells = splat(0.0), splat(0.0)
+        for k in range(year * ages + first, year * ages + last + 1):
+            f_sum += where(isnan(fishing[k]), 0.0, fishing[k])
+            f_cells += where(isnan(fishing[k]), 0.0, 1.0)
+        summaries[0, year] = numbers[year * ages]
+        summaries[1, year] = where(estimated, total, np.nan)
+        summaries[2, year] = where(estimated, spawning, np.nan)
+        summaries[3, year] = f_sum / f_cells

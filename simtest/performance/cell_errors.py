@@ -4,80 +4,101 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats
-from simtest.numerics.jit import floats, formula, kernel
+from simtest.numerics.arrays import VecArray, doubles, fill, flat, zeros
+from simtest.numerics.groups import load_group, store_group
+from simtest.numerics.jit import floats, formula, kernel, routine
+from simtest.numerics.lanes import LANES, Vec, get_lane, isnan, splat, where, with_lane
+from simtest.numerics.sorting import sort_lanes, sorted_medians
 
 # The nine bins of Kizner & Vasilyev (1997), in percent. A bin includes its lower bound.
 BIN_EDGES = (-np.inf, -70, -50, -30, -10, 10, 30, 50, 70, np.inf)
 BINS = len(BIN_EDGES) - 1
 STATISTICS = ("mean", "mean_square", "mean_absolute", "median", "median_absolute")
+_FLOORS = tuple(edge / 100 for edge in BIN_EDGES[:-1])
 
 
-def cell_errors(estimate: Floats, truth: Floats) -> tuple[Floats, NDArray[np.int16]]:
-    """Relative errors, (replicates, cells); and years in each bin, (replicates, (ages + total) x bins)."""
-    size, (years, ages) = max(len(estimate), len(truth)), truth.shape[1:]
-    errors, bins = np.empty((size, years * ages)), np.empty((size, ages + 1, BINS), dtype=np.int16)
-    _cell_errors(floats(estimate), floats(truth), errors, bins)
-    return errors, bins.reshape(size, -1)
-
-
-def error_statistics(errors: Floats) -> Floats:
-    """The `STATISTICS` of each replicate's errors, which are sorted in place."""
-    errors.sort(axis=1)
-    out = np.full((len(errors), len(STATISTICS)), np.nan)
-    _sorted_statistics(errors, out)
-    return out
+def cell_errors(estimate: Floats, truth: Floats, statistics: bool = True) -> tuple[NDArray[np.int16], Floats]:
+    """By replicate: the years in each bin, for each age and the total; and, if asked, the `STATISTICS`."""
+    size, ages = max(len(estimate), len(truth)), truth.shape[2]
+    bins, found = (
+        np.empty((size, (ages + 1) * BINS), np.int16),
+        np.empty((size * statistics, len(STATISTICS))),
+    )
+    _cell_errors(floats(estimate), floats(truth), bins, found)
+    return bins, found
 
 
 @formula
-def _bin(error: float) -> int:
-    """The position of an error's bin, or `BINS` for a missing one."""
-    lower = (error >= -0.7) + (error >= -0.5) + (error >= -0.3) + (error >= -0.1)
-    upper = (error >= 0.1) + (error >= 0.3) + (error >= 0.5) + (error >= 0.7)
-    return lower + upper if error == error else BINS
+def relative_error(estimate: Vec, truth: Vec) -> Vec:
+    """Estimate / truth - 1; missing where the truth is zero."""
+    return estimate / where(truth > 0.0, truth, np.nan) - 1.0
+
+
+@routine
+def mean_errors(table: VecArray, means: VecArray) -> Vec:
+    """Put the first three `STATISTICS` in `means`, and return how many errors are not missing."""
+    errors, count = flat(table), splat(0.0)
+    total, squares, absolute = splat(0.0), splat(0.0), splat(0.0)
+    for k in range(table.size):
+        error = where(isnan(errors[k]), 0.0, errors[k])
+        total, squares, absolute = total + error, squares + error * error, absolute + abs(error)
+        count += where(isnan(errors[k]), 0.0, 1.0)
+    means[0], means[1], means[2] = total / count, squares / count, absolute / count
+    return count
 
 
 @kernel
-def _cell_errors(estimate: Floats, truth: Floats, errors: Floats, bins: NDArray[np.int16]) -> None:
+def _cell_errors(estimate: Floats, truth: Floats, bins: NDArray[np.int16], statistics: Floats) -> None:
     years, ages = truth.shape[1:]
-    found, known = np.empty(years * ages, np.uint64), np.empty(years * ages)
-    counts = np.empty((ages + 1, BINS + 1), np.int16)
-    for r in range(len(errors)):
-        mine, true = estimate[min(r, len(estimate) - 1)].ravel(), truth[min(r, len(truth) - 1)].ravel()
-        for k in range(len(found)):  # apart from the counting, so that it is vectorised
-            error = mine[k] / true[k] - 1.0 if true[k] > 0.0 else np.nan
-            errors[r, k], found[k], known[k] = error, _bin(error), mine[k] if mine[k] == mine[k] else 0.0
-        counts[:] = 0
-        for y in range(years):
-            total, true_total, missing = 0.0, 0.0, 0
-            for a in range(ages):
-                cell = np.uint64(y * ages + a)
-                counts[a, found[cell]] += 1
-                total, true_total = total + known[cell], true_total + true[cell]
-                missing += found[cell] == np.uint64(BINS)
-            counts[ages, _bin(total / true_total - 1.0 if missing < ages else np.nan)] += 1
-        for column in range(ages + 1):
-            for b in range(BINS):
-                bins[r, column, b] = counts[column, b]
+    errors, true = zeros((years, ages)), zeros((years, ages))
+    counts, found = zeros((ages + 1, BINS)), zeros(len(STATISTICS))
+    for first in range(0, len(bins), LANES):
+        load_group(estimate, first, errors)
+        if first == 0 or len(truth) > 1:
+            load_group(truth, first, true)
+        _compare(errors, true, counts)
+        for lane in range(min(LANES, len(bins) - first)):
+            for k in range(counts.size):
+                bins[first + lane, k] = doubles(counts)[k * LANES + lane]
+        if len(statistics):
+            _describe(errors, found)
+            store_group(found, first, statistics)
 
 
-@kernel
-def _sorted_statistics(errors: Floats, out: Floats) -> None:
-    for r in range(len(errors)):
-        row, count, negative = errors[r], errors.shape[1], 0
-        while count and np.isnan(row[count - 1]):
-            count -= 1
-        if count == 0:
-            continue
-        total, squares, absolute = 0.0, 0.0, 0.0
-        for k in range(count):
-            total, squares, absolute = total + row[k], squares + row[k] ** 2, absolute + abs(row[k])
-            negative += row[k] < 0.0
-        # Absolute values rise in both directions from zero, so merge the two runs up to the middle.
-        left, right, previous, current = negative - 1, negative, 0.0, 0.0
-        for _ in range(count // 2 + 1):
-            go_left = right >= count or (left >= 0 and -row[left] < row[right])
-            previous, current = current, abs(row[left if go_left else right])
-            left, right = left - go_left, right + (not go_left)
-        out[r, 0], out[r, 1], out[r, 2] = total / count, squares / count, absolute / count
-        out[r, 3] = (row[(count - 1) // 2] + row[count // 2]) / 2
-        out[r, 4] = current if count % 2 else (previous + current) / 2
+@routine
+def _compare(table: VecArray, truth: VecArray, counts: VecArray) -> None:
+    """Turn a table of estimates into their relative errors, and count those."""
+    (years, ages), cells, true = table.shape, flat(table), flat(truth)
+    fill(counts, 0.0)
+    for year in range(years):
+        total, true_total, compared = splat(0.0), splat(0.0), splat(0.0) != 0.0
+        for age in range(ages):
+            k = year * ages + age
+            total, true_total = total + where(isnan(cells[k]), 0.0, cells[k]), true_total + true[k]
+            cells[k] = relative_error(cells[k], true[k])
+            compared |= ~isnan(cells[k])
+            _count_floors(cells[k], counts, age)
+        _count_floors(where(compared, total / true_total - 1.0, np.nan), counts, ages)
+    for column in range(ages + 1):
+        for k in range(column * BINS, (column + 1) * BINS - 1):
+            flat(counts)[k] -= flat(counts)[k + 1]
+
+
+@formula
+def _count_floors(error: Vec, counts: VecArray, column: int) -> None:
+    """Add one to every bin whose lower bound the error reaches."""
+    for b in range(BINS):
+        flat(counts)[column * BINS + b] += where(error >= _FLOORS[b], 1.0, 0.0)
+
+
+@routine
+def _describe(table: VecArray, found: VecArray) -> None:
+    """The `STATISTICS` of the errors that are not missing. The table is left sorted."""
+    errors, count = flat(table), mean_errors(table, found)
+    for k in range(table.size):
+        errors[k] = where(isnan(errors[k]), np.inf, errors[k])
+    sort_lanes(table)
+    for lane in range(LANES):
+        present = int(get_lane(count, lane))
+        signed, unsigned = sorted_medians(table, lane, present) if present else (np.nan, np.nan)
+        found[3], found[4] = with_lane(found[3], lane, signed), with_lane(found[4], lane, unsigned)

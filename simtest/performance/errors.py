@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.data.batch import Floats
-from simtest.performance.records import Columns, relative_error
+from simtest.numerics.arrays import zeros
+from simtest.numerics.groups import load_group, store_group
+from simtest.numerics.jit import floats, kernel
+from simtest.numerics.lanes import LANES
+from simtest.performance.cell_errors import mean_errors, relative_error
+from simtest.performance.records import Columns
 
 YEARLY = ("ssb", "tsb", "fbar", "recruits")
 PERIODS = {"terminal": slice(-1, None), "all": slice(None)}
@@ -17,7 +22,7 @@ class Errors(NamedTuple):
 
     moments: Floats  # (replicates, 3): each fit's mean error, mean square and mean absolute error
     signed: Floats  # (replicates, cells), for medians
-    absolute: Floats
+    sizes: Floats  # for medians of absolute values, whatever their signs here
 
 
 def row_means(values: Floats) -> Floats:
@@ -33,20 +38,34 @@ def fit_errors(record: Columns, truth: Columns) -> dict[Key, Errors]:
     """Every error that performance is measured by."""
     errors: dict[Key, Errors] = {}
     for quantity in YEARLY:
-        by_year = relative_error(record[quantity], truth[quantity])
-        errors |= {(quantity, period): _of_cells(by_year[:, years]) for period, years in PERIODS.items()}
-    errors["numbers", "terminal"] = _of_cells(relative_error(record["last_numbers"], truth["last_numbers"]))
+        for period, years in PERIODS.items():
+            errors[quantity, period] = errors_of(record[quantity][:, years], truth[quantity][:, years])
+    errors["numbers", "terminal"] = errors_of(record["last_numbers"], truth["last_numbers"])
     reduced = record["numbers_error"]  # whole tables are not stored, so each fit gives its own medians
     errors["numbers", "all"] = Errors(reduced[:, :3], reduced[:, 3:4], reduced[:, 4:5])
     if "natural_mortality" in record:
-        both = relative_error(record["natural_mortality"], truth["natural_mortality"])
-        errors["natural_mortality", "terminal"] = _of_cells(both[:, 1:])
-        errors["natural_mortality", "all"] = _of_cells(both[:, :1])
+        estimate, true = record["natural_mortality"], truth["natural_mortality"]
+        errors["natural_mortality", "terminal"] = errors_of(estimate[:, 1:], true[:, 1:])
+        errors["natural_mortality", "all"] = errors_of(estimate[:, :1], true[:, :1])
     return errors
 
 
-def _of_cells(signed: Floats) -> Errors:
-    absolute = np.abs(signed)
-    with np.errstate(over="ignore"):
-        moments = np.column_stack([row_means(signed), row_means(signed * signed), row_means(absolute)])
-    return Errors(moments, signed, absolute)
+def errors_of(estimate: Floats, truth: Floats) -> Errors:
+    """Those of (replicates, cells) estimates. An error is missing where the truth is zero."""
+    signed, moments = np.empty(estimate.shape), np.empty((len(estimate), 3))
+    shared = truth.strides[0] == 0  # one row, broadcast
+    _errors(floats(estimate), floats(truth[:1] if shared else truth), signed, moments)
+    return Errors(moments, signed, signed)
+
+
+@kernel
+def _errors(estimate: Floats, truth: Floats, signed: Floats, moments: Floats) -> None:
+    errors, true, means = zeros(truth.shape[1]), zeros(truth.shape[1]), zeros(3)
+    for first in range(0, len(signed), LANES):
+        load_group(estimate, first, errors)
+        load_group(truth, first, true)
+        for k in range(len(errors)):
+            errors[k] = relative_error(errors[k], true[k])
+        mean_errors(errors, means)
+        store_group(errors, first, signed)
+        store_group(means, first, moments)

@@ -30,30 +30,29 @@ class Performance:
         self, errors: dict[Key, Errors], record: Columns, truth: Columns, used: NDArray[np.bool_]
     ) -> None:
         """Take in the fits where `used` is true."""
-        rows = slice(None) if used.all() else used
         for key, error in errors.items():
-            self._moments[key].add(error.moments[rows, :2])
-            self._median(*key, "median_bias").add(error.signed[rows])
-            self._median(*key, "mare").add(error.absolute[rows])
+            self._moments[key].add(error.moments, used)
+            self._median(*key, "median_bias").add(error.signed, used)
+            self._median(*key, "mare").add(error.sizes, used)
         for quantity in YEARLY:
             if f"lower.{quantity}" in record:
                 lower, upper, true = record[f"lower.{quantity}"], record[f"upper.{quantity}"], truth[quantity]
-                covered = np.where(np.isnan(lower + upper), np.nan, (lower <= true) & (true <= upper))[rows]
-                width = ((upper - lower) / np.where(true > 0, true, np.nan))[rows]
+                covered = np.where(np.isnan(lower + upper), np.nan, (lower <= true) & (true <= upper))[used]
+                width = ((upper - lower) / np.where(true > 0, true, np.nan))[used]
                 for period, years in PERIODS.items():
                     coverage = self._simple.setdefault((quantity, period, "coverage"), Mean())
                     coverage.add(row_means(covered[:, years]))
                     self._median(quantity, period, "interval_width").add(width[:, years])
             if f"rho.{quantity}" in record:
-                rho = record[f"rho.{quantity}"][rows]
+                rho = record[f"rho.{quantity}"][used]
                 self._median(quantity, "terminal", "rho").add(rho)
-                self._agreement[quantity].add(rho, errors[quantity, "terminal"].signed[rows, 0])
+                self._agreement[quantity].add(rho, errors[quantity, "terminal"].signed[used, 0])
 
     def rows(self) -> Iterator[tuple]:
         """(quantity, period, measure, value, mcse, n) for each measure."""
         found = {key: gathered.result() for key, gathered in self._simple.items()}
         for key, moments in self._moments.items():
-            bias, square = map(Measure, *map(np.asarray, moments.result()))
+            bias, square, _ = map(Measure, *map(np.asarray, moments.result()))
             found[*key, "bias"], found[*key, "rmse"] = bias, root(square)
         for quantity, agreement in self._agreement.items():
             found[quantity, "terminal", "rho_error_correlation"] = agreement.result()
@@ -61,7 +60,9 @@ class Performance:
             yield from ((*key, name, *found[*key, name]) for name in MEASURES if (*key, name) in found)
 
     def _median(self, quantity: str, period: str, measure: str) -> Mean | Quantile:
-        return self._simple.setdefault((quantity, period, measure), Quantile(0.5, self._keep_all))
+        if (key := (quantity, period, measure)) not in self._simple:
+            self._simple[key] = Quantile(0.5, self._keep_all, absolute=measure == "mare")
+        return self._simple[key]
 
 
 def root(square: Measure) -> Measure:

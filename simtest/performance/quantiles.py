@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from simtest.data.batch import Floats
-from simtest.numerics.jit import floats, kernel
-from simtest.performance.moments import Mean, Measure
+from simtest.data.batch import Floats, Labels
+from simtest.numerics.arrays import doubles, zeros
+from simtest.numerics.groups import load_group, load_values, store_values
+from simtest.numerics.jit import floats, formula, kernel
+from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, get_lane, splat, where
+from simtest.performance.moments import Mean, Measure, Used, or_all
 
 _Z = 1.96
 _MARGIN = 8.0  # standard errors: independent replicates never move a quantile this far
@@ -17,16 +20,16 @@ class ReplicatesNotAlike(Exception):
 
 
 class Quantile:
-    """A quantile of values pooled over replicates, each of which may give several. NaN is left out.
+    """A quantile of values, or of their sizes, pooled over replicates that each give one or several.
 
-    Only values inside a window round the quantile are kept, and the rest are counted (Munro & Paterson
-    1980), so memory grows as the square root of the replicates. The error is Woodruff's (1952): that of the
-    share of values below the quantile, taken by replicate since one replicate's years are not independent,
-    and carried through the quantile function.
+    NaN is left out. Only values inside a window round the quantile are kept, and the rest are counted (Munro
+    & Paterson 1980), so memory grows as the square root of the replicates. The error is Woodruff's (1952):
+    that of the share of values below the quantile, taken by replicate since one replicate's years are not
+    independent, and carried through the quantile function.
     """
 
-    def __init__(self, probability: float = 0.5, keep_all: bool = False) -> None:
-        self._probability = probability
+    def __init__(self, probability: float = 0.5, keep_all: bool = False, absolute: bool = False) -> None:
+        self._probability, self._absolute = probability, absolute
         self._margin = np.inf if keep_all else _MARGIN
         self._low, self._centre, self._high = -np.inf, np.nan, np.inf
         self._inside: list[Floats] = []
@@ -35,17 +38,15 @@ class Quantile:
         self._replicates = self._narrowed_at = 0
         self._share_below = Mean()
 
-    def add(self, values: Floats) -> None:
+    def add(self, values: Floats, used: Used | None = None) -> None:
         """Take in a block: (replicates,) or (replicates, values)."""
-        values = floats(values[:, None] if values.ndim == 1 else values)
-        inside, shares = np.empty(values.size + 1), np.empty(len(values))
-        count = _sift(values, self._low, self._high, self._counts, inside)
-        self._inside.append(inside[:count].copy())
-        _shares_up_to(values, self._centre, shares)
+        table = floats(values[:, None] if values.ndim == 1 else values)
+        chosen, shares = np.append(or_all(used, len(table)), 0.0), np.empty(len(table))
+        self._inside.append(_sift(table, chosen, self._window(), self._counts, shares))
         self._replicates += int(np.count_nonzero(~np.isnan(shares)))
         if self._replicates > 2 * self._narrowed_at:
             self._narrow()
-            _shares_up_to(values, self._centre, shares)
+            _sift(table, chosen, self._window(), self._counts.copy(), shares)  # about the new centre
         self._share_below.add(shares)
 
     def result(self) -> Measure:
@@ -56,6 +57,9 @@ class Quantile:
         p, spread = self._probability, _Z * float(self._share_below.result().mcse)
         mcse = np.nan if np.isnan(spread) else (self._at(p + spread) - self._at(p - spread)) / (2 * _Z)
         return Measure(self._at(p), mcse, self._replicates)
+
+    def _window(self) -> tuple[bool, float, float, float]:
+        return self._absolute, self._low, float(self._centre), self._high
 
     def _sort(self) -> Floats:
         self._inside = [np.sort(np.concatenate(self._inside))]
@@ -100,25 +104,40 @@ class Quantile:
 
 
 @kernel
-def _sift(table: Floats, low: float, high: float, counts: np.ndarray, inside: Floats) -> int:
-    """Add to the counts, and copy out the values strictly between `low` and `high`."""
-    values, below, up_to_low, up_to_high, present, kept = table.ravel(), 0, 0, 0, 0, np.uint64(0)
-    for k in range(len(values)):
-        value = values[k]
-        below, up_to_low = below + (value < low), up_to_low + (value <= low)
-        up_to_high, present = up_to_high + (value <= high), present + (value == value)
-    for k in range(len(values)):  # apart, so that the loop above is vectorised
-        inside[kept] = values[k]
-        kept += np.uint64((values[k] > low) & (values[k] < high))
-    for k, count in enumerate((below, up_to_low, up_to_high, present)):
-        counts[k] += count
-    return int(kept)
+def _sift(
+    table: Floats, used: Floats, window: tuple[bool, float, float, float], counts: Labels, shares: Floats
+) -> Floats:
+    """Add to the counts, and return the values strictly inside the window.
+
+    `used` ends with an extra 0, for the spare lanes. `shares` gets each replicate's share up to the centre.
+    """
+    absolute, low, centre, high = window
+    values, inside, kept = zeros(table.shape[1]), np.empty(table.size + 1), np.uint64(0)
+    below = up_to_low = up_to_high = total = splat(0.0)
+    for first in range(0, len(table), LANES):
+        load_group(table, first, values)
+        wanted, found = load_values(used, first) > 0.0, 0
+        up_to_centre = present = splat(0.0)
+        for k in range(len(values)):
+            value = where(wanted, abs(values[k]) if absolute else values[k], np.nan)
+            below, up_to_low = _tally(below, value < low), _tally(up_to_low, value <= low)
+            up_to_centre, up_to_high = (
+                _tally(up_to_centre, value <= centre),
+                _tally(up_to_high, value <= high),
+            )
+            present, values[found] = _tally(present, value == value), value
+            found += any_lane((value > low) & (value < high))  # no branch: it would often be mispredicted
+        store_values(up_to_centre / present, first, shares)
+        total += present
+        for k in range(found * LANES):
+            inside[kept] = one = doubles(values)[k]
+            kept += np.uint64((one > low) & (one < high))
+    for lane in range(LANES):
+        for k, count in enumerate((below, up_to_low, up_to_high, total)):
+            counts[k] += int(get_lane(count, lane))
+    return inside[:kept].copy()
 
 
-@kernel
-def _shares_up_to(values: Floats, limit: float, shares: Floats) -> None:
-    for r in range(len(values)):
-        below, present = 0, 0
-        for k in range(values.shape[1]):
-            below, present = below + (values[r, k] <= limit), present + (values[r, k] == values[r, k])
-        shares[r] = below / present
+@formula
+def _tally(count: Vec, condition: Mask) -> Vec:
+    return where(condition, count + 1.0, count)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from simtest.data.batch import Floats, StockBatch, Truth
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.fit_batch import COUNTED, FitBatch
-from simtest.performance.cell_errors import cell_errors, error_statistics
+from simtest.performance.cell_errors import cell_errors
 
 Columns = dict[str, NDArray]
 
@@ -16,15 +16,15 @@ Columns = dict[str, NDArray]
 def truth_record(truth: Truth, stocks: StockBatch, whole_tables: bool) -> Columns:
     """The true summaries, and how far the observed catches lie from the true ones."""
     record: Columns = dict(summarise_truth(truth))
-    record["last_numbers"] = truth.numbers[:, -1]
+    record["last_numbers"] = truth.numbers[:, -1].copy()  # a view would keep the whole table in memory
     record["natural_mortality"] = _mean_mortality(truth.biology.natural_mortality)
-    record["bins"] = cell_errors(stocks.catch, truth.catch)[1]
+    record["bins"] = cell_errors(stocks.catch, truth.catch, statistics=False)[0]
     return record | (_tables(truth.numbers, truth.fishing_mortality) if whole_tables else {})
 
 
 def fit_record(fits: FitBatch, truth: Truth, stocks: StockBatch, whole_tables: bool) -> Columns:
     """The status, parameters and summaries of each fit, and what the tables need of its errors in N."""
-    errors, bins = cell_errors(fits.numbers, truth.numbers)
+    bins, statistics = cell_errors(fits.numbers, truth.numbers)
     record: Columns = {
         "status": np.array([outcome.status for outcome in fits.outcomes], dtype=object)[fits.outcome],
         "reason": np.array([outcome.reason for outcome in fits.outcomes], dtype=object)[fits.outcome],
@@ -32,8 +32,8 @@ def fit_record(fits: FitBatch, truth: Truth, stocks: StockBatch, whole_tables: b
         "iterations": fits.iterations,
         **{f"parameter.{name}": values for name, values in fits.parameters.items()},
         **fits.summary(stocks),
-        "last_numbers": fits.numbers[:, -1],
-        "numbers_error": error_statistics(errors),
+        "last_numbers": fits.numbers[:, -1].copy(),
+        "numbers_error": statistics,
         "bins": bins,
     }
     if fits.natural_mortality is not None:
@@ -55,12 +55,6 @@ def part(prefix: str, columns: Mapping[str, NDArray]) -> Columns:
 def counted(record: Columns) -> NDArray[np.bool_]:
     """Which fits count as estimates."""
     return np.logical_or.reduce([record["status"] == status for status in COUNTED])
-
-
-def relative_error(estimate: Floats, truth: Floats) -> Floats:
-    """Estimate / truth - 1; missing where the truth is zero."""
-    with np.errstate(over="ignore"):
-        return estimate / np.where(truth > 0, truth, np.nan) - 1
 
 
 def _mean_mortality(natural_mortality: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from simtest.performance.discrepancy import OBSERVED, Discrepancy
-from simtest.performance.errors import YEARLY, fit_errors
+from simtest.performance.errors import YEARLY, errors_of, fit_errors
 from simtest.performance.measures import Performance
 from simtest.performance.paired import Differences
 from simtest.performance.quantiles import Quantile, ReplicatesNotAlike
-from simtest.performance.records import Columns, counted, part, relative_error
+from simtest.performance.records import Columns, counted, part
 
 SAMPLE = 1000  # the figures draw the first so many replicates
 POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
@@ -86,7 +86,7 @@ class _Scenario:
             self.counted[name].add(errors[name], record, truth, used[name])
             self.converged[name].add(errors[name], record, truth, all_converged)
             self.stock[name].add(record["bins"][used[name]])
-            self.endings[name].update(zip(record["status"], record["reason"], strict=True))
+            self.endings[name].update(_endings(record))
             if "natural_mortality" in record:
                 for point in self.mortality[name]:
                     point.add(record["natural_mortality"][used[name], 0])
@@ -96,7 +96,7 @@ class _Scenario:
             self.spread = [self._spread(name, record, truth) for name, record in records.items()]
 
     def _spread(self, name: str, record: Columns, truth: Columns) -> pd.DataFrame:
-        errors = [relative_error(record[quantity][:SAMPLE], truth[quantity][:SAMPLE]) for quantity in YEARLY]
+        errors = [errors_of(record[one][:SAMPLE], truth[one][:SAMPLE]).signed for one in YEARLY]
         ordered = np.sort(np.hstack(errors)[counted(record)[:SAMPLE]], axis=0)
         n = np.count_nonzero(~np.isnan(ordered), axis=0)
         ordered = np.vstack([ordered, np.full(len(n), np.nan)])
@@ -131,3 +131,12 @@ class _Scenario:
 def _performance(gathered: dict[str, Performance]) -> pd.DataFrame:
     rows = [(name, *row) for name, performance in gathered.items() for row in performance.rows()]
     return pd.DataFrame(rows, columns=["estimator", *_MEASURE])
+
+
+def _endings(record: Columns) -> dict[tuple[str, str], int]:
+    """How many fits have each status and reason."""
+    (status, statuses), (reason, reasons) = pd.factorize(record["status"]), pd.factorize(record["reason"])
+    counts = np.bincount(status * len(reasons) + reason)
+    return {
+        (statuses[k // len(reasons)], reasons[k % len(reasons)]): int(counts[k]) for k in counts.nonzero()[0]
+    }

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simtest.performance.cell_errors import BIN_EDGES, cell_errors, error_statistics
-from simtest.performance.errors import _of_cells
+from simtest.performance.cell_errors import BIN_EDGES, cell_errors
+from simtest.performance.errors import errors_of
 from simtest.performance.measures import _Agreement
 from simtest.performance.moments import Mean
 from simtest.performance.paired import Differences
@@ -63,8 +63,8 @@ def paired_rmse(rng):
     shared, own = rng.normal(size=(2, 300, 1))
     differences = Differences()
     differences.add(
-        {("ssb", "all"): _of_cells(shared + 0.4 * own)},
-        {("ssb", "all"): _of_cells(shared)},
+        {("ssb", "all"): errors_of(1 + shared + 0.4 * own, np.ones((1, 1)))},
+        {("ssb", "all"): errors_of(1 + shared, np.ones((1, 1)))},
         np.full(300, True),
     )
     return next(row[3:] for row in differences.rows() if row[2] == "rmse")
@@ -91,11 +91,35 @@ def test_cell_errors_equal_plain_numpy(years):
     truth = rng.lognormal(size=(1, years, 3))
     estimate = truth * rng.lognormal(rng.normal(size=(40, 1, 1)), 0.6, (40, years, 3))
     estimate[::2, 0, 0] = np.nan
-    errors, bins = cell_errors(estimate, truth)
+    bins, statistics = cell_errors(estimate, truth)
     plain = estimate / truth - 1
     columns = np.dstack([plain, np.nansum(estimate, 2) / truth.sum(2) - 1])
     counts = [[np.histogram(100 * one[~np.isnan(one)], BIN_EDGES)[0] for one in table.T] for table in columns]
     np.testing.assert_array_equal(bins.reshape(40, 4, 9), counts)
     means = [np.nanmean(cells, (1, 2)) for cells in (plain, plain**2, abs(plain))]
     medians = [np.nanmedian(cells, (1, 2)) for cells in (plain, abs(plain))]
-    np.testing.assert_allclose(error_statistics(errors).T, means + medians)
+    np.testing.assert_allclose(statistics.T, means + medians)
+
+
+@given(st.integers(0, 99), st.integers(1, 40), st.booleans())
+def test_replicates_that_are_not_used_leave_no_trace(seed, width, absolute):
+    rng = np.random.default_rng(seed)
+    values, used = rng.normal(size=(203, width)), rng.random(203) < 0.7
+    kept = np.abs(values[used]) if absolute else values[used]
+    median, mean = Quantile(absolute=absolute), Mean()
+    median.add(values, used)
+    mean.add(values, used)
+    assert median.result() == gather(Quantile(), kept, 203).result()
+    assert median.result().value == pytest.approx(np.median(kept), abs=1e-15)
+    np.testing.assert_array_equal(mean.result(), gather(Mean(), values[used], 203).result())
+
+
+@pytest.mark.parametrize("true_rows", [1, 21])
+def test_errors_of_cells_equal_plain_numpy(true_rows):
+    rng = np.random.default_rng(3)
+    estimate, truth = rng.lognormal(size=(21, 13)), rng.lognormal(size=(true_rows, 13))
+    estimate[::3, 4], truth[:, 5] = np.nan, 0
+    found = errors_of(estimate, np.broadcast_to(truth, estimate.shape))
+    plain = estimate / np.where(truth > 0, truth, np.nan) - 1
+    np.testing.assert_array_equal(found.signed, plain)
+    np.testing.assert_allclose(found.moments.T, np.nanmean([plain, plain**2, abs(plain)], axis=2))
