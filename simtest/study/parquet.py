@@ -33,15 +33,26 @@ def decode(content: bytes, rows: int) -> Columns:
 
 
 def join(parts: Sequence[Columns]) -> Columns:
-    """Consecutive chunks as one block, with a row for every replicate."""
+    """Consecutive chunks as one block, with a row for every replicate. Do not write to it."""
     # A chunk in which a method estimated nothing may lack its parameters and intervals.
     shapes = {name: values.shape[1:] for part in parts for name, values in part.items()}
+    sizes = [len(part["replicate"]) for part in parts]
     return {
-        name: np.concatenate(
-            [np.broadcast_to(part.get(name, np.nan), (len(part["replicate"]), *shape)) for part in parts]
+        name: _stacked(
+            [part[name] if name in part else np.full((1, *shape), np.nan) for part in parts], sizes
         )
         for name, shape in shapes.items()
     }
+
+
+def _stacked(pieces: list[NDArray], sizes: list[int]) -> NDArray:
+    """A row that all the replicates share is not copied."""
+    block = np.empty((sum(sizes), *pieces[0].shape[1:]), np.result_type(*pieces))
+    if all(len(piece) == 1 and np.array_equal(piece, pieces[0]) for piece in pieces):
+        return np.broadcast_to(pieces[0], block.shape)
+    for piece, end, size in zip(pieces, np.cumsum(sizes), sizes, strict=True):
+        block[end - size : end] = piece
+    return block
 
 
 def _to_arrow(values: NDArray, rows: int) -> pa.Array:
@@ -50,9 +61,11 @@ def _to_arrow(values: NDArray, rows: int) -> pa.Array:
     if values.dtype == np.int16:
         packed = np.ascontiguousarray(np.broadcast_to(values, (rows, values.shape[1])), dtype="<i2")
         return pa.Array.from_buffers(pa.binary(packed[0].nbytes), rows, [None, pa.py_buffer(packed)])
-    offsets = np.minimum(np.arange(rows + 1), len(values)) * values.shape[1]
+    offsets = np.minimum(np.arange(rows + 1, dtype=np.int32), len(values)) * np.int32(values.shape[1])
     kind = pa.list_(pa.field("element", pa.from_numpy_dtype(values.dtype), nullable=False))
-    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values.ravel()), kind)
+    return pa.Array.from_buffers(
+        kind, rows, [None, pa.py_buffer(offsets)], children=[pa.array(values.ravel())]
+    )
 
 
 def _to_numpy(column: pa.Array) -> NDArray:

@@ -1,6 +1,6 @@
 """Running a study: make the chunks that its folder lacks, then its tables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
@@ -10,22 +10,24 @@ from rich.console import Console
 from rich.progress import Progress
 
 from simtest.study import cluster
+from simtest.study.arrivals import Arrivals
 from simtest.study.examples import write_examples
 from simtest.study.preparation import describe, fit_examples, fits_per_replicate
 from simtest.study.results import Results
 from simtest.study.store import Chunk, Store, check_folder, claim
 from simtest.study.study import Study
 from simtest.study.summarise import Tables, gather_tables, summarise_study
-from simtest.study.task import Task
+from simtest.study.task import Done, Task
 from simtest.study.timings import Timings
-from simtest.study.workers import run_locally, worker_count
+from simtest.study.workers import check_jobs, run_locally, worker_count
 
 
 def run_study(
     study: Study, folder: Path, jobs: int | None, scheduler: str | None, report: bool, progress: bool
 ) -> Results:
     """See `Study.run`."""
-    workers, console = worker_count(jobs), Console(stderr=True)
+    check_jobs(jobs)
+    console = Console(stderr=True)
     console.quiet = not (progress and console.is_terminal)
     check_folder(folder)
     with cluster.connect(scheduler) if scheduler else nullcontext() as client:
@@ -36,31 +38,45 @@ def run_study(
                 "Loading the methods (the first run of each compiles it, for up to a minute)"
             ):
                 write_examples(folder, fit_examples(study))
-            tables = _complete(study, store, workers, client, console)
+            tables = _complete(study, store, jobs, client, console)
             while _ask_for_more(study, store, tables):
-                tables = _complete(study, store, workers, client, console)
+                tables = _complete(study, store, jobs, client, console)
             results = Results(store, study, tables=tables)
             with console.status("Writing the report"):
                 results._write(report)
     return results
 
 
-def _complete(study: Study, store: Store, workers: int, client: Any, console: Console) -> Tables:
-    """Make the missing chunks, and the tables. With several workers, the tables keep pace with the chunks."""
-    gathering = None
-    with ThreadPoolExecutor(1) as reader:
-        if chunks := store.missing():
-            with store.expecting(chunks):
-                if workers > 1 or client is not None:
-                    gathering = reader.submit(gather_tables, store)
-                _make_chunks(study, store, chunks, workers, client, console)
+def _complete(study: Study, store: Store, jobs: int | None, client: Any, console: Console) -> Tables:
+    """Make the missing chunks, while the tables keep pace."""
+    if not (chunks := store.missing()):
         with console.status("Making the tables"):
-            return gathering.result() if gathering else gather_tables(store)
+            return gather_tables(store)
+    workers = worker_count(jobs, len(chunks))
+    arrivals = Arrivals(chunk[:2] for chunk in chunks)
+    with closing(_make_chunks(study, store, chunks, workers, client, console)) as stored:
+        if workers == 1 and client is None:
+            arrivals.wait = lambda: _announce(next(stored), arrivals)
+            tables = gather_tables(store, arrivals)
+            next(stored, None)  # lets it finish
+            return tables
+        with ThreadPoolExecutor(1) as reader:
+            with closing(arrivals):
+                gathering = reader.submit(gather_tables, store, arrivals)
+                for done in stored:
+                    _announce(done, arrivals)
+            with console.status("Making the tables"):
+                return gathering.result()
+
+
+def _announce(done: Done, arrivals: Arrivals) -> None:
+    arrivals.add(done.chunk[:2], done.columns)
 
 
 def _make_chunks(
     study: Study, store: Store, chunks: list[Chunk], workers: int, client: Any, console: Console
-) -> None:
+) -> Generator[Done, None, None]:
+    """Yields each chunk once it is stored."""
     models, timings = list(study.scenarios.values()), Timings(store.folder, store.manifest)
     methods = tuple(study.estimators.values()), tuple(study.procedures.values())
     tasks = (
@@ -69,7 +85,7 @@ def _make_chunks(
     )
     replicates = sum(chunk.size for chunk in chunks)
     if client is None:
-        finished = run_locally(tasks, min(workers, len(chunks)), replicates * fits_per_replicate(study))
+        finished = run_locally(tasks, workers, replicates * fits_per_replicate(study))
     else:
         finished = cluster.run_on_cluster(tasks, client)
     with (
@@ -80,6 +96,7 @@ def _make_chunks(
             store.write(done.chunk, done.content)
             timings.add(done)
             advance(done.chunk.size)
+            yield done
     timings.write()
 
 

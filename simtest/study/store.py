@@ -1,7 +1,6 @@
 """A study's folder: its manifest, its lock, and its chunks of replicates."""
 
 import re
-import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from simtest.errors import InputError
 from simtest.performance.records import Columns
 from simtest.report.files import PARTIAL, write_atomically
 from simtest.study import parquet
+from simtest.study.arrivals import Arrivals
 from simtest.study.manifest import Manifest
 
 MANIFEST = "manifest.json"
@@ -39,9 +39,6 @@ class Store:
         self._digest = manifest.digest()
         self._files: dict[tuple[int, int], list[Path]] = {}
         self._sound: set[Path] = set()
-        self._awaited: set[Chunk] = set()
-        self._abandoned = False
-        self._changed = threading.Condition()
         for scenario in range(len(manifest.layouts)):
             for file in self._scenario_folder(scenario).glob("*.parquet"):
                 if found := _CHUNK_NAME.fullmatch(file.name):
@@ -85,38 +82,24 @@ class Store:
             old.unlink(missing_ok=True)
         self._files[chunk.scenario, chunk.first] = [file]
         self._sound.add(file)
-        with self._changed:
-            self._awaited.discard(chunk)
-            self._changed.notify_all()
 
-    @contextmanager
-    def expecting(self, chunks: list[Chunk]) -> Iterator[None]:
-        """While these are being made, `blocks` waits for them. If that fails, it stops at once."""
-        self._awaited = set(chunks)
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._abandoned = bool(self._awaited)
-                self._changed.notify_all()
-
-    def blocks(self, scenario: int) -> Iterator[Columns]:
-        """A scenario's replicates in order, `BLOCK` at a time."""
+    def blocks(self, scenario: int, arrivals: Arrivals | None = None) -> Iterator[Columns]:
+        """A scenario's replicates in order, `BLOCK` at a time, waiting for any that are still to arrive."""
         parts = []
         for chunk in self.chunks(scenario):
-            with self._changed:
-                while chunk in self._awaited and not self._abandoned:
-                    self._changed.wait()
-            if self._abandoned or (content := self._content(chunk)) is None:
-                name, last = list(self.manifest.layouts)[scenario], chunk.first + chunk.size - 1
-                raise InputError(
-                    f"{self.folder}: replicates {chunk.first}-{last} of {name!r} are missing or damaged. "
-                    "Run the study again with the same --out, and they will be made."
-                )
-            parts.append(parquet.decode(content, chunk.size))
+            parts.append((arrivals and arrivals.take(chunk[:2])) or self._read(chunk))
             if (end := chunk.first + chunk.size) % BLOCK == 0 or end == self.manifest.replicates:
                 yield parquet.join(parts)
                 parts = []
+
+    def _read(self, chunk: Chunk) -> Columns:
+        if (content := self._content(chunk)) is None:
+            name, last = list(self.manifest.layouts)[chunk.scenario], chunk.first + chunk.size - 1
+            raise InputError(
+                f"{self.folder}: replicates {chunk.first}-{last} of {name!r} are missing or damaged. "
+                "Run the study again with the same --out, and they will be made."
+            )
+        return parquet.decode(content, chunk.size)
 
     def _scenario_folder(self, scenario: int) -> Path:
         return self.folder / "chunks" / f"{scenario:04d}"

@@ -1,7 +1,7 @@
 """From a study's store to its tables."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import pandas as pd
@@ -10,19 +10,21 @@ from simtest.performance.management import management_tables
 from simtest.performance.records import Columns, part
 from simtest.performance.scenario import scenario_tables
 from simtest.performance.summary import StudySummary
+from simtest.study.arrivals import Arrivals
 from simtest.study.examples import read_examples
 from simtest.study.store import Store
 from simtest.study.timings import Timings
 
 Tables = dict[str, pd.DataFrame]
+Blocks = Callable[[], Iterator[Columns]]  # each call reads a scenario from its start
 
 
-def gather_tables(store: Store) -> Tables:
+def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
     """Read every replicate, a block at a time."""
     manifest = store.manifest
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for position, scenario in enumerate(manifest.layouts):
-        for name, table in _tables(store, position):
+        for name, table in _tables(store, position, partial(store.blocks, position, arrivals)):
             table.insert(0, "scenario", scenario)
             parts[name].append(table)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
@@ -50,17 +52,16 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
     )
 
 
-def _tables(store: Store, scenario: int) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(store: Store, scenario: int, blocks: Blocks) -> Iterator[tuple[str, pd.DataFrame]]:
     specification, layout = store.manifest.specification, list(store.manifest.layouts.values())[scenario]
     if specification.estimators:
-        blocks = partial(store.blocks, scenario)
         yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
     for position, procedure in enumerate(specification.procedures):
-        tables = management_tables(partial(_loop_blocks, store, scenario, position))
+        tables = management_tables(partial(_loop_blocks, blocks, position))
         for name, table in zip(("management", "trajectories"), tables, strict=True):
             table.insert(0, "procedure", procedure)
             yield name, table
 
 
-def _loop_blocks(store: Store, scenario: int, procedure: int) -> Iterator[Columns]:
-    return (part(f"loop{procedure}", block) for block in store.blocks(scenario))
+def _loop_blocks(blocks: Blocks, procedure: int) -> Iterator[Columns]:
+    return (part(f"loop{procedure}", block) for block in blocks())

@@ -24,6 +24,7 @@ class Done(NamedTuple):
     chunk: Chunk
     content: bytes
     seconds: list[float]  # in each estimator's fits
+    columns: Columns | None  # the same as `content`, if they need not travel
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Task:
     projection_years: int
     store_tables: bool
 
-    def __call__(self) -> Done:
+    def __call__(self, same_process: bool = False) -> Done:
         streams = Streams(self.seed, self.chunk.first, self.chunk.size)
         columns: Columns = {"replicate": self.chunk.first + np.arange(self.chunk.size)}
         seconds: list[float] = []
@@ -50,7 +51,8 @@ class Task:
             columns |= with_prefix(
                 f"loop{position}", run_loop(self.model, procedure, streams, self.projection_years)
             )
-        return Done(self.chunk, parquet.encode(columns, self.chunk.size), seconds)
+        content = parquet.encode(columns, self.chunk.size)
+        return Done(self.chunk, content, seconds, columns if same_process else None)
 
     def _fit(self, streams: Streams, seconds: list[float]) -> Columns:
         simulation = self.model.simulate(streams)

@@ -8,8 +8,6 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from functools import cache
 
-import joblib
-
 from simtest.errors import InputError
 from simtest.study.task import Done, Task
 
@@ -19,17 +17,28 @@ from simtest.study.task import Done, Task
 _WORTH_PROCESSES = 200_000
 
 
-def worker_count(jobs: int | None) -> int:
-    """The number of workers; None or -1 means one for each core."""
-    if jobs is None or jobs == -1:
-        return joblib.cpu_count()
-    if not isinstance(jobs, int) or jobs < 1:
+def check_jobs(jobs: int | None) -> None:
+    """Refuse what is not a number of workers."""
+    if not (jobs is None or jobs == -1 or (isinstance(jobs, int) and jobs >= 1)):
         raise InputError(f"jobs must be 1 or more, not {jobs!r}.")
-    return jobs
+
+
+def worker_count(jobs: int | None, tasks: int) -> int:
+    """The number of workers; None or -1 means one for each core."""
+    if tasks > 1 and (jobs is None or jobs == -1):
+        import joblib
+
+        jobs = joblib.cpu_count()
+    return min(max(jobs or 1, 1), tasks)
 
 
 def run_locally(tasks: Iterable[Task], jobs: int, fits: int) -> Generator[Done, None, None]:
     """Each task's result as it finishes. `fits` is a rough size of the whole job."""
+    if jobs == 1:  # a small study should not wait for joblib to load
+        yield from (task(same_process=True) for task in tasks)
+        return
+    import joblib
+
     backend = "loky" if fits * max(jobs - 2, 0) >= _WORTH_PROCESSES else "threading"
     parallel = joblib.Parallel(jobs, backend=backend, return_as="generator_unordered", batch_size=1)
     results = parallel(joblib.delayed(_run)(task, os.getpid()) for task in tasks)
@@ -50,7 +59,7 @@ def run_locally(tasks: Iterable[Task], jobs: int, fits: int) -> Generator[Done, 
 def _run(task: Task, parent: int) -> Done:
     if os.getpid() != parent and os.name == "posix":
         _end_with(parent)
-    return task()
+    return task(same_process=os.getpid() == parent)
 
 
 @cache
