@@ -71,9 +71,10 @@ def _message(error: Exception) -> str:
 
 def run_as_program() -> None:
     """`main`, in a process of its own."""
-    # Libraries make a million lasting objects as they load. Scanning them again and again, and once more
-    # on the way out, would take a quarter of a small run.
-    gc.set_threshold(100_000)
+    # Libraries make half a million lasting objects as they load. Scanning them again and again, and once
+    # more on the way out, would take a quarter of a small run. So the first collection comes late.
+    gc.set_threshold(1_000_000)
+    gc.callbacks.append(lambda phase, details: gc.set_threshold(100_000))
     try:
         main()
     finally:

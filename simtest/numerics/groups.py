@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 from simtest.numerics.arrays import VecArray, doubles, flat
-from simtest.numerics.jit import formula, routine
+from simtest.numerics.jit import formula, formula_for, routine
 from simtest.numerics.lanes import LANES, Vec, all_lanes, get_lane, minimum, splat, with_lane
 from simtest.numerics.vector_type import DOUBLES, vector
 
@@ -53,11 +53,11 @@ def _replicates(group: Group) -> Vec:
     """The replicate in each lane. Kernels only."""
 
 
-@overload(_replicates, jit_options={"forceinline": True, "no_cpython_wrapper": True}, strict=False)
+@formula_for(_replicates)
 def _replicates_of(group: Any) -> Any:
     consecutive = isinstance(group, types.Integer)
 
-    def replicates(group):  # type: ignore[no-untyped-def]
+    def replicates(group: Group) -> Vec:
         numbers = splat(0.0)
         for lane in range(LANES):
             numbers = with_lane(numbers, lane, group + lane if consecutive else group[lane])

@@ -10,15 +10,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from simtest.numerics.cache import KernelCache
+from simtest.numerics.pipeline import InnerCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 
 
 def kernel(function: _Function) -> _Function:
@@ -42,6 +43,11 @@ def routine(function: _Function) -> _Function:
 def formula(function: _Function) -> _Function:
     """A small `routine`, always inlined. If it is plain arithmetic, NumPy code can call it too."""
     return cast(_Function, register_jitable(_nrt=False, forceinline=True, **_INNER)(function))
+
+
+def formula_for(stub: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorates a function that takes the types of `stub`'s arguments, and gives the `formula` for them."""
+    return overload(stub, jit_options={"_nrt": False, "forceinline": True, **_INNER}, strict=False)
 
 
 def floats(values: ArrayLike) -> NDArray[np.float64]:

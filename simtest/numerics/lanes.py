@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
+from simtest.numerics.jit import formula_for
 from simtest.numerics.vector_type import LANES, define, llvm_function, mask, vector
 
 __all__ = ["LANES"]
@@ -89,7 +90,7 @@ def on_numbers(function: Any, implementation: Any) -> None:
         plain = all(isinstance(one, types.Number | types.Boolean) for one in arguments)
         return implementation if plain else None
 
-    overload(function, jit_options={"error_model": "numpy", "forceinline": True}, strict=False)(choose)
+    formula_for(function)(choose)
 
 
 on_numbers(where, lambda condition, chosen, otherwise: chosen if condition else otherwise)

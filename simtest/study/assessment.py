@@ -57,11 +57,6 @@ class Assessment(Settings):
         refits = self.intervals.refits if self.intervals and self.intervals.kind != "covariance" else 0
         return 1 + refits + self.retrospective
 
-    @property
-    def failures(self) -> tuple[type[Exception], ...]:
-        """Exceptions that fail a fit, not the study: any from another package's class, none from ours."""
-        return () if type(self.estimator).__module__.startswith("simtest.") else (Exception,)
-
     def check(self, stocks: StockBatch) -> None:
         """Refuse data on which any part cannot be computed."""
         self.estimator.check(stocks)

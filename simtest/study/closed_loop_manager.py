@@ -11,7 +11,7 @@ from simtest.advice.forecast import Forecast
 from simtest.advice.rules import Situation
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.base import Estimator
-from simtest.estimators.fit_batch import Request
+from simtest.estimators.isolation import fit_isolated
 from simtest.study.closed_loop_procedure import Procedure
 
 
@@ -39,7 +39,7 @@ class Manager:
     def assess_and_decide(self, year: int, stocks: StockBatch, estimator: Estimator) -> Decision:
         """Fit the data, forecast to `year` and apply the rule."""
         procedure = self._procedure
-        fits = estimator.fit_batch(stocks, Request(start=self._start))
+        fits = fit_isolated(estimator, stocks, self._start)
         at_bound = fits.has_status("at_bound")
         converged = fits.has_status("converged")
         failed = ~(fits.counted if procedure.accept_at_bound else converged)

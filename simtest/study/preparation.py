@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import Request
+from simtest.estimators.isolation import failures
 from simtest.numerics.streams import Streams
 from simtest.performance import management
 from simtest.performance.measures import MEASURES
@@ -57,7 +58,7 @@ def fit_examples(study: Study) -> list[dict]:
         for name, assessment in study.estimators.items():
             if assessment.estimator.slow:
                 continue
-            with suppress(*assessment.failures):  # its chunk will record the failure
+            with suppress(*failures(assessment.estimator)):  # its chunk will record the failure
                 fits = assessment.estimator.fit_batch(simulation.stocks, Request(detail=True))
                 fit_record(fits, *simulation, whole_tables=False)
                 examples.append(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simtest.estimators.isolation import failures
 from simtest.numerics.streams import Streams
 from simtest.performance.records import Columns, fit_record, truth_record, with_prefix
 from simtest.study import parquet
@@ -61,7 +62,7 @@ class Task:
             spent: list[float] = []
             try:
                 record = self._record(assessment, simulation, streams, spent)
-            except assessment.failures:
+            except failures(assessment.estimator):
                 replicates = range(self.chunk.first, self.chunk.first + self.chunk.size)
                 record = parquet.join([self._record_alone(assessment, one, spent) for one in replicates])
                 del record["replicate"]
@@ -90,7 +91,7 @@ class Task:
         simulation = self.model.simulate(streams)
         try:
             record = self._record(assessment, simulation, streams, seconds)
-        except assessment.failures as error:
+        except failures(assessment.estimator) as error:
             record = fit_record(as_batch([raised(error)], simulation.stocks), *simulation, self.store_tables)
         return record | {"replicate": np.array([replicate])}
 

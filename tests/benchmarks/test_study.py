@@ -6,12 +6,16 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 import simtest
 from operating_models import AgeStructured, KiznerVasilyev
 from simtest.numerics.streams import Streams
+from tests.benchmarks.conftest import cpu_seconds
 
 MORTALITY = {"given": 0.2, "constant": None}
 
@@ -33,8 +37,8 @@ def run(tmp_path):
     return run_study
 
 
-def name(mortality):
-    return "M given" if mortality == "given" else "M estimated"
+def name(*mortality):
+    return {("given",): "M given", ("constant",): "M estimated"}.get(mortality, "half with M estimated")
 
 
 @pytest.mark.parametrize(("mortality", "target"), [("given", 20), ("constant", 50)])
@@ -50,12 +54,36 @@ def test_a_whole_study(race, run, yardstick, mortality, target):
     )
 
 
-@pytest.mark.parametrize("mortality", MORTALITY)
-def test_share_in_the_kernels(benchmark, run, mortality):
-    seconds, results = benchmark.pedantic(run, (100_000, 1, [mortality]))
-    share = results.timings()["seconds_per_fit"].item() * 100_000 / seconds
-    case, figure = f"Study of 100,000 ISVPA fits, {name(mortality)}", f"{share:.0%} in the kernels"
-    benchmark.extra_info.update(case=case, seconds=seconds, figure=figure, target="70%")
+@pytest.fixture
+def kernel_seconds(run, monkeypatch):
+    """A list that gains the time of each call to any compiled kernel, once `run` has loaded them."""
+    spent = []
+
+    def timed(function, *arguments):
+        start = time.perf_counter()
+        result = function(*arguments)
+        spent.append(time.perf_counter() - start)
+        return result
+
+    for module_name, module in list(sys.modules.items()):
+        if module_name.startswith(("simtest.", "operating_models.")):
+            for attribute, value in list(vars(module).items()):
+                if isinstance(value, Dispatcher):
+                    monkeypatch.setattr(module, attribute, partial(timed, value))
+    return spent
+
+
+@pytest.mark.parametrize("mortality", [["given"], ["constant"], ["given", "constant"]])
+def test_share_in_the_kernels(benchmark, run, kernel_seconds, mortality):
+    fits = 200_000
+    seconds, results = benchmark.pedantic(run, (fits // len(mortality), 1, mortality))
+    fitting = results.timings().eval("seconds_per_fit * n").sum()
+    benchmark.extra_info.update(
+        case=f"Study of {fits:,} ISVPA fits, {name(*mortality)}",
+        seconds=seconds,
+        figure=f"{sum(kernel_seconds) / seconds:.0%} in kernels; {fitting / seconds:.0%} in the fits alone",
+        target="70% in kernels",
+    )
 
 
 def test_two_cores(benchmark, run):
@@ -119,3 +147,21 @@ def test_growth_with_years_and_ages(race, method, years, ages):
         getattr(simtest, method)(),
     )
     race(f"{method}, defaults, {years} years x {ages} ages", lambda: estimator.fit_batch(stocks), stocks.size)
+
+
+@pytest.mark.parametrize("noise", [0.2, 0.4])
+@pytest.mark.parametrize(
+    ("label", "estimator"),
+    [
+        ("ISVPA, M given", simtest.ISVPA),
+        ("ISVPA, M estimated", partial(simtest.ISVPA, natural_mortality="constant")),
+        ("SeparableVPA", simtest.SeparableVPA),
+        ("VPA", simtest.VPA),
+    ],
+)
+def test_the_cost_of_waiting_for_slow_lanes(race, label, estimator, noise):
+    """These kernels refill no lane. Neighbours that need equally many iterations leave few idle."""
+    stocks, fit = KiznerVasilyev(noise=noise).simulate(Streams(1, 0, 2048)).stocks, estimator().fit_batch
+    ordered = stocks.take(np.argsort(fit(stocks).iterations))
+    case = f"{label}, noise {noise}, replicates ordered by their iterations"
+    race(case, lambda: fit(ordered), 2048, "as they come", lambda: cpu_seconds(lambda: fit(stocks)) / 2048)

@@ -189,6 +189,28 @@ def test_a_failed_assessment_follows_the_fallback_and_is_counted():
     assert loop(estimator=Unreliable(), accept_at_bound=False)["failed"][1].all()
 
 
+class Touchy(simtest.ISVPA):
+    """Raises on any batch that holds a stock whose first catch is above a limit."""
+
+    limit: float
+
+    def _fit(self, stocks, request):
+        if (stocks.catch[:, 0, 0] > self.limit).any():
+            raise ZeroDivisionError
+        return super()._fit(stocks, request)
+
+
+def test_an_exception_in_another_packages_class_fails_those_fits_alone():
+    first_catch = MODEL.simulate(STREAMS).stocks.catch[:, 0, 0]
+    limit, settings = np.median(first_catch), {"natural_mortality": "constant", "terminal_effort": 2.0}
+    result = loop(years=3, estimator=Touchy(limit=limit, **settings))
+    plain = loop(years=3, estimator=simtest.ISVPA(**settings))
+    sound = first_catch <= limit
+    assert result["failed"][~sound].all()
+    assert not plain["failed"].any()
+    np.testing.assert_allclose(result["quota"][sound], plain["quota"][sound], rtol=1e-9)
+
+
 def test_a_missing_reference_point_is_a_fallback_and_no_failure():
     result = loop(
         KiznerVasilyev(survey_noise=0.1), 3, estimator="xsa", rule={"name": "constant-f", "fbar": "F1%"}
