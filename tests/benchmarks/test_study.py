@@ -86,9 +86,18 @@ def test_share_in_the_kernels(benchmark, run, kernel_seconds, mortality):
     )
 
 
+def in_turn(benchmark, seconds, one, other):
+    """The least `seconds(one)` and `seconds(other)`, from three rounds that alternate."""
+    first, second = [], []
+    benchmark.pedantic(
+        lambda: second.append(seconds(other)), setup=lambda: first.append(seconds(one)), rounds=3
+    )
+    return min(first), min(second)
+
+
 def test_two_cores(benchmark, run):
-    one, two = run(200_000, 1, MORTALITY)[0], benchmark.pedantic(run, (200_000, 2, MORTALITY))[0]
-    case = "Study of 400,000 ISVPA fits, half with M estimated, on two cores"
+    one, two = in_turn(benchmark, lambda jobs: run(100_000, jobs, MORTALITY)[0], 1, 2)
+    case = "Study of 200,000 ISVPA fits, half with M estimated, on two cores"
     benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.7)
 
 
@@ -103,14 +112,13 @@ def test_two_cores_on_the_kernel_alone(benchmark):
             list(pool.map(lambda _: estimator.fit_batch(stocks).objective, range(12)))
         return time.perf_counter() - start
 
-    seconds(1)
-    one, two = seconds(1), benchmark.pedantic(seconds, (2,))
+    one, two = in_turn(benchmark, seconds, 1, 2)
     case = "49,152 ISVPA fits with no study, on two cores"
     benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core")
 
 
 def test_ten_times_the_replicates(benchmark, run):
-    few, many = run(20_000)[0], benchmark.pedantic(run, (200_000,))[0]
+    few, many = in_turn(benchmark, lambda replicates: run(replicates)[0], 20_000, 200_000)
     figure = f"{many / few:.1f}x the time of 20,000"
     benchmark.extra_info.update(
         case="Study of 200,000 ISVPA fits", seconds=many, figure=figure, target="at most 11x"
