@@ -20,6 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+_INLINED: Any = {**_INNER, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -42,12 +43,12 @@ def routine(function: _Function) -> _Function:
 
 def formula(function: _Function) -> _Function:
     """A small `routine`, always inlined. If it is plain arithmetic, NumPy code can call it too."""
-    return cast(_Function, register_jitable(_nrt=False, forceinline=True, **_INNER)(function))
+    return cast(_Function, register_jitable(**_INLINED)(function))
 
 
 def formula_for(stub: Callable[..., Any]) -> Callable[..., Any]:
     """Decorates a function that takes the types of `stub`'s arguments, and gives the `formula` for them."""
-    return overload(stub, jit_options={"_nrt": False, "forceinline": True, **_INNER}, strict=False)
+    return overload(stub, jit_options=_INLINED, strict=False)
 
 
 def floats(values: ArrayLike) -> NDArray[np.float64]:
