@@ -35,6 +35,11 @@ def maximum(left: Vec, right: Vec) -> Vec:
     return np.where(right > left, right, left)
 
 
+def add_unfused(left: Vec, right: Vec) -> Vec:
+    """The sum. Unlike `+`, it is never merged with a product into one step that rounds once."""
+    return left + right
+
+
 def sqrt(value: Vec) -> Vec:
     """The square root."""
     return np.sqrt(value)
@@ -76,6 +81,7 @@ def _finite(builder: Any, value: Any) -> Any:
 define(where, (mask, vector, vector), vector, lambda builder, *values: builder.select(*values))
 define(minimum, (vector, vector), vector, _pick("<"))
 define(maximum, (vector, vector), vector, _pick(">"))
+define(add_unfused, (vector, vector), vector, lambda builder, *values: builder.fadd(*values))
 define(sqrt, (vector,), vector, llvm_function("sqrt"))
 define(isnan, (vector,), mask, lambda builder, value: builder.fcmp_unordered("uno", value, value))
 define(isfinite, (vector,), mask, _finite)

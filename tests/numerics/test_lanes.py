@@ -5,7 +5,18 @@ from simtest.numerics.arrays import copy, fill, zeros
 from simtest.numerics.elementary import exp, expm1, log, log1p
 from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import LANES, any_lane, isfinite, isnan, maximum, minimum, splat, sqrt, where
+from simtest.numerics.lanes import (
+    LANES,
+    add_unfused,
+    any_lane,
+    isfinite,
+    isnan,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
 from simtest.numerics.linear import cholesky, solve
 
 
@@ -52,6 +63,20 @@ def test_one_formula_serves_vectors_numbers_and_numpy():
     assert not mix(a, b, on_vectors, on_numbers)
     np.testing.assert_allclose(on_vectors, mixture(a, b), rtol=1e-13)
     np.testing.assert_allclose(on_numbers, mixture(a, b), rtol=1e-13)
+
+
+@kernel
+def add_to_product(a, b, c, out):
+    for first in range(0, len(a), LANES):
+        product = load_values(a, first) * load_values(b, first)
+        store_values(add_unfused(load_values(c, first), product), first, out)
+
+
+def test_an_unfused_sum_rounds_the_product_first():
+    a, b, c = np.random.default_rng(4).normal(size=(3, 200))
+    out = np.empty(200)
+    add_to_product(a, b, c, out)
+    np.testing.assert_array_equal(out, c + a * b)
 
 
 @kernel

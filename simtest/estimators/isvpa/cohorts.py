@@ -32,6 +32,7 @@ class Cohorts(NamedTuple):
     cells: VecArray
     inverse: VecArray  # 1 / scaled N, and 0 after a cohort's last catch; with an extra row of zeros
     fished: VecArray  # (years,): 0 where the fishery was closed, and otherwise 1
+    complete: VecArray  # (years,): 1 where every age but the oldest has a residual, and otherwise 0
     effort: VecArray
     selectivity: VecArray  # (periods, ages), as are the next two
     observed: VecArray  # sums down each age, over the cells with residuals: of phi, or of ln(phi / f s)
@@ -52,6 +53,7 @@ def new_cohorts(years: int, ages: int, periods: int) -> Cohorts:
     return Cohorts(
         zeros((years, ages)),
         zeros((years + 1, ages)),
+        zeros(years),
         zeros(years),
         zeros(years),
         zeros(by_age),
@@ -89,12 +91,13 @@ def accumulate_mortality(model: Model, tables: Tables, by_year: bool) -> None:
 
 @routine
 def classify(model: Model, tables: Tables, cohorts: Cohorts) -> None:
-    """Fill in `cells` and `fished` from the data."""
+    """Fill in `cells`, `fished` and `complete` from the data."""
     years, ages = cohorts.cells.shape
     width, cells, caught_later = tables.catch.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     nothing = splat(np.nan if model.zero_is_missing else 0.0)
     for year in range(years - 1, -1, -1):
         some = none = splat(0.0) != 0.0
+        complete = splat(1.0)
         for age in range(ages):
             k, source = year * ages + age, year * width + age
             catch = flat(tables.catch)[source] * flat(tables.catch_growth)[source]
@@ -103,8 +106,11 @@ def classify(model: Model, tables: Tables, cohorts: Cohorts) -> None:
             last = (catch > 0.0) & (later == 0.0)
             cells[k] = where(last, -1.0 / catch, catch) if any_lane(last) else catch
             caught_later[k] = where(catch > 0.0, 1.0, later)
+            if age < ages - 1:
+                complete = where(cells[k] > 0.0, complete, 0.0)
             some, none = some | (catch > 0.0), none | (catch == 0.0)
         flat(cohorts.fished)[year] = where(none & ~some, 0.0, 1.0)
+        flat(cohorts.complete)[year] = complete
 
 
 @routine

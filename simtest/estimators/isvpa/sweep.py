@@ -21,7 +21,18 @@ from simtest.estimators.isvpa.model import (
 from simtest.numerics.arrays import fill, flat
 from simtest.numerics.elementary import log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Mask, Vec, any_lane, isnan, maximum, minimum, splat, where
+from simtest.numerics.lanes import (
+    Mask,
+    Vec,
+    add_unfused,
+    all_lanes,
+    any_lane,
+    isnan,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
 
 _SETTLED = 1e-7  # Newton's method squares the error, so a step this small leaves none
 
@@ -29,13 +40,14 @@ _SETTLED = 1e-7  # Newton's method squares the error, so a step this small leave
 @routine
 def sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
     """Fill in `inverse`, the sums by age and, if asked, `effort`. Returns the lanes that are feasible."""
-    if model.version == EFFORT and model.procedure == BASIC:  # the default gets code of its own
-        return _sweep(variant(model, EFFORT, BASIC, model.loss), cohorts, terminal_effort, solve_effort)
-    return _sweep(model, cohorts, terminal_effort, solve_effort)
+    if model.version == EFFORT and model.procedure == BASIC and solve_effort:  # the default has its own code
+        return _sweep(variant(model, EFFORT, BASIC, model.loss), cohorts, terminal_effort, True, True)
+    return _sweep(model, cohorts, terminal_effort, solve_effort, False)
 
 
 @formula
-def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
+def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool, hasten: bool) -> Mask:
+    """With `hasten`, a complete year skips the rules for zeros. It rounds exactly as it would with them."""
     years = cohorts.cells.shape[0]
     fill(cohorts.observed, splat(0.0))
     fill(cohorts.expected, splat(0.0))
@@ -44,26 +56,31 @@ def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: b
         if row != period_start(model, cohorts, year):
             row = period_start(model, cohorts, year)
             peak = highest(cohorts, row)
-        if solve_effort:
-            effort = _linear_effort(model, cohorts, year, row)
-            if model.procedure >= LOGARITHMIC or model.version > EFFORT:
-                effort = _refined_effort(model, cohorts, year, row, effort, peak)
-            latest = where(isnan(effort), latest, effort)  # a year with no residual follows the next
-            flat(cohorts.effort)[year] = latest * flat(cohorts.fished)[year]
+        if hasten and all_lanes(flat(cohorts.complete)[year] > 0.0):
+            effort = _linear_effort(model, cohorts, year, row, True)
+            latest = flat(cohorts.effort)[year] = where(isnan(effort), latest, effort)
+            _step_back(model, cohorts, year, row, True)
+        else:
+            if solve_effort:
+                effort = _linear_effort(model, cohorts, year, row, False)
+                if model.procedure >= LOGARITHMIC or model.version > EFFORT:
+                    effort = _refined_effort(model, cohorts, year, row, effort, peak)
+                latest = where(isnan(effort), latest, effort)  # a year with no residual follows the next
+                flat(cohorts.effort)[year] = latest * flat(cohorts.fished)[year]
+            _step_back(model, cohorts, year, row, False)
         most = maximum(most, flat(cohorts.effort)[year] * peak)
-        _step_back(model, cohorts, year, row)
     return most < 1.0 - LEAST_SURVIVAL
 
 
 @formula
-def _linear_effort(model: Model, cohorts: Cohorts, year: int, row: int) -> Vec:
+def _linear_effort(model: Model, cohorts: Cohorts, year: int, row: int, complete: bool) -> Vec:
     """Eq. 7 or 13, which are linear in f in the two pure versions. NaN if the year has no residual."""
     ages, cells, inverse = cohorts.cells.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     caught, exposed = splat(0.0), splat(0.0)
     for age in range(ages - 1):
         k, selectivity = year * ages + age, flat(cohorts.selectivity)[row + age]
-        odds = maximum(0.0, cells[k]) * inverse[k + ages + 1]
-        exposure = where(cells[k] > 0.0, selectivity, 0.0)
+        linked = (cells[k] > 0.0) | complete
+        odds, exposure = where(linked, cells[k], 0.0) * inverse[k + ages + 1], where(linked, selectivity, 0.0)
         if model.version == CATCH:
             odds = odds / (1.0 + odds)
         else:
@@ -106,23 +123,26 @@ def _refined_effort(model: Model, cohorts: Cohorts, year: int, row: int, start: 
 
 
 @formula
-def _step_back(model: Model, cohorts: Cohorts, year: int, row: int) -> None:
+def _step_back(model: Model, cohorts: Cohorts, year: int, row: int, complete: bool) -> None:
     """Numbers in one year from those in the next, with the rules of section 6 for zeros."""
     ages, cells, inverse = cohorts.cells.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     observed, expected, effort = flat(cohorts.observed), flat(cohorts.expected), flat(cohorts.effort)[year]
     for age in range(ages - 1):
         k, separable = year * ages + age, effort * flat(cohorts.selectivity)[row + age]
         cell, later = cells[k], inverse[k + ages + 1]
-        linked, odds = cell > 0.0, cell * later
+        linked, odds = (cell > 0.0) | complete, cell * later
         survived = survival(model, odds, separable)
         if model.version != EFFORT:
             survived = where(linked, survived, maximum(1.0 - separable, LEAST_SURVIVAL))
-        inverse[k] = where(cell < 0.0, -separable * cell, where(cell == 0.0, later, later * survived))
+        if complete:
+            inverse[k] = later * survived
+        else:
+            inverse[k] = where(cell < 0.0, -separable * cell, where(cell == 0.0, later, later * survived))
         phi = odds * survived
         if model.procedure >= LOGARITHMIC:
             phi, separable = log(phi / separable), splat(1.0)
         # Adding zero avoids a masked store, which the next year's load would have to wait for.
-        observed[row + age] += where(linked, phi, 0.0)
-        expected[row + age] += where(linked, separable, 0.0)
+        observed[row + age] = add_unfused(observed[row + age], where(linked, phi, 0.0))
+        expected[row + age] = add_unfused(expected[row + age], where(linked, separable, 0.0))
     k = (year + 1) * ages - 1
     inverse[k] = where(cells[k] < 0.0, -effort * flat(cohorts.selectivity)[row + ages - 1] * cells[k], 0.0)

@@ -37,6 +37,21 @@ def test_a_replicate_does_not_depend_on_its_neighbours(settings):
 
 
 @pytest.mark.parametrize("mortality", ["given", "constant"])
+@pytest.mark.parametrize("gap", [0.0, np.nan])
+def test_a_neighbours_gaps_change_no_bit(mortality, gap):
+    """A year in which no lane has a gap takes a shorter path through the sweep."""
+    catches = np.array([noisy(CASE.catch, 0.2, seed) for seed in range(8)])
+    estimator = ISVPA(natural_mortality=mortality)
+    complete = estimator.fit_batch(batch_of(catches))
+    catches[7, 1::2, 0] = catches[7, ::2, 2] = gap
+    gappy = estimator.fit_batch(batch_of(catches))
+    assert complete.counted.all()
+    assert gappy.objective[7] != complete.objective[7]
+    for name in ("numbers", "fishing_mortality", "objective", "iterations"):
+        np.testing.assert_array_equal(getattr(gappy, name)[:7], getattr(complete, name)[:7])
+
+
+@pytest.mark.parametrize("mortality", ["given", "constant"])
 def test_ds4_nearly_always_gives_a_feasible_estimate(mortality):
     fits = ISVPA(natural_mortality=mortality).fit_batch(batch_of(paper_catches(0.4, 400)))
     assert fits.counted.mean() >= 0.99
