@@ -82,16 +82,18 @@ def read_stock(
         raise InputError(f"{folder / SIDE_FILE}: {error}") from None
 
 
-def read_table(path: PathLike) -> pd.DataFrame:
+def read_table(path: PathLike, like: pd.DataFrame | None = None) -> pd.DataFrame:
     """One table from a CSV file or a workbook of one sheet, as years by ages.
 
     It may be wide, either way round, or long. Empty cells are NaN, and negative values are kept.
+    If its labels could be either years or ages, it is read the way round that holds more cells of `like`.
     """
     source = _existing(path)
     grids = list(read_sheets(source).values()) if is_workbook(source) else [read_csv_grid(source)]
     if len(grids) != 1:
         raise InputError(f"{source}: expected one sheet, but found {len(grids)}. Save the table by itself.")
-    if not isinstance(table := table_values(grids[0]), pd.DataFrame):
+    expected = None if like is None else (frozenset(like.index), frozenset(like.columns))
+    if not isinstance(table := table_values(grids[0], expected), pd.DataFrame):
         raise InputError(f"{source}: expected a table with both years and ages. Label its rows and columns.")
     return table
 

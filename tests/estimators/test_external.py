@@ -1,5 +1,6 @@
 """Other people's methods: whatever goes wrong in one fit fails that fit alone."""
 
+import csv
 import json
 import os
 import pickle
@@ -169,6 +170,26 @@ def test_a_command_that_fails_crashes_or_hangs_fails_that_fit_alone(tmp_path):
     np.testing.assert_array_equal(fits.numbers[0], CATCH)
     np.testing.assert_array_equal(fits.numbers[:, 0, 0], [1, *[np.nan] * 5, 7])
     assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+def answering(text):
+    program = "import sys; [open(name, 'w').write(sys.argv[1]) for name in ('n.csv', 'f.csv')]"
+    return CommandEstimator(command=[sys.executable, "-S", "-c", program, text])
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("prefix", ["", "X"])
+def test_a_matrix_from_r_is_read_either_way_round_when_years_start_at_one(turned, prefix):
+    catch = CATCH.set_axis(range(1, 5))
+    table = (catch.T if turned else catch).add_prefix(prefix)
+    fit = answering(table.to_csv(quoting=csv.QUOTE_NONNUMERIC)).fit(Stock(catch, 0.2))
+    np.testing.assert_array_equal(fit.numbers, catch)
+
+
+@pytest.mark.parametrize(("years", "reason"), [(3, "whether years run down or across"), (5, "lacks years 5")])
+def test_a_matrix_that_fits_both_ways_round_or_neither_is_refused(years, reason):
+    catch = pd.DataFrame(1.0, range(1, years + 1), [1, 2, 3])
+    assert reason in answering(catch[:4].to_csv()).fit(Stock(catch, 0.2)).reason
 
 
 def test_no_shell_reads_a_command():

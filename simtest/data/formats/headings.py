@@ -10,6 +10,7 @@ from simtest.data.formats.names import words
 from simtest.data.formats.numbers import Cell, is_missing, is_value, whole_number
 
 AXES = ("year", "age")
+Expected = tuple[frozenset[int], frozenset[int]]  # the years and the ages that a table should hold
 _TITLE_ROWS = 50
 _KEYS = {
     "year": "year years yr y",
@@ -70,6 +71,7 @@ class Headed:
     grid: Grid
     header: Row
     body: list[Row]
+    expected: Expected | None = None
 
     def holds_names(self, at: int) -> bool:
         """Whether a column holds more words than numbers."""

@@ -237,6 +237,11 @@ def _years_run_down(table: Headed, stub: int, down: list[Label], across: list[La
     names = [key_of(row.cells[stub]) for row in (table.body[0], table.header) if stub < len(row.cells)]
     if rows is None and (axis := next((name for name in names if name in AXES), None)):
         return axis == "year"
+    if rows is None and table.expected:
+        (years, ages), (side, top) = table.expected, ({one.number for one in run} for run in (down, across))
+        held, held_if_turned = len(years & side) * len(ages & top), len(years & top) * len(ages & side)
+        if held != held_if_turned:
+            return held > held_if_turned
     raise _error(
         table,
         table.header,

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from simtest.data.formats.contents import Contents
 from simtest.data.formats.grids import Grid
-from simtest.data.formats.headings import find_header, key_of
+from simtest.data.formats.headings import Expected, find_header, key_of
 from simtest.data.formats.layouts import FLEET_FACTS, Record, records
 from simtest.data.formats.names import QUANTITIES, TUNING, YEARLY, exact_quantity, in_words, words
 from simtest.data.formats.numbers import is_number, parse_numbers, without_negatives
@@ -53,14 +54,15 @@ def add_named_quantities(contents: Contents, grid: Grid) -> list[str]:
     return added
 
 
-def table_values(grid: Grid) -> pd.DataFrame | pd.Series | float:
+def table_values(grid: Grid, expected: Expected | None = None) -> pd.DataFrame | pd.Series | float:
     """The one quantity of a table, whatever it is, with negative values kept."""
-    return _pivot(grid, _chosen(grid, _by(_parsed(grid, keep_negatives=True), "heading"), None))
+    found = _parsed(grid, keep_negatives=True, expected=expected)
+    return _pivot(grid, _chosen(grid, _by(found, "heading"), None))
 
 
-def _parsed(grid: Grid, keep_negatives: bool = False) -> list[Record]:
+def _parsed(grid: Grid, keep_negatives: bool = False, expected: Expected | None = None) -> list[Record]:
     if table := find_header(grid):
-        found = records(table)
+        found = records(replace(table, expected=expected))
     else:
         found = [Record(row.number, cell) for row in grid.rows[:20] for cell in row.cells if is_number(cell)]
         if len(found) != 1 or len(grid.rows) > 2:

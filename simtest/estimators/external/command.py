@@ -91,7 +91,8 @@ def _run(command: tuple[str, ...], stock: Stock, folder: Path) -> Answer:
     if absent := [name for name in _ANSWER_FILES if not (folder / name).exists()]:
         return failure(f"the command wrote no {absent[0]}", output)
     try:
-        return checked_answer([read_table(folder / name) for name in _ANSWER_FILES], stock.catch)
+        tables = [read_table(folder / name, like=stock.catch) for name in _ANSWER_FILES]
+        return checked_answer(tables, stock.catch)
     except InputError as error:
         return failure(f"malformed answer: {_without(folder, str(error))}", output)
 
