@@ -59,7 +59,8 @@ def result(figures: dict[str, Any]) -> str:
 def main() -> None:
     """Measure this CPU, and AVX2 if it has more."""
     record = run_benchmarks()
-    wider = binding.get_host_cpu_features().get("avx512f", False)
+    features = binding.get_host_cpu_features()
+    wider = features.get("avx512f", False)
     narrow = cases(run_benchmarks(*KERNELS_ONLY, **AVX2)) if wider else {}
     rows = [
         {
@@ -75,14 +76,14 @@ def main() -> None:
         for case, figures in cases(record).items()
         for other in [narrow.get(case, {})]
     ]
+    table = pd.DataFrame(rows).drop(columns=[] if wider else ["With AVX2"])
     cpu = record["machine_info"]["cpu"].get("brand_raw", platform.machine())
-    machine = (
-        f"{cpu} ({binding.get_host_cpu_name()}), {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    vectors = "AVX-512" if wider else "AVX2, no AVX-512" if features.get("avx2") else "no AVX2"
+    machine = f"{cpu} ({binding.get_host_cpu_name()}; {vectors}), {os.cpu_count()} cores"
     text = (
-        f"# Speed\n\nMade by `make bench` on {machine}.\n"
+        f"# Speed\n\nMade by `make bench` on {machine}, Python {platform.python_version()}.\n"
         "[The manual](../../docs/speed.md) gives the method.\n\n"
-        f"{markdown_table(pd.DataFrame(rows))}\n"
+        f"{markdown_table(table)}\n"
     )
     (ROOT / "results/speed").mkdir(parents=True, exist_ok=True)
     (ROOT / "results/speed/README.md").write_text(text, encoding="utf-8")
