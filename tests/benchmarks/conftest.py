@@ -1,5 +1,8 @@
 """Benchmarks run only with `--benchmark-only`. Each states its ratio to a rival timed in the same run."""
 
+import shutil
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -8,6 +11,8 @@ import pytest
 from tests.naive import isvpa_plain
 
 ROUNDS = 5
+# Not ru_maxrss, which a child inherits from the process that started it.
+PRINT_PEAK = 'print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])'
 
 
 def cpu_seconds(work):
@@ -49,5 +54,24 @@ def race(benchmark):
             case=case, seconds=min(ours), rival=rival_name, ratio=ratio, target=target
         )
         print(f"\n{case}: {min(ours) * 1e6:.1f} us each" + (f", {ratio:.3g}x {rival_name}" if rival else ""))
+
+    return run
+
+
+@pytest.fixture
+def peak_memory(benchmark, tmp_path):
+    """Record the time and the peak memory of a script that runs a study in the folder `sys.argv[1]`."""
+    if sys.platform != "linux":
+        pytest.skip("reads the peak memory from /proc")
+
+    def run(case, script):
+        command = [sys.executable, "-c", f"{script}\n{PRINT_PEAK}", tmp_path / "study"]
+        kibibytes = int(benchmark.pedantic(subprocess.check_output, (command,)).split()[-1])
+        shutil.rmtree(tmp_path / "study")
+        figure = f"peak {kibibytes * 1024 / 1e6:.0f} MB"
+        benchmark.extra_info.update(
+            case=case, seconds=benchmark.stats["min"], figure=figure, target="under 1 GB"
+        )
+        print(f"\n{case}: {figure}")
 
     return run

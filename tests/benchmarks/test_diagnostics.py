@@ -1,7 +1,5 @@
 """What a bootstrap in every replicate of a study costs beyond its fits."""
 
-import subprocess
-import sys
 import time
 
 import operating_models
@@ -36,26 +34,15 @@ def test_bootstrap_in_a_study(race):
 
 
 STUDY = f"""
-import resource, sys, operating_models, simtest
+import sys, operating_models, simtest
 simtest.Study(
     scenarios={{"base": operating_models.AgeStructured(catch_noise=0.0)}},
     estimators={{"adapt": {{"method": "adapt", "intervals": {{"refits": {REFITS}}}}}}},
     replicates={REPLICATES},
     seed=1,
 ).run(sys.argv[1], jobs=1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
 
 
-def test_peak_memory_of_such_a_study(benchmark, tmp_path):
-    command = [sys.executable, "-c", STUDY, str(tmp_path / "study")]
-    done = benchmark.pedantic(lambda: subprocess.run(command, capture_output=True, check=True), rounds=1)
-    peak = int(done.stdout.split()[-1])
-    figure = f"{peak / 1e6:.0f} MB at its peak"
-    benchmark.extra_info.update(
-        case="Study of 1,000 ADAPT replicates x 200 refits",
-        seconds=benchmark.stats["min"],
-        figure=figure,
-        target="under 1 GB",
-    )
-    print(f"\nThe whole study: {figure}")
+def test_peak_memory_of_such_a_study(peak_memory):
+    peak_memory("Study of 1,000 ADAPT replicates x 200 refits", STUDY)

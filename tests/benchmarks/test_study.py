@@ -1,8 +1,6 @@
 """Whole studies: simulation, fits, storage and tables."""
 
 import itertools
-import shutil
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -130,21 +128,11 @@ import sys, simtest, operating_models
 scenarios = {"DS2": operating_models.KiznerVasilyev(noise=0.2)}
 study = simtest.Study(scenarios=scenarios, estimators={"isvpa": "isvpa"}, replicates=1_000_000)
 study.run(sys.argv[1], jobs=1)
-print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
-def test_a_million_fits(benchmark, run, tmp_path):
-    peak = benchmark.pedantic(
-        subprocess.check_output, ([sys.executable, "-c", MILLION, tmp_path / "million"],)
-    )
-    shutil.rmtree(tmp_path / "million")
-    case, figure = (
-        "Study of 1,000,000 ISVPA fits with its report, one process",
-        f"peak {int(peak) / 1024:.0f} MB",
-    )
-    benchmark.extra_info.update(case=case, seconds=benchmark.stats["min"], figure=figure, target="under 1 GB")
+def test_a_million_fits(peak_memory):
+    peak_memory("Study of 1,000,000 ISVPA fits with its report, one process", MILLION)
 
 
 @pytest.mark.parametrize(("years", "ages"), [(30, 10), (60, 10), (30, 20)])
