@@ -79,7 +79,7 @@ def _central_mean(array: VecArray, count: int, central: int, squared: bool) -> V
 def _find_cuts(
     array: VecArray, count: int, lower: _Bracket, upper: _Bracket, centre: Vec, spacing: Vec
 ) -> tuple[Vec, Vec]:
-    values, present = flat(array), upper.high_rank
+    present = upper.high_rank
     one = centre + (lower.rank - 0.5 * present) * spacing
     two = centre + (upper.rank - 0.5 * present) * spacing
     for attempt in range(count):  # every pass moves a bracket past at least one value
@@ -87,10 +87,9 @@ def _find_cuts(
             break
         bisect = attempt >= _PATIENCE and attempt % 2 == 0
         one, two = _inside(lower, one, bisect), _inside(upper, two, bisect)
-        first = second = splat(0.0), splat(-np.inf), splat(np.inf)
-        for k in range(count):
-            first, second = _tally(first, values[k], one), _tally(second, values[k], two)
-        lower, upper = _narrowed(lower, first), _narrowed(upper, second)
+        # A pass for each cut: two tallies at once do not fit in AVX2's registers.
+        lower = _narrowed(lower, _tally(array, count, one))
+        upper = _narrowed(upper, _tally(array, count, two))
         one, two = _next_cut(lower, spacing, present), _next_cut(upper, spacing, present)
     return lower.low, upper.low
 
@@ -108,15 +107,15 @@ def _inside(bracket: _Bracket, cut: Vec, bisect: bool) -> Vec:
 
 
 @formula
-def _tally(tally: tuple[Vec, Vec, Vec], value: Vec, cut: Vec) -> tuple[Vec, Vec, Vec]:
+def _tally(array: VecArray, count: int, cut: Vec) -> tuple[Vec, Vec, Vec]:
     """How many values are at or below a cut, the highest of them, and the lowest of the others."""
-    rank, below, above = tally
-    under = value <= cut
-    return (
-        where(under, rank + 1.0, rank),
-        maximum(below, where(under, value, -np.inf)),
-        minimum(above, where(under, np.inf, value)),
-    )
+    values, rank, below, above = flat(array), splat(0.0), splat(-np.inf), splat(np.inf)
+    for k in range(count):
+        under = values[k] <= cut
+        rank += where(under, 1.0, 0.0)
+        below = maximum(below, where(under, values[k], -np.inf))
+        above = minimum(above, where(under, np.inf, values[k]))
+    return rank, below, above
 
 
 @formula
