@@ -131,6 +131,7 @@ study.run(sys.argv[1], jobs=1)
 """
 
 
+@pytest.mark.usefixtures("run")  # which compiles the kernels first
 def test_a_million_fits(peak_memory):
     peak_memory("Study of 1,000,000 ISVPA fits with its report, one process", MILLION)
 
