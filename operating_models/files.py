@@ -20,7 +20,7 @@ from simtest.data.stock import resolve_fbar_ages
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import InputError, spans
 from simtest.numerics.streams import Streams
-from simtest.study.model import Simulation
+from simtest.simulation.model import Simulation
 
 _MOST_ROWS = 10_000_000
 _KEYS = ("replicate", "year", "age")

@@ -20,9 +20,9 @@ from simtest.data.source import StockSource
 from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
-from simtest.estimators.catch_gaps import fill_catch
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.registry import as_estimator, estimator_table
+from simtest.estimators.shared.catch_gaps import fill_catch
 
 _RECENT = 3  # years whose mean F gives the selectivity of a projection
 _Method = Annotated[
@@ -73,7 +73,7 @@ class FittedStock(PlannedModel, StockSource):
 
     @cached_property
     def _conditioned(self) -> _Conditioned:
-        from simtest.study.catch_noise import describe_noise, separable_catch_noise
+        from simtest.study.crosstest.catch_noise import describe_noise, separable_catch_noise
 
         stocks = StockBatch.of(self.read())
         self.fitted_by.check(stocks)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
-from simtest.study.model import OperatingModel
+from simtest.simulation.model import OperatingModel
 
 
 class PreparedModel(OperatingModel):

@@ -14,7 +14,7 @@ from operating_models.tables import over_ages, ratio, within
 from simtest.data.batch import Floats, Truth
 from simtest.errors import InputError
 from simtest.numerics.streams import Streams
-from simtest.study.model import Fished, Outlook, Simulation, World
+from simtest.simulation.model import Fished, Outlook, Simulation, World
 
 _CLOSE_ENOUGH = 1e-12  # the relative error left in a catch that was asked for
 _MOST_STEPS = 100

@@ -32,12 +32,12 @@ from .estimators.isvpa.estimator import ISVPA as ISVPA
 from .estimators.separable.estimator import SeparableVPA as SeparableVPA
 from .estimators.vpa.estimator import VPA as VPA
 from .estimators.xsa.estimator import XSA as XSA
+from .mse.loop import Procedure as Procedure
 from .numerics.streams import Streams as Streams
+from .simulation.model import OperatingModel as OperatingModel
+from .simulation.model import Simulation as Simulation
 from .study.assessment import Assessment as Assessment
-from .study.closed_loop import Procedure as Procedure
-from .study.crosstest import crosstest_study as crosstest_study
-from .study.model import OperatingModel as OperatingModel
-from .study.model import Simulation as Simulation
+from .study.crosstest.design import crosstest_study as crosstest_study
 from .study.results import Results as Results
 from .study.results import open_study as open_study
 from .study.study import Study as Study

@@ -9,10 +9,10 @@ from operating_models import Files
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.registry import make_estimator
+from simtest.files.writing import write_csv
 from simtest.numerics.streams import Streams
 from simtest.performance.errors import PERIODS
 from simtest.performance.quantiles import Quantile
-from simtest.report.files import write_csv
 from simtest.study.study import read_toml
 from tools.shared_data import ROOT, SHARED, is_there
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from simtest.files.writing import write_csv
 from simtest.performance.summary import StudySummary
-from simtest.report import study_tables
 from simtest.report.figures import render
-from simtest.report.files import write_csv
-from simtest.report.paper_tables import published_tables
-from simtest.report.study import study_page
+from simtest.report.study import tables as study_tables
+from simtest.report.study.page import study_page
+from simtest.report.study.paper_tables import published_tables
 from simtest.study.experiments import shipped_experiments
 from simtest.study.study import Study, read_toml
 from tools.markdown import markdown_table
@@ -30,7 +30,7 @@ def regenerate(name: str) -> None:
     folder, file = RESULTS / name, shipped_experiments()[name]
     folder.mkdir(parents=True, exist_ok=True)
     if "worked_examples" in (settings := read_toml(file)):
-        from simtest.study.worked_examples.run import run_examples
+        from simtest.papers.worked_examples.run import run_examples
 
         run_examples(settings, folder, report=False)
         return

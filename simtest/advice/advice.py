@@ -32,7 +32,7 @@ from simtest.diagnostics.baseline import require_count
 from simtest.diagnostics.intervals import Intervals
 from simtest.errors import DataError, InputError, spans, unknown
 from simtest.estimators.fit import Fit
-from simtest.numerics.grid_search import first_root
+from simtest.numerics.solvers.grid_search import first_root
 from simtest.numerics.streams import Streams
 
 _OPTIONS = ("Fmsy", "Fmax", "F0.1", "Fmed", "Frisk", "Fpa", "Flim")

@@ -12,8 +12,8 @@ from simtest.advice.curve_misfit import SMOOTH_CURVES, misfit_kernel
 from simtest.advice.fishery import by_replicate, row_sums
 from simtest.data.batch import Floats
 from simtest.dynamics.stock_recruit import CurveName, StockRecruit
-from simtest.numerics.grid_search import Found, peak
 from simtest.numerics.jit import floats
+from simtest.numerics.solvers.grid_search import Found, peak
 
 PARAMETERS: dict[CurveName, int] = {
     "constant": 1,

@@ -2,11 +2,11 @@
 
 from simtest.data.batch import Floats
 from simtest.dynamics.recruitment import beverton_holt, deriso_schnute, ricker, shepherd
-from simtest.numerics.arrays import zeros
-from simtest.numerics.elementary import log
-from simtest.numerics.groups import load_group, load_values, store_group
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import LANES, Vec, isnan, splat, where
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.groups import load_group, load_values, store_group
+from simtest.numerics.simd.lanes import LANES, Vec, isnan, splat, where
 
 SMOOTH_CURVES = ("beverton-holt", "ricker", "shepherd", "deriso-schnute")
 

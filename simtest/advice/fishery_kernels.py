@@ -5,11 +5,11 @@ import numpy as np
 from simtest.data.batch import Floats
 from simtest.dynamics.catch import baranov_share, pulse_share
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.arrays import zeros
-from simtest.numerics.elementary import exp, expm1
-from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import LANES, Vec, any_lane, isnan, minimum, splat, where
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.elementary import exp, expm1
+from simtest.numerics.simd.groups import load_group, load_values, store_group, store_values
+from simtest.numerics.simd.lanes import LANES, Vec, any_lane, isnan, minimum, splat, where
 
 _CLOSE_ENOUGH = 1e-13  # the relative shortfall left in a catch
 

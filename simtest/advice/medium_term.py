@@ -12,7 +12,7 @@ from simtest.advice.reference_points import Point
 from simtest.advice.rules import ConstantF, HarvestRule, Situation
 from simtest.data.batch import Floats
 from simtest.dynamics.stock_recruit import StockRecruit
-from simtest.numerics.grid_search import first_root
+from simtest.numerics.solvers.grid_search import first_root
 from simtest.numerics.streams import Streams
 
 # The manual's direct, empirical and parametric bootstraps.

@@ -13,7 +13,7 @@ from simtest.advice.fishery import Equilibrium, Fishery, column
 from simtest.data.batch import Floats
 from simtest.dynamics.stock_recruit import CurveName, StockRecruit
 from simtest.errors import InputError, unknown
-from simtest.numerics.grid_search import Found, first_root, peak
+from simtest.numerics.solvers.grid_search import Found, first_root, peak
 
 FISHING_POINTS = ("Fmax", "F0.1", "Fmsy", "Fcrash", "Flow", "Fmed", "Fhigh", "Flim", "Fpa")
 BIOMASS_POINTS = ("Bmsy", "B0", "MBAL", "Blim", "Bpa")

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Fit a stock, and write its reference points, catch options and a page."""
     from simtest.advice.advice import Advice, AdviceSettings
-    from simtest.report.advice import print_advice, write_advice
+    from simtest.report.advice.page import print_advice, write_advice
 
     flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
     given = {name: value for name, value in flags.items() if value is not None}

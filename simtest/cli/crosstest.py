@@ -48,7 +48,7 @@ def command(
     """
     from simtest.cli.run import show
     from simtest.estimators.registry import BUILT_IN
-    from simtest.study.crosstest import crosstest_study
+    from simtest.study.crosstest.design import crosstest_study
 
     study = crosstest_study(
         methods=_tables(methods or list(BUILT_IN), parse_settings(settings)),

@@ -117,8 +117,8 @@ def _profile_axes(texts: list[str]) -> dict[str, Any]:
 
 
 def _report(diagnosis: "Diagnosis", out: Path) -> None:
-    from simtest.report.fit_files import summary_table, with_labels, write_fit
-    from simtest.report.fit_page import fit_page
+    from simtest.report.fit.files import summary_table, with_labels, write_fit
+    from simtest.report.fit.page import fit_page
     from simtest.report.terminal import print_table, say
 
     fit = diagnosis.fit

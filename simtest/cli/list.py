@@ -15,8 +15,8 @@ def command() -> None:
 
     from simtest.estimators.registry import estimator_class, method_names
     from simtest.report.terminal import print_table
+    from simtest.simulation.model import installed_models, model_class
     from simtest.study.experiments import shipped_experiments
-    from simtest.study.model import installed_models, model_class
 
     def about(thing: type) -> str:
         return (inspect.getdoc(thing) or "").partition("\n")[0]

@@ -37,7 +37,7 @@ def command(
     # The file's name, not the study's: what is written inside a file never becomes a path.
     out = out or Path("out", re.sub(r"^\.+", "_", file.stem))
     if "worked_examples" in (settings := read_toml(file)):
-        from simtest.study.worked_examples.run import run_examples
+        from simtest.papers.worked_examples.run import run_examples
 
         run_examples(settings, out, report)
         return
@@ -55,7 +55,7 @@ def command(
 
 def show(results: "Results", page: bool = True) -> None:
     """Print a study's tables, and where the rest is."""
-    from simtest.report.study import print_study
+    from simtest.report.study.page import print_study
     from simtest.report.terminal import say
 
     print_study(results._summary)

@@ -23,10 +23,10 @@ def command(
     from simtest.data.batch import as_frame
     from simtest.data.write import write_stock
     from simtest.dynamics.summary import summarise_truth
+    from simtest.files.writing import write_csv
     from simtest.numerics.streams import Streams
-    from simtest.report.files import write_csv
     from simtest.report.terminal import say
-    from simtest.study.model import make_model
+    from simtest.simulation.model import make_model
 
     chosen = make_model(parse_settings(settings) | {"model": model})
     truth, stocks = chosen.simulate(Streams(seed, replicate))

@@ -13,9 +13,9 @@ from simtest.diagnostics.sources import data_sources
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import DataError, spans
 from simtest.estimators.base import Estimator
-from simtest.estimators.catch_gaps import fill_catch
 from simtest.estimators.fit import Fit
 from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.shared.catch_gaps import fill_catch
 
 _TOLERANCE = 1e-5  # of the relative change in a filled catch, from one round to the next
 _MOST_ROUNDS = 500

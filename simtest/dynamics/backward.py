@@ -10,9 +10,9 @@ from simtest.dynamics.catch import (
     pope_numbers,
     pulse_share,
 )
-from simtest.numerics.elementary import exp, expm1
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, maximum, where
+from simtest.numerics.simd.elementary import exp, expm1
+from simtest.numerics.simd.lanes import Vec, maximum, where
 
 CatchEquation = Literal["baranov", "pope"]
 

@@ -3,9 +3,9 @@
 Equation numbers are those of Lassen & Medley (2001).
 """
 
-from simtest.numerics.elementary import exp, expm1, log1p
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, maximum, minimum, where
+from simtest.numerics.simd.elementary import exp, expm1, log1p
+from simtest.numerics.simd.lanes import Vec, any_lane, maximum, minimum, where
 
 TINY = 1e-150  # keeps 0/0 out of a ratio whose limit is finite
 _SETTLED = 1e-8  # Newton's method squares the error, so a step this small leaves none

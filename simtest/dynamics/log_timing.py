@@ -1,9 +1,9 @@
 """The logarithm of `timing.survey_share`, for inner loops: at any ordinary Z it needs no exp or log."""
 
 from simtest.dynamics.catch import mean_survival
-from simtest.numerics.elementary import log
 from simtest.numerics.jit import formula
-from simtest.numerics.lanes import Vec, any_lane, where
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.lanes import Vec, any_lane, where
 
 # ln(sinh(x/2) / (x/2)) = sum of B(2n) x^2n / (2n (2n)!), with B the Bernoulli numbers. Highest power first.
 _SERIES = (

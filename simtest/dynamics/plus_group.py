@@ -9,9 +9,9 @@
 from typing import Literal
 
 from simtest.dynamics.backward import survivors_per_catch
-from simtest.numerics.elementary import exp, log, log1p
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, maximum, where
+from simtest.numerics.simd.elementary import exp, log, log1p
+from simtest.numerics.simd.lanes import Vec, any_lane, maximum, where
 
 PlusGroupRule = Literal["catch", "pool", "conserve"]
 _SETTLED = 1e-8  # Newton's method squares the error, so a step this small leaves none

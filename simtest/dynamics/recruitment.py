@@ -3,9 +3,9 @@
 In every curve `a` is the slope at the origin, `b` is a stock size, and `c` is a shape.
 """
 
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula
-from simtest.numerics.lanes import Vec, maximum, minimum, where
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Vec, maximum, minimum, where
 
 _SMALLEST = 1e-300
 

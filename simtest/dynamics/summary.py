@@ -4,10 +4,10 @@ import numpy as np
 
 from simtest.data.batch import Biology, Floats, Labels, Truth
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.arrays import VecArray, flat, zeros
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import floats, kernel, routine
-from simtest.numerics.lanes import LANES, isnan, splat, where
+from simtest.numerics.simd.arrays import VecArray, flat, zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES, isnan, splat, where
 
 QUANTITIES = ("recruits", "tsb", "ssb", "fbar")
 _ALWAYS_USED = 4  # of the tables; the rest matter only if spawning is after 1 January

@@ -1,9 +1,9 @@
 """What is left of a cohort when a survey meets it, or when it spawns."""
 
 from simtest.dynamics.catch import mean_survival
-from simtest.numerics.elementary import exp, expm1
 from simtest.numerics.jit import formula
-from simtest.numerics.lanes import Vec, maximum, where
+from simtest.numerics.simd.elementary import exp, expm1
+from simtest.numerics.simd.lanes import Vec, maximum, where
 
 
 @formula

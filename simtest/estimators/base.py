@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.errors import InputError
-from simtest.estimators.catch_gaps import fill_catch
 from simtest.estimators.fit import Fit, first_fit
 from simtest.estimators.fit_batch import FitBatch, Request
+from simtest.estimators.shared.catch_gaps import fill_catch
 from simtest.settings import Settings
 
 

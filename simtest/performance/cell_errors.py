@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats
-from simtest.numerics.arrays import VecArray, doubles, fill, flat, zeros
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import floats, formula, kernel, routine
-from simtest.numerics.lanes import LANES, Vec, get_lane, isnan, splat, where, with_lane
-from simtest.numerics.sorting import sort_lanes, sorted_medians
+from simtest.numerics.simd.arrays import VecArray, doubles, fill, flat, zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES, Vec, get_lane, isnan, splat, where, with_lane
+from simtest.numerics.simd.sorting import sort_lanes, sorted_medians
 
 # The nine bins of Kizner & Vasilyev (1997), in percent. A bin includes its lower bound.
 BIN_EDGES = (-np.inf, -70, -50, -30, -10, 10, 30, 50, 70, np.inf)

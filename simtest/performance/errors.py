@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.data.batch import Floats
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import floats, kernel
-from simtest.numerics.lanes import LANES
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES
 from simtest.performance.cell_errors import mean_errors, relative_error
 from simtest.performance.records import Columns
 

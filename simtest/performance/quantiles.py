@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from simtest.data.batch import Floats, Labels
-from simtest.numerics.arrays import doubles, zeros
-from simtest.numerics.groups import load_group, load_values, store_values
 from simtest.numerics.jit import floats, formula, kernel
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, get_lane, splat, where
+from simtest.numerics.simd.arrays import doubles, zeros
+from simtest.numerics.simd.groups import load_group, load_values, store_values
+from simtest.numerics.simd.lanes import LANES, Mask, Vec, any_lane, get_lane, splat, where
 from simtest.performance.moments import Mean, Measure, Used, or_all
 
 _Z = 1.96

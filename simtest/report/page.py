@@ -9,8 +9,8 @@ import jinja2
 import pandas as pd
 
 from simtest import __version__
+from simtest.files.writing import write_atomically
 from simtest.report.figures import render
-from simtest.report.files import write_atomically
 from simtest.report.terminal import cell_text
 
 if TYPE_CHECKING:

@@ -13,15 +13,15 @@ from simtest.data.stock import Stock
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError, unknown
 from simtest.estimators.fit import Fit
+from simtest.files.writing import write_csv
 from simtest.numerics.streams import Streams
 from simtest.outside import reading_study_file
 from simtest.performance.records import Columns, part
 from simtest.performance.summary import StudySummary
-from simtest.report.files import write_csv
+from simtest.simulation.model import make_model
 from simtest.study.assessment import Assessment
-from simtest.study.model import make_model
-from simtest.study.store import Store, locked
-from simtest.study.summarise import Tables, gather_tables, summarise_study
+from simtest.study.store.folder import Store, locked
+from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 
 if TYPE_CHECKING:
     from simtest.study.study import Study
@@ -164,7 +164,7 @@ class Results:
             if not (table := getattr(self._summary, name)).empty:
                 write_csv(table, self.folder / f"{name}.csv")
         if page:
-            from simtest.report.study import study_page
+            from simtest.report.study.page import study_page
 
             study_page(self._summary).write(self.folder / "report.html")
         else:

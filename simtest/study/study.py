@@ -13,9 +13,9 @@ from simtest.errors import InputError, unknown
 from simtest.outside import reading_study_file
 from simtest.performance.published import Published
 from simtest.settings import Settings
+from simtest.simulation.model import OperatingModel, make_model
 from simtest.study.assessment import Assessment
 from simtest.study.grid import expand
-from simtest.study.model import OperatingModel, make_model
 from simtest.study.precision import TargetError
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ class Study(Settings):
             report: whether to draw report.html.
             progress: whether to show a progress bar, if there is a terminal.
         """
-        from simtest.study.runner import run_study
+        from simtest.study.run.runner import run_study
 
         return run_study(self, Path(out), jobs, scheduler, report, progress)
 
@@ -148,7 +148,7 @@ def _model(given: Any) -> OperatingModel:
 
 
 def _procedure(given: Any) -> Any:
-    from simtest.study.closed_loop import Procedure
+    from simtest.mse.loop import Procedure
 
     if not isinstance(given, Procedure | Mapping):
         raise InputError(f"a procedure is a simtest.Procedure or a table of its settings, not {given!r}.")

@@ -6,7 +6,7 @@ import pytest
 
 import simtest
 from operating_models import AgeStructured
-from simtest.study.closed_loop import Procedure
+from simtest.mse.loop import Procedure
 
 REPLICATES, YEARS = 1000, 30
 RULES = {

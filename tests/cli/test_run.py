@@ -9,7 +9,7 @@ import pytest
 
 import simtest
 from simtest.study.experiments import shipped_experiments
-from simtest.study.preparation import describe
+from simtest.study.run.preparation import describe
 from simtest.study.study import read_toml
 
 STUDY = """replicates = 12

@@ -5,7 +5,7 @@ import pytest
 from simtest import Index, InputError, Stock
 from simtest.data.batch import StockBatch
 from simtest.dynamics.summary import summarise
-from simtest.estimators.catch_gaps import fill_catch
+from simtest.estimators.shared.catch_gaps import fill_catch
 
 CATCH = pd.DataFrame(np.arange(1.0, 31).reshape(6, 5), index=range(2000, 2006), columns=range(2, 7))
 SURVEY = CATCH.set_axis(range(2001, 2007))

@@ -13,9 +13,9 @@ from simtest.dynamics.catch import (
 from simtest.dynamics.cohorts import next_numbers, numbers_per_recruit
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.dynamics.timing import survey_share, survey_share_slope
-from simtest.numerics.elementary import exp
-from simtest.numerics.groups import load_values, store_values
 from simtest.numerics.jit import kernel
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.groups import load_values, store_values
 
 
 @kernel

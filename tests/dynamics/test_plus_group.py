@@ -3,9 +3,9 @@ import pytest
 
 from simtest.dynamics.backward import caught_share, numbers_from_catch, step_back
 from simtest.dynamics.plus_group import conserving_f, pooled_numbers
-from simtest.numerics.groups import load_values, store_values
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES
+from simtest.numerics.simd.groups import load_values, store_values
+from simtest.numerics.simd.lanes import LANES
 
 
 @kernel

@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 
-from simtest.estimators.links import (
+from simtest.estimators.shared.links import (
     Population,
     abundance_slopes,
     log_abundances,
     power_link,
     proportional_link,
 )
-from simtest.estimators.observations import BIOMASS, NUMBERS, SSB, Series
-from simtest.estimators.taper import time_taper
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, store_group
+from simtest.estimators.shared.observations import BIOMASS, NUMBERS, SSB, Series
+from simtest.estimators.shared.taper import time_taper
 from simtest.numerics.jit import floats, integers, kernel
-from simtest.numerics.lanes import get_lane
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import get_lane
 
 # Numbers at age 1 over a season, SSB at a moment, and the biomass of ages 1-2 on 1 January, each for 2 years.
 SERIES = Series(

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from simtest.estimators import losses
-from simtest.numerics.groups import load_values, store_values
+from simtest.estimators.shared import losses
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES
+from simtest.numerics.simd.groups import load_values, store_values
+from simtest.numerics.simd.lanes import LANES
 
 X, M = np.random.default_rng(1).lognormal(1, 1, (2, 60))
 R = np.log(X / M)

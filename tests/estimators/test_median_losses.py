@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from simtest.estimators.median_losses import median_deviation, median_square
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, store_values
+from simtest.estimators.shared.median_losses import median_deviation, median_square
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, store_values
+from simtest.numerics.simd.lanes import LANES
 from tests.naive.isvpa import loss_of
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 
-from simtest.numerics.anderson import accelerate, new_history
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import store_group
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import splat
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import store_group
+from simtest.numerics.simd.lanes import splat
+from simtest.numerics.solvers.anderson import accelerate, new_history
 
 
 @kernel

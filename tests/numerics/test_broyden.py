@@ -1,12 +1,12 @@
 import numpy as np
 from scipy.optimize import fsolve
 
-from simtest.numerics.arrays import zeros
-from simtest.numerics.broyden import forget, learn, new_broyden, propose, take_step
-from simtest.numerics.elementary import exp
-from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES, any_lane, splat, where
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.groups import load_group, store_group, store_values
+from simtest.numerics.simd.lanes import LANES, any_lane, splat, where
+from simtest.numerics.solvers.broyden import forget, learn, new_broyden, propose, take_step
 
 
 @kernel

@@ -9,8 +9,8 @@ from simtest.numerics import cache
 
 PROGRAM = """
 import numpy as np
-from simtest.numerics.groups import load_values, store_values
-from simtest.numerics.elementary import exp, log
+from simtest.numerics.simd.groups import load_values, store_values
+from simtest.numerics.simd.elementary import exp, log
 from simtest.numerics.jit import kernel
 
 @kernel

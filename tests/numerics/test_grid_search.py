@@ -1,6 +1,6 @@
 import numpy as np
 
-from simtest.numerics.grid_search import first_root, peak
+from simtest.numerics.solvers.grid_search import first_root, peak
 
 GRID = np.linspace(0, 4, 9)[None]
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES, get_lane, splat, where
-from simtest.numerics.queue import carry_on, new_queue, refill
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, load_values, store_group, store_values
+from simtest.numerics.simd.lanes import LANES, get_lane, splat, where
+from simtest.numerics.simd.queue import carry_on, new_queue, refill
 
 
 @kernel

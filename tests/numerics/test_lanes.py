@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from simtest.numerics.arrays import copy, fill, zeros
-from simtest.numerics.elementary import exp, expm1, log, log1p
-from simtest.numerics.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import (
+from simtest.numerics.simd.arrays import copy, fill, zeros
+from simtest.numerics.simd.elementary import exp, expm1, log, log1p
+from simtest.numerics.simd.groups import load_group, load_values, store_group, store_values
+from simtest.numerics.simd.lanes import (
     LANES,
     add_unfused,
     any_lane,
@@ -17,7 +17,7 @@ from simtest.numerics.lanes import (
     sqrt,
     where,
 )
-from simtest.numerics.linear import cholesky, solve
+from simtest.numerics.solvers.linear import cholesky, solve
 
 
 @kernel

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from simtest.numerics import line_search
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, store_values
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import any_lane, splat, where
-from simtest.numerics.line_search import Plan, ask, conclude, new_line, tell
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, store_values
+from simtest.numerics.simd.lanes import any_lane, splat, where
+from simtest.numerics.solvers import line_search
+from simtest.numerics.solvers.line_search import Plan, ask, conclude, new_line, tell
 
 SMOOTH, ROUGH = Plan(12, 0, 1e-5, True, 1e-4, 1e-12), Plan(20, 24, 1e-5, False, 1e-4, 1e-12)
 

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from simtest.numerics import marquardt
-from simtest.numerics.arrays import fill, zeros
-from simtest.numerics.elementary import exp
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import splat, where
-from simtest.numerics.marquardt import (
+from simtest.numerics.simd.arrays import fill, zeros
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import splat, where
+from simtest.numerics.simd.queue import carry_on, new_queue, refill
+from simtest.numerics.solvers import marquardt
+from simtest.numerics.solvers.marquardt import (
     Control,
     advance,
     evaluations,
@@ -19,7 +20,6 @@ from simtest.numerics.marquardt import (
     running,
     status,
 )
-from simtest.numerics.queue import carry_on, new_queue, refill
 
 
 @kernel

@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simtest.numerics.arrays import zeros
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import kernel
-from simtest.numerics.lanes import LANES
-from simtest.numerics.sorting import sort_lanes, sorted_medians
+from simtest.numerics.simd.arrays import zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES
+from simtest.numerics.simd.sorting import sort_lanes, sorted_medians
 
 
 @kernel

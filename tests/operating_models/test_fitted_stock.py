@@ -12,8 +12,8 @@ from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError, InputError
 from simtest.numerics.streams import Streams
 from simtest.outside import reading_study_file
-from simtest.study.catch_noise import separable_catch_noise
-from simtest.study.model import make_model
+from simtest.simulation.model import make_model
+from simtest.study.crosstest.catch_noise import separable_catch_noise
 from tests.operating_models.worlds import arrays, assert_same
 
 SURVEYS = {

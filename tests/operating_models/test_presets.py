@@ -8,7 +8,7 @@ import simtest
 from operating_models import AgeStructured, KiznerVasilyev, LassenMedley, Reykjavik
 from simtest.errors import InputError
 from simtest.numerics.streams import Streams
-from simtest.study.model import make_model
+from simtest.simulation.model import make_model
 from tests.naive import isvpa_plain
 from tests.operating_models.worlds import arrays, assert_same, everything_on
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.study import arrivals
-from simtest.study.arrivals import Abandoned, Arrivals
+from simtest.study.store import arrivals
+from simtest.study.store.arrivals import Abandoned, Arrivals
 
 COLUMNS = {"replicate": np.arange(2)}
 

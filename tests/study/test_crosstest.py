@@ -5,7 +5,7 @@ import simtest
 from operating_models import AgeStructured
 from simtest.errors import DataError, InputError
 from simtest.numerics.streams import Streams
-from simtest.study.crosstest import crosstest_study
+from simtest.study.crosstest.design import crosstest_study
 
 QUICK = "--replicates", 16, "--jobs", 1
 THREE = "--method", "vpa", "--method", "xsa", "--method", "adapt"

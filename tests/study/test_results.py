@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.study import preparation, workers
+from simtest.study.run import preparation, workers
 from tests.study.conftest import SMALL
 
 TWO = {"xsa": "xsa", "isvpa": {"method": "isvpa", "natural_mortality": "constant"}}

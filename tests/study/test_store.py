@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import simtest
-from simtest.study import parquet, workers
-from simtest.study.store import locked
+from simtest.study.run import workers
+from simtest.study.store import parquet
+from simtest.study.store.folder import locked
 from tests.study.conftest import SMALL
 
 STORED = Path(__file__).with_name("stored")

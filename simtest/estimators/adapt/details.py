@@ -10,7 +10,7 @@ from simtest.errors import spans
 from simtest.estimators.adapt.problem import Problem
 from simtest.estimators.adapt.work import CATCHES, REGULARISATION, TIES, Outputs
 from simtest.estimators.fit_batch import Table
-from simtest.estimators.observations import NUMBERS
+from simtest.estimators.shared.observations import NUMBERS
 
 
 def details(problem: Problem, out: Outputs) -> dict[str, Any]:

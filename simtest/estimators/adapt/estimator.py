@@ -13,9 +13,9 @@ from simtest.estimators.adapt.problem import Problem, parameter_names, pose, ter
 from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.work import BAD_VALUES, OUTCOMES, Outputs
 from simtest.estimators.base import Estimator
-from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.observations import require_index_names
+from simtest.estimators.shared.catch_gaps import require_every_catch
+from simtest.estimators.shared.observations import require_index_names
 
 MAX_UNCERTAIN_CATCHES = 1200  # each is a parameter, and memory grows as their square: about 500 MB here
 

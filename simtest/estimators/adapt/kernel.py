@@ -8,15 +8,15 @@ from simtest.estimators.adapt.population import work_back, work_forward
 from simtest.estimators.adapt.tangents import Tangents
 from simtest.estimators.adapt.uncertainty import covariance, factor_matrix, residual_variance, summary_errors
 from simtest.estimators.adapt.work import Cells, Inputs, Layout, Outputs, Rules, Sums, Tuning
-from simtest.estimators.observations import NUMBERS
-from simtest.numerics import marquardt
-from simtest.numerics.arrays import VecArray, copy, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.groups import Group, load_group, store_group, store_values
+from simtest.estimators.shared.observations import NUMBERS
 from simtest.numerics.jit import allocator, kernel, routine
-from simtest.numerics.lanes import Mask, Vec, isfinite, isnan, maximum, minimum, splat, where
-from simtest.numerics.marquardt import Control, Search
-from simtest.numerics.queue import carry_on, new_queue, refill
+from simtest.numerics.simd.arrays import VecArray, copy, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.groups import Group, load_group, store_group, store_values
+from simtest.numerics.simd.lanes import Mask, Vec, isfinite, isnan, maximum, minimum, splat, where
+from simtest.numerics.simd.queue import carry_on, new_queue, refill
+from simtest.numerics.solvers import marquardt
+from simtest.numerics.solvers.marquardt import Control, Search
 
 _LOG_RANGE = 15.0  # bounds the parameters that are not an F: a correction to a catch, or an uncaught N
 _REFILL_COST = 8  # in evaluations of one lane; standard errors double it

@@ -5,7 +5,7 @@ Each series' q and power are solved for (Lassen & Medley, eq. 89), so they are p
 
 from simtest.estimators.adapt.tangents import Tangents, add_cell, add_f, add_outer, add_row
 from simtest.estimators.adapt.work import CATCHES, REGULARISATION, TIES, Cells, Layout, Rules, Sums, Tuning
-from simtest.estimators.links import (
+from simtest.estimators.shared.links import (
     Link,
     Population,
     abundance_slopes,
@@ -16,12 +16,12 @@ from simtest.estimators.links import (
     proportional_link,
     timing_slope,
 )
-from simtest.estimators.observations import NUMBERS
-from simtest.numerics.arrays import VecArray, fill, flat
-from simtest.numerics.elementary import log
+from simtest.estimators.shared.observations import NUMBERS
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, isnan, splat, where
-from simtest.numerics.marquardt import Search
+from simtest.numerics.simd.arrays import VecArray, fill, flat
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.lanes import Vec, any_lane, isnan, splat, where
+from simtest.numerics.solvers.marquardt import Search
 
 
 @routine

@@ -9,10 +9,10 @@ from simtest.dynamics.catch import baranov_f_from_numbers, baranov_f_from_surviv
 from simtest.dynamics.plus_group import conserving_f
 from simtest.estimators.adapt.tangents import Tangents, add_cell, add_f, drive, respond
 from simtest.estimators.adapt.work import Cells, Rules
-from simtest.numerics.arrays import VecArray, fill, flat
-from simtest.numerics.elementary import exp, log, log1p
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Mask, Vec, all_lanes, any_lane, maximum, minimum, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill, flat
+from simtest.numerics.simd.elementary import exp, log, log1p
+from simtest.numerics.simd.lanes import Mask, Vec, all_lanes, any_lane, maximum, minimum, splat, where
 
 
 @routine

@@ -13,11 +13,11 @@ from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.tangents import assign_rows
 from simtest.estimators.adapt.work import Inputs, Layout, Outputs, Rules
 from simtest.estimators.fit_batch import Request
-from simtest.estimators.links import mass_per_fish
-from simtest.estimators.observations import NUMBERS, SSB, Observations, observe
-from simtest.estimators.taper import time_taper
+from simtest.estimators.shared.links import mass_per_fish
+from simtest.estimators.shared.observations import NUMBERS, SSB, Observations, observe
+from simtest.estimators.shared.taper import time_taper
 from simtest.numerics.jit import floats
-from simtest.numerics.marquardt import Control
+from simtest.numerics.solvers.marquardt import Control
 
 _MAX_STEP = 2.0  # in ln F
 _FIRM = 1e3  # the weight of a tie, relative to that of the heaviest index

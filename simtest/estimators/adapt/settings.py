@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
-from simtest.estimators.observations import ZeroRule
+from simtest.estimators.shared.observations import ZeroRule
 from simtest.settings import Settings
 
 _Weight = Annotated[float, Field(ge=0, le=1e100)]

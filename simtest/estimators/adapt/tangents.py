@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.data.batch import Labels
-from simtest.numerics.arrays import VecArray, flat
 from simtest.numerics.jit import formula, integers
-from simtest.numerics.lanes import Mask, Vec, any_lane, where
+from simtest.numerics.simd.arrays import VecArray, flat
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, where
 
 
 class Tangents(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 from simtest.dynamics.timing import spawning_share
 from simtest.estimators.adapt.tangents import Tangents, add_cell, add_row
 from simtest.estimators.adapt.work import CATCHES, Cells, Layout, Sums, Tuning
-from simtest.estimators.links import is_observed
-from simtest.numerics.arrays import VecArray, copy, fill, flat
+from simtest.estimators.shared.links import is_observed
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, isnan, minimum, splat, sqrt, where
-from simtest.numerics.linear import cholesky, solve
-from simtest.numerics.marquardt import Search
+from simtest.numerics.simd.arrays import VecArray, copy, fill, flat
+from simtest.numerics.simd.lanes import Vec, isnan, minimum, splat, sqrt, where
+from simtest.numerics.solvers.linear import cholesky, solve
+from simtest.numerics.solvers.marquardt import Search
 
 
 @routine

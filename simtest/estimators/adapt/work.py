@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.fit_batch import Outcome
-from simtest.estimators.observations import Series
-from simtest.numerics.arrays import VecArray
+from simtest.estimators.shared.observations import Series
+from simtest.numerics.simd.arrays import VecArray
 
 OUTCOMES = (
     Outcome("converged", "the sum of squares is at a minimum"),

@@ -8,11 +8,11 @@ from simtest.estimators.catch_at_age.objective import Losses, normal_equations
 from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
-from simtest.numerics.arrays import VecArray, flat, zeros
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import kernel, routine
-from simtest.numerics.lanes import LANES, Vec, splat, where
-from simtest.numerics.linear import solve
+from simtest.numerics.simd.arrays import VecArray, flat, zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES, Vec, splat, where
+from simtest.numerics.solvers.linear import solve
 
 
 @kernel

@@ -9,9 +9,9 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.catch_at_age.settings import AgedSource
 from simtest.estimators.catch_at_age.specification import Specification
-from simtest.estimators.links import mass_per_fish
-from simtest.estimators.losses import TAKE_ZEROS
-from simtest.estimators.observations import Observations, observe
+from simtest.estimators.shared.links import mass_per_fish
+from simtest.estimators.shared.losses import TAKE_ZEROS
+from simtest.estimators.shared.observations import Observations, observe
 
 
 class IndexLayout(NamedTuple):

@@ -20,11 +20,11 @@ from simtest.estimators.catch_at_age.search import examine, solve, total
 from simtest.estimators.catch_at_age.specification import Specification
 from simtest.estimators.catch_at_age.start import search_box
 from simtest.estimators.catch_at_age.terms import ESTIMATED
-from simtest.estimators.catch_gaps import require_catch_every_year, require_every_catch
 from simtest.estimators.fit import Fit
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.losses import GAMMA
-from simtest.estimators.observations import require_index_names
+from simtest.estimators.shared.catch_gaps import require_catch_every_year, require_every_catch
+from simtest.estimators.shared.losses import GAMMA
+from simtest.estimators.shared.observations import require_index_names
 
 _FAILED = np.array([outcome.status == "failed" for outcome in OUTCOMES])
 _NAME = "catch-at-age"

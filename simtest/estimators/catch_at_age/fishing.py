@@ -11,8 +11,8 @@ from simtest.estimators.catch_at_age.draft import Draft, Labelled
 from simtest.estimators.catch_at_age.guess import Guess, geometric_mean
 from simtest.estimators.catch_at_age.parameters import Cell, Periods, Start, periods
 from simtest.estimators.catch_at_age.tape import Traced
-from simtest.numerics.elementary import exp
-from simtest.numerics.lanes import where
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.lanes import where
 
 _SELECTIVITY_BOUNDS = 1e-8, 1e3
 _SLOPE_BOUNDS = 0.02, 20.0  # from level to knife-edged

@@ -10,13 +10,13 @@ from simtest.estimators.catch_at_age.objective import Losses, new_losses, normal
 from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
-from simtest.numerics import marquardt
-from simtest.numerics.arrays import VecArray, zeros
-from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import allocator, kernel, routine
-from simtest.numerics.lanes import LANES, get_lane, splat, where
-from simtest.numerics.linear import cholesky
-from simtest.numerics.queue import carry_on, new_queue, refill
+from simtest.numerics.simd.arrays import VecArray, zeros
+from simtest.numerics.simd.groups import load_group, store_group, store_values
+from simtest.numerics.simd.lanes import LANES, get_lane, splat, where
+from simtest.numerics.simd.queue import carry_on, new_queue, refill
+from simtest.numerics.solvers import marquardt
+from simtest.numerics.solvers.linear import cholesky
 
 _REFILL_COST = 1  # in evaluations of one lane
 

@@ -8,11 +8,11 @@ from simtest.estimators.catch_at_age.operations import Machine
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.ranked import ranked_loss
 from simtest.estimators.catch_at_age.terms import ESTIMATED, MDN, Groups
-from simtest.estimators.losses import GAMMA, gamma_deviance, gamma_shape, smooth_loss, with_offset
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import log
+from simtest.estimators.shared.losses import GAMMA, gamma_deviance, gamma_shape, smooth_loss, with_offset
 from simtest.numerics.jit import allocator, routine
-from simtest.numerics.lanes import Vec, isnan, maximum, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.lanes import Vec, isnan, maximum, splat, where
 
 _LEAST_DEVIANCE = 1e-6  # a CV of about 0.001: the gamma likelihood of an exact fit has no minimum
 

@@ -9,11 +9,11 @@ from simtest.dynamics.plus_group import conserving_f
 from simtest.dynamics.timing import survey_share, survey_share_slope
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.tape import Operation
-from simtest.numerics.arrays import VecArray, flat, zeros
-from simtest.numerics.elementary import exp, expm1, log
-from simtest.numerics.groups import Group, load_group
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import LANES, Vec, get_lane, isfinite, splat, sqrt, where, with_lane
+from simtest.numerics.simd.arrays import VecArray, flat, zeros
+from simtest.numerics.simd.elementary import exp, expm1, log
+from simtest.numerics.simd.groups import Group, load_group
+from simtest.numerics.simd.lanes import LANES, Vec, get_lane, isfinite, splat, sqrt, where, with_lane
 
 
 class Machine(NamedTuple):

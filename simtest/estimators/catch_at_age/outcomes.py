@@ -11,7 +11,7 @@ from simtest.estimators.catch_at_age.kernels import Box, Examination
 from simtest.estimators.catch_at_age.model import Model
 from simtest.estimators.catch_at_age.search import MAX_VIOLATION, Solution
 from simtest.estimators.fit_batch import Outcome
-from simtest.numerics import marquardt
+from simtest.numerics.solvers import marquardt
 
 # In order of precedence.
 OUTCOMES = (

@@ -14,8 +14,8 @@ from simtest.estimators.catch_at_age.fishing import selectivity_periods, separab
 from simtest.estimators.catch_at_age.guess import Guess
 from simtest.estimators.catch_at_age.parameters import Cell
 from simtest.estimators.catch_at_age.tape import Operation, Traced
-from simtest.numerics.elementary import exp
-from simtest.numerics.lanes import where
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.lanes import where
 
 _M_BOUNDS = 1e-3, 5.0
 

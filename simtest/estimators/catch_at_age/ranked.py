@@ -4,11 +4,11 @@ Between its kinks such a loss is a sum over the residuals in a window of ranks, 
 """
 
 from simtest.estimators.catch_at_age.terms import AMD, MDN
-from simtest.estimators.losses import cauchy, log_squares
-from simtest.estimators.median_losses import median_deviation, median_square
-from simtest.numerics.arrays import VecArray, flat
+from simtest.estimators.shared.losses import cauchy, log_squares
+from simtest.estimators.shared.median_losses import median_deviation, median_square
 from simtest.numerics.jit import routine
-from simtest.numerics.lanes import Vec, isnan, maximum, splat, sqrt, where
+from simtest.numerics.simd.arrays import VecArray, flat
+from simtest.numerics.simd.lanes import Vec, isnan, maximum, splat, sqrt, where
 
 _SMALLEST = 1e-9  # a typical residual, when the fit is exact
 

@@ -11,9 +11,9 @@ from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination, Minimum
 from simtest.estimators.catch_at_age.model import Model
 from simtest.estimators.catch_at_age.terms import TRIMMED, Groups
-from simtest.estimators.losses import POISSON, POWER, SSE
-from simtest.numerics import marquardt
+from simtest.estimators.shared.losses import POISSON, POWER, SSE
 from simtest.numerics.jit import floats
+from simtest.numerics.solvers import marquardt
 
 _MAX_STEP = 1.5  # in the log of a parameter
 # The weight of a constraint in each round of the method of multipliers, over that of a typical term.

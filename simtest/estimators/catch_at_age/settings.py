@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, Pos
 
 from simtest.data.batch import Labels
 from simtest.dynamics.stock_recruit import CurveName
-from simtest.estimators.losses import SmoothLoss
+from simtest.estimators.shared.losses import SmoothLoss
 from simtest.settings import Settings
 
 Loss = Literal[SmoothLoss, "mdn", "amd", "trimmed"]

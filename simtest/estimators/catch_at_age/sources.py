@@ -18,9 +18,9 @@ from simtest.estimators.catch_at_age.parameters import Cell, periods
 from simtest.estimators.catch_at_age.population import Population, survey_share
 from simtest.estimators.catch_at_age.settings import AgedSource, Effort, Recruitment, Source
 from simtest.estimators.catch_at_age.tape import Operation, Traced
-from simtest.estimators.taper import time_taper
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.lanes import isnan, where
+from simtest.estimators.shared.taper import time_taper
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import isnan, where
 
 _POWER_BOUNDS = 0.01, 10.0
 # Each curve, and the start and bounds of its shape, if it has one.

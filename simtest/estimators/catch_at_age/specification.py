@@ -16,7 +16,7 @@ from simtest.estimators.catch_at_age.settings import (
     Source,
     Survey,
 )
-from simtest.estimators.observations import ZeroRule
+from simtest.estimators.shared.observations import ZeroRule
 from simtest.settings import Settings
 
 

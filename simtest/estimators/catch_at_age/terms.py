@@ -8,10 +8,10 @@ from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age.draft import Block
 from simtest.estimators.catch_at_age.settings import Source
 from simtest.estimators.catch_at_age.tape import Tape, Traced
-from simtest.estimators.losses import LOSS_CODES, SSE, TAKE_ZEROS
-from simtest.numerics.elementary import log
+from simtest.estimators.shared.losses import LOSS_CODES, SSE, TAKE_ZEROS
 from simtest.numerics.jit import floats, integers
-from simtest.numerics.lanes import where
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.lanes import where
 
 MDN, AMD, TRIMMED = range(len(LOSS_CODES), len(LOSS_CODES) + 3)
 _CODES = LOSS_CODES | {"mdn": MDN, "amd": AMD, "trimmed": TRIMMED}

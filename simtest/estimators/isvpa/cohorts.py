@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.estimators.isvpa.model import Model
-from simtest.numerics.arrays import VecArray, flat, zeros
-from simtest.numerics.elementary import exp
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import Mask, Vec, any_lane, isnan, splat, where
+from simtest.numerics.simd.arrays import VecArray, flat, zeros
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isnan, splat, where
 
 
 class Tables(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
-from simtest.estimators.catch_gaps import require_catch_every_year
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.isvpa.detail import with_detail
 from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Results, Task
@@ -16,6 +15,7 @@ from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, flat_if_steady
 from simtest.estimators.isvpa.settings import ISVPASettings
 from simtest.estimators.isvpa.task import LEAST_PERIOD, PARAMETERS, held, run, true_ages
 from simtest.estimators.isvpa.tuning import check_indices, tuning
+from simtest.estimators.shared.catch_gaps import require_catch_every_year
 
 _LEAST_AGES = 3
 

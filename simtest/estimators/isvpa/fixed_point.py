@@ -5,11 +5,11 @@ from typing import NamedTuple
 from simtest.estimators.isvpa.cohorts import Cohorts, set_selectivity
 from simtest.estimators.isvpa.model import LOGARITHMIC, Model
 from simtest.estimators.isvpa.sweep import sweep
-from simtest.numerics.arrays import VecArray, flat
-from simtest.numerics.broyden import Broyden, forget, learn, propose, take_step
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Mask, Vec, any_lane, splat, where
+from simtest.numerics.simd.arrays import VecArray, flat
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, splat, where
+from simtest.numerics.solvers.broyden import Broyden, forget, learn, propose, take_step
 
 
 class Limits(NamedTuple):

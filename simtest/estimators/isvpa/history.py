@@ -13,11 +13,11 @@ from simtest.estimators.isvpa.cohorts import (
 from simtest.estimators.isvpa.model import BASIC, LOGARITHMIC, Model
 from simtest.estimators.isvpa.objective import catch_loss
 from simtest.estimators.isvpa.sweep import sweep
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.groups import load_group, load_values, store_group
 from simtest.numerics.jit import formula, kernel
-from simtest.numerics.lanes import LANES, Vec, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.groups import load_group, load_values, store_group
+from simtest.numerics.simd.lanes import LANES, Vec, splat, where
 
 COLUMNS = ("loss", "selectivity", "effort", "total_stock")
 ITERATIONS = 60

@@ -30,12 +30,12 @@ from simtest.estimators.isvpa.objective import (
 )
 from simtest.estimators.isvpa.population import fill_population
 from simtest.estimators.isvpa.unrestricted import Descent, descend, new_descent
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.broyden import Broyden, forget, new_broyden
-from simtest.numerics.groups import load_group, store_group
 from simtest.numerics.jit import allocator, formula, kernel, routine
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, splat, where
-from simtest.numerics.line_search import Line, Plan, ask, conclude, is_rough, new_line, tell
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.groups import load_group, store_group
+from simtest.numerics.simd.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, splat, where
+from simtest.numerics.solvers.broyden import Broyden, forget, new_broyden
+from simtest.numerics.solvers.line_search import Line, Plan, ask, conclude, is_rough, new_line, tell
 
 M_UNIT = 0.25  # of the two coordinates for M, so that 1 is a long way on all three lines
 SUMMARY = ("objective", "sweeps", "usable", "loose_year", "settled", "feasible", "ending")

@@ -6,7 +6,7 @@ Equation numbers in this package are those of Vasilyev (2004).
 from typing import NamedTuple
 
 from simtest.numerics.jit import formula
-from simtest.numerics.lanes import Vec, maximum, splat
+from simtest.numerics.simd.lanes import Vec, maximum, splat
 
 CATCH, EFFORT, MIXED, POINTWISE = range(4)
 BASIC, WEIGHTED, LOGARITHMIC, UNRESTRICTED = range(4)

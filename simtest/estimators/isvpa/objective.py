@@ -7,13 +7,13 @@ import numpy as np
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
 from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model
-from simtest.estimators.links import Population, abundance, proportional_link
-from simtest.estimators.median_losses import median_deviation, median_square
-from simtest.estimators.observations import NUMBERS, Series
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
+from simtest.estimators.shared.links import Population, abundance, proportional_link
+from simtest.estimators.shared.median_losses import median_deviation, median_square
+from simtest.estimators.shared.observations import NUMBERS, Series
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import Vec, isfinite, isnan, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Vec, isfinite, isnan, splat, where
 
 
 class Fleets(NamedTuple):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from simtest.data.batch import Floats
 from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.isvpa.kernel import SUMMARY
-from simtest.numerics.line_search import AT_EDGE, AT_LOWER, AT_UPPER, ENDINGS, FLAT, UNSETTLED
+from simtest.numerics.solvers.line_search import AT_EDGE, AT_LOWER, AT_UPPER, ENDINGS, FLAT, UNSETTLED
 
 _STEEPEST_DOME = 100.0  # peak selectivity over the oldest age's; past it, the old fish are a fiction
 LAST_YEAR = ": the data do not fix the last year"

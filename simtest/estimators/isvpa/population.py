@@ -4,10 +4,10 @@ import numpy as np
 
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
 from simtest.estimators.isvpa.model import Model
-from simtest.numerics.arrays import VecArray, flat
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, splat, where
+from simtest.numerics.simd.arrays import VecArray, flat
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Vec, any_lane, splat, where
 
 
 @routine

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from simtest.estimators.base import Estimator
-from simtest.estimators.observations import ZeroRule
+from simtest.estimators.shared.observations import ZeroRule
 from simtest.settings import Settings
 
 Version = Literal["catch", "effort", "mixed", "pointwise"]

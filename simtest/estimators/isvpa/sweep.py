@@ -18,10 +18,10 @@ from simtest.estimators.isvpa.model import (
     survival_slopes,
     variant,
 )
-from simtest.numerics.arrays import fill, flat
-from simtest.numerics.elementary import log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import (
+from simtest.numerics.simd.arrays import fill, flat
+from simtest.numerics.simd.elementary import log
+from simtest.numerics.simd.lanes import (
     Mask,
     Vec,
     add_unfused,

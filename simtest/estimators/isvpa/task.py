@@ -21,7 +21,7 @@ from simtest.estimators.isvpa.settings import (
 )
 from simtest.estimators.isvpa.tuning import Tuning
 from simtest.numerics.jit import floats
-from simtest.numerics.line_search import Plan
+from simtest.numerics.solvers.line_search import Plan
 
 PARAMETERS = ("terminal_effort", "natural_mortality", "natural_mortality_rise")  # by line, innermost first
 LEAST_PERIOD = 3  # years, for a selectivity pattern

@@ -10,8 +10,15 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.isvpa.objective import Fleets
 from simtest.estimators.isvpa.settings import MEDIAN_LOSSES, CatchLoss, IndexUse, ISVPASettings
-from simtest.estimators.links import mass_per_fish
-from simtest.estimators.observations import NUMBERS, SSB, Observations, Series, observe, require_index_names
+from simtest.estimators.shared.links import mass_per_fish
+from simtest.estimators.shared.observations import (
+    NUMBERS,
+    SSB,
+    Observations,
+    Series,
+    observe,
+    require_index_names,
+)
 from simtest.numerics.jit import floats, integers
 
 

@@ -12,11 +12,11 @@ from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start, set_
 from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model, survival, survival_slopes, variant
 from simtest.estimators.isvpa.objective import catch_loss
 from simtest.estimators.isvpa.sweep import sweep
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.lanes import Mask, Vec, any_lane, isnan, splat, where
-from simtest.numerics.marquardt import Control, Search, advance, new_search, restart, running
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isnan, splat, where
+from simtest.numerics.solvers.marquardt import Control, Search, advance, new_search, restart, running
 
 _REACH = 10.0  # how far the log of a parameter may move from its start
 

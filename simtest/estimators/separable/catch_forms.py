@@ -10,10 +10,10 @@ import numpy as np
 from simtest.dynamics.backward import survivors_per_catch
 from simtest.dynamics.catch import TINY
 from simtest.estimators.separable.work import POPE_SHEPHERD, Model, Work, add_slope, add_square
-from simtest.numerics.arrays import VecArray, fill
-from simtest.numerics.elementary import exp, expm1, log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, isfinite, isnan, maximum, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill
+from simtest.numerics.simd.elementary import exp, expm1, log
+from simtest.numerics.simd.lanes import Vec, any_lane, isfinite, isnan, maximum, splat, where
 
 _CONSTRAINT_WEIGHT = 10.0  # any weight gives the same answer; a large one makes a narrow valley
 

@@ -10,10 +10,10 @@ from simtest.dynamics.backward import step_back, survivors_per_catch
 from simtest.dynamics.catch import baranov_f_from_numbers
 from simtest.estimators.separable.work import Model, Work, add_square
 from simtest.estimators.vpa.cohorts import plus_from_catch, plus_from_pool, start_cohort
-from simtest.numerics.arrays import VecArray, fill
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, isnan, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Vec, isnan, splat, where
 
 
 @formula

@@ -9,12 +9,12 @@ import pandas as pd
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import DataError, spans
-from simtest.estimators.catch_gaps import require_catch_every_year, require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request, Table
-from simtest.estimators.observations import require_index_names
 from simtest.estimators.separable.kernel import BROKEN, OUTCOMES, Data, Results, fit_all
 from simtest.estimators.separable.settings import SeparableSettings
 from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, Model
+from simtest.estimators.shared.catch_gaps import require_catch_every_year, require_every_catch
+from simtest.estimators.shared.observations import require_index_names
 from simtest.numerics.jit import floats
 
 _FORMS = {"pope-shepherd": POPE_SHEPHERD, "log-catch": LOG_CATCH, "effort": EFFORT}

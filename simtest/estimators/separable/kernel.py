@@ -23,11 +23,11 @@ from simtest.estimators.vpa.cohorts import (
     start_cohort,
     step_year,
 )
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import allocator, formula, kernel, routine
-from simtest.numerics.lanes import (
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.groups import load_group, store_group, store_values
+from simtest.numerics.simd.lanes import (
     LANES,
     Mask,
     Vec,
@@ -39,7 +39,7 @@ from simtest.numerics.lanes import (
     splat,
     where,
 )
-from simtest.numerics.marquardt import (
+from simtest.numerics.solvers.marquardt import (
     CONVERGED,
     UNUSABLE,
     Control,

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simtest.estimators.peer_names import WithPeerNames
+from simtest.estimators.shared.peer_names import WithPeerNames
 
 _Selectivity = Annotated[float, Field(ge=1e-9, le=1000)]
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from simtest.data.batch import Labels
 from simtest.estimators.vpa.cohorts import Tables
-from simtest.numerics.arrays import VecArray, flat
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Vec, any_lane, where
-from simtest.numerics.marquardt import Search
+from simtest.numerics.simd.arrays import VecArray, flat
+from simtest.numerics.simd.lanes import Vec, any_lane, where
+from simtest.numerics.solvers.marquardt import Search
 
 POPE_SHEPHERD, LOG_CATCH, EFFORT = range(3)
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from simtest.dynamics.backward import numbers_from_catch, step_back
 from simtest.dynamics.plus_group import pooled_numbers
-from simtest.numerics.arrays import VecArray, zeros
-from simtest.numerics.elementary import exp
 from simtest.numerics.jit import allocator, routine
-from simtest.numerics.lanes import Vec, any_lane, isnan, where
+from simtest.numerics.simd.arrays import VecArray, zeros
+from simtest.numerics.simd.elementary import exp
+from simtest.numerics.simd.lanes import Vec, any_lane, isnan, where
 
 
 class Tables(NamedTuple):

@@ -11,9 +11,9 @@ from simtest.data.batch import Floats, Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
 from simtest.errors import DataError, spans
-from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.peer_names import WithPeerNames
+from simtest.estimators.shared.catch_gaps import require_every_catch
+from simtest.estimators.shared.peer_names import WithPeerNames
 from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Results, Rules, fit_all
 from simtest.numerics.jit import floats
 

@@ -16,12 +16,23 @@ from simtest.estimators.vpa.cohorts import (
     start_cohort,
     step_year,
 )
-from simtest.numerics.anderson import History, accelerate, new_history
-from simtest.numerics.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.groups import load_group, store_group, store_values
 from simtest.numerics.jit import formula, kernel, routine
-from simtest.numerics.lanes import LANES, Mask, Vec, any_lane, isfinite, isnan, maximum, minimum, splat, where
+from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.groups import load_group, store_group, store_values
+from simtest.numerics.simd.lanes import (
+    LANES,
+    Mask,
+    Vec,
+    any_lane,
+    isfinite,
+    isnan,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
+from simtest.numerics.solvers.anderson import History, accelerate, new_history
 
 GIVEN, SETTLED, F_VANISHED, F_AT_MOST, EXHAUSTED, NO_RECENT_F, BROKEN = range(7)
 OUTCOMES = (

@@ -8,11 +8,11 @@ from pydantic import Field
 from simtest.data.batch import Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.errors import DataError, spans
-from simtest.estimators.catch_gaps import require_every_catch
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.observations import Observations, ZeroRule, observe
-from simtest.estimators.peer_names import WithPeerNames
-from simtest.estimators.taper import time_taper
+from simtest.estimators.shared.catch_gaps import require_every_catch
+from simtest.estimators.shared.observations import Observations, ZeroRule, observe
+from simtest.estimators.shared.peer_names import WithPeerNames
+from simtest.estimators.shared.taper import time_taper
 from simtest.estimators.xsa.kernel import NO_INDEX, OUTCOMES, Control, fit_all
 from simtest.estimators.xsa.tables import positions, with_detail
 from simtest.estimators.xsa.work import LINE_ROWS, SHRINKAGE_ROWS, Data, Model, Results

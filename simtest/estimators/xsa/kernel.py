@@ -12,12 +12,11 @@ from simtest.dynamics.backward import numbers_from_catch
 from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.xsa.steps import add_early_years, iterate
 from simtest.estimators.xsa.work import SQUARES, VARIANCE, Data, Model, Results, Work, last_cell, new_work
-from simtest.numerics.anderson import History, accelerate, new_history
-from simtest.numerics.arrays import VecArray, flat, zeros
-from simtest.numerics.elementary import exp, log
-from simtest.numerics.groups import Group, load_group, store_group, store_values
 from simtest.numerics.jit import formula, kernel, routine
-from simtest.numerics.lanes import (
+from simtest.numerics.simd.arrays import VecArray, flat, zeros
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.groups import Group, load_group, store_group, store_values
+from simtest.numerics.simd.lanes import (
     Mask,
     Vec,
     any_lane,
@@ -27,7 +26,8 @@ from simtest.numerics.lanes import (
     splat,
     where,
 )
-from simtest.numerics.queue import carry_on, new_queue, refill
+from simtest.numerics.simd.queue import carry_on, new_queue, refill
+from simtest.numerics.solvers.anderson import History, accelerate, new_history
 
 SETTLED, UNESTIMATED, NO_LAST_F, DIED_OUT, F_VANISHED, LAST_F_UNBOUNDED, OLD_F_UNBOUNDED = range(7)
 EXHAUSTED, NO_INDEX, BROKEN, _RUNNING = range(7, 11)

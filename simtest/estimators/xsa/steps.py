@@ -8,7 +8,7 @@ import numpy as np
 
 from simtest.dynamics.backward import step_back, survivors_per_catch
 from simtest.dynamics.log_timing import log_survey_share
-from simtest.estimators.links import power_link, proportional_link
+from simtest.estimators.shared.links import power_link, proportional_link
 from simtest.estimators.xsa.work import (
     F_GAP,
     F_WEIGHT,
@@ -22,10 +22,10 @@ from simtest.estimators.xsa.work import (
     Work,
     last_cell,
 )
-from simtest.numerics.arrays import flat
-from simtest.numerics.elementary import exp, log
 from simtest.numerics.jit import formula, routine
-from simtest.numerics.lanes import Mask, Vec, isfinite, maximum, splat, where
+from simtest.numerics.simd.arrays import flat
+from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.lanes import Mask, Vec, isfinite, maximum, splat, where
 
 _FEWEST_FOR_POWER = 5  # observations
 

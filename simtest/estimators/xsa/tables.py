@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from simtest.data.batch import Labels, StockBatch
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Table
-from simtest.estimators.observations import Observations, Series
+from simtest.estimators.shared.observations import Observations, Series
 from simtest.estimators.xsa.work import LOG_Q, POWER, SQUARES, VARIANCE, Model, Results
 
 _SHRINKAGE = ("(F shrinkage)", "(population shrinkage)")

@@ -7,9 +7,9 @@ its numbers at the end of its last cell: that at the oldest true age, or in the 
 from typing import NamedTuple
 
 from simtest.data.batch import Floats, Labels
-from simtest.estimators.observations import Series
-from simtest.numerics.arrays import VecArray, zeros
+from simtest.estimators.shared.observations import Series
 from simtest.numerics.jit import allocator, formula
+from simtest.numerics.simd.arrays import VecArray, zeros
 
 # The rows of `Work.lines`. VARIANCE is that of an estimate of ln N, and is NaN if the series is left out.
 LOG_Q, POWER, VARIANCE, SQUARES, LINE_ROWS = range(5)

@@ -24,7 +24,7 @@ from simtest.estimators.catch_at_age.start import search_box
 from simtest.estimators.fit_batch import Request
 from simtest.estimators.registry import make_estimator
 from simtest.numerics.streams import Streams
-from simtest.study.worked_examples.example import printed_values
+from simtest.papers.worked_examples.example import printed_values
 from tests.estimators.catch_at_age.variants import OBJECTIVES, POPULATIONS, RANKED, SAMPLED
 from tests.naive.catch_at_age import PlainCatchAtAge
 from tests.naive.tuned_stock import tuned_stock

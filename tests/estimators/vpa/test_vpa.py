@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from simtest import VPA, DataError, InputError, Stock
-from simtest.study.worked_examples.example import printed_values
+from simtest.papers.worked_examples.example import printed_values
 from tests.naive import flr
 from tests.naive.tuned_stock import tuned_stock
 from tests.naive.vpa import plain_vpa

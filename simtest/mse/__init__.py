@@ -1,0 +1,1 @@
+"""Management strategy evaluation: procedures, their manager, and the closed loop."""

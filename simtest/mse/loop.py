@@ -1,0 +1,130 @@
+"""The closed loop: simulate, observe, assess, advise, fish, and repeat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.advice.assumptions import Assumptions
+from simtest.advice.estimates import Estimates
+from simtest.advice.fishery import Fishery
+from simtest.advice.forecast import Forecast
+from simtest.advice.levels import level_value, split_level
+from simtest.advice.reference_points import ReferencePoints
+from simtest.data.batch import Floats
+from simtest.dynamics.summary import summarise_truth
+from simtest.errors import DataError, InputError
+from simtest.estimators.base import Estimator
+from simtest.mse.manager import Decision, Manager
+from simtest.mse.procedure import PERFECT, PERFECT_ASSESSMENT, Procedure
+from simtest.numerics.streams import Streams
+from simtest.simulation.model import OperatingModel, Outlook, World
+
+__all__ = ["Procedure", "check_procedure", "run_loop"]
+
+_PROBE = Streams(seed=0, first=0, count=8)
+
+
+def check_procedure(model: OperatingModel, procedure: Procedure, projection_years: int) -> None:
+    """Raise `InputError` if the procedure cannot manage the model's stock. It tries the first year."""
+    world = model.start(_PROBE, projection_years)
+    stocks = world.simulation().stocks
+    if procedure.data_lag >= len(stocks.years):
+        raise InputError(
+            f"a data_lag of {procedure.data_lag} leaves none of the {len(stocks.years)} years of data."
+        )
+    if isinstance(procedure.estimator, Estimator):
+        procedure.estimator.check(stocks.peel(procedure.data_lag))
+    needed = procedure.rule.point_names() if procedure.estimator == PERFECT else []
+    if isinstance(procedure.true_blim, str) and procedure.true_blim != "Blim":
+        needed.append(split_level(procedure.true_blim)[1])
+    for name in needed:
+        point = _true_points(world, world.outlook(), procedure.assumptions).find(name)
+        if np.isnan(point.value).all():
+            raise DataError(f"the model has no true {name}: {point.reason[0]}. Give a number in its place.")
+    next(_years(world, procedure, _PROBE, projection_years))
+
+
+def run_loop(
+    model: OperatingModel, procedure: Procedure, streams: Streams, projection_years: int
+) -> dict[str, NDArray]:
+    """What was decided and what came of it, each (replicates, projection years).
+
+    The columns are the fields of `Decision`; year, catch and capped; the true ssb, fbar and recruits; and
+    the true fmsy, bmsy, msy and blim of each year.
+    """
+    world = model.start(streams, projection_years)
+    years = list(_years(world, procedure, streams, projection_years))
+    columns = {
+        name: np.column_stack([np.broadcast_to(year[name], streams.count) for year in years])
+        for name in years[0]
+    }
+    truth = summarise_truth(world.simulation().truth)
+    for name in ("ssb", "fbar", "recruits"):
+        columns[name] = np.broadcast_to(truth[name][:, -projection_years:], columns["year"].shape).copy()
+    return columns
+
+
+def _years(world: World, procedure: Procedure, streams: Streams, count: int) -> Iterator[dict[str, NDArray]]:
+    sigma = procedure.implementation_error
+    taken = np.exp(sigma * streams.normal("implementation", (count,)) - sigma**2 / 2) * (
+        1 + procedure.overcatch
+    )
+    manager = Manager(procedure, world.simulation().stocks.peel(procedure.data_lag))
+    judge = _Judge(procedure)
+    for step in range(count):
+        outlook = world.outlook()
+        with np.errstate(all="ignore"):  # failed fits run through as NaN, and are counted
+            benchmarks = judge.benchmarks(world, outlook)
+            due = step % procedure.interval == 0
+            decision = _decide(manager, procedure, world, outlook) if due else manager.hold(outlook.year)
+        fished = world.advance(catch=decision.quota * taken[:, step], max_fbar=procedure.max_fbar)
+        outcome = {"year": np.array(outlook.year), "catch": fished.catch, "capped": fished.capped}
+        yield outcome | decision._asdict() | benchmarks
+
+
+def _decide(manager: Manager, procedure: Procedure, world: World, outlook: Outlook) -> Decision:
+    """Hand the manager what the procedure may know."""
+    year, estimator = outlook.year, procedure.estimator
+    truth, stocks = world.simulation()
+    stocks = stocks.peel(procedure.data_lag)
+    if isinstance(estimator, Estimator):
+        return manager.assess_and_decide(year, stocks, estimator)
+    forecast = None
+    if estimator == PERFECT_ASSESSMENT:
+        exact = Estimates.exact(truth, len(stocks.years), stocks.plus_group, procedure.assumptions)
+        forecast = manager.forecast(year, exact)
+    elif estimator == PERFECT:
+        exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
+        points = _true_points(world, outlook, procedure.assumptions)
+        forecast = Forecast(outlook.numbers, points.fishery, exact.status_quo, points)
+    return manager.decide(year, stocks, forecast)
+
+
+def _true_points(world: World, outlook: Outlook, assumptions: Assumptions) -> ReferencePoints:
+    truth, stocks = world.simulation()
+    biology = outlook.biology.map(lambda values: values.reshape(len(values), -1))
+    fishery = Fishery(outlook.selectivity, biology, stocks.plus_group, outlook.pulse_timing)
+    history = Estimates.exact(truth, len(truth.years), stocks.plus_group, assumptions)
+    return ReferencePoints(fishery, history.pairs, assumptions, outlook.stock_recruit)
+
+
+class _Judge:
+    """The true reference points of each year, worked out again only when something behind them changes."""
+
+    def __init__(self, procedure: Procedure) -> None:
+        # The procedure's own assumptions, such as its Blim, have no say in how it is judged.
+        self._assumptions = Assumptions()
+        self._blim = procedure.true_blim
+        self._basis: list[Floats] = []
+        self._benchmarks: dict[str, Floats] = {}
+
+    def benchmarks(self, world: World, outlook: Outlook) -> dict[str, Floats]:
+        curve = outlook.stock_recruit
+        basis = [outlook.selectivity, *vars(outlook.biology).values(), curve.a, curve.b, curve.c]
+        if not (self._basis and all(map(np.array_equal, basis, self._basis))):
+            points = _true_points(world, outlook, self._assumptions)
+            self._basis = [np.array(values) for values in basis]
+            self._benchmarks = {name.lower(): points[name] for name in ("Fmsy", "Bmsy", "MSY")}
+            self._benchmarks["blim"] = level_value(self._blim, points)
+        return self._benchmarks

@@ -1,0 +1,1 @@
+"""Optimisers, root finders and linear systems."""

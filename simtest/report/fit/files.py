@@ -1,0 +1,124 @@
+"""A fit and its diagnostics as CSV and JSON files."""
+
+import json
+import math
+import re
+from collections.abc import Container
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simtest import __version__
+from simtest.diagnostics.suite import Diagnosis
+from simtest.files.writing import write_atomically, write_csv
+
+
+def with_labels(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """A labelled table with its row labels as its first columns."""
+    frame = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
+    columns = [" ".join(map(str, one)) if isinstance(one, tuple) else str(one) for one in frame.columns]
+    names = [name or "name" for name in frame.index.names]
+    return frame.set_axis(columns, axis=1).reset_index(names=names, allow_duplicates=True)
+
+
+def summary_table(diagnosis: Diagnosis) -> pd.DataFrame:
+    """The yearly summaries for reading, with the bounds of SSB and Fbar where there are intervals."""
+    table, bounds = with_labels(diagnosis.fit.summary), diagnosis.bootstrap
+    if bounds is not None:
+        for name in ("ssb", "fbar"):
+            for side in ("upper", "lower"):
+                values = getattr(bounds, side)[name].to_numpy()
+                table.insert(table.columns.get_loc(name) + 1, f"{name} {side}", values)
+    return table
+
+
+def write_fit(diagnosis: Diagnosis, folder: Path) -> None:
+    """Write every table and fit.json. An earlier fit's tables go, or they would pass for this one's."""
+    fit = diagnosis.fit
+    tables = {"n": fit.numbers, "f": fit.fishing_mortality, "summary": fit.summary}
+    tables |= _diagnostic_tables(diagnosis)
+    for name, table in fit.tables.items():
+        tables[_file_stem(name, tables)] = table
+    files = [f"{stem}.csv" for stem in tables]
+    for stale in _files_of(folder / "fit.json") - set(files):
+        (folder / stale).unlink(missing_ok=True)
+    for name, table in zip(files, tables.values(), strict=True):
+        write_csv(with_labels(table), folder / name)
+    record = _strict(_record(diagnosis) | {"files": files})
+    write_atomically(folder / "fit.json", json.dumps(record, indent=2, allow_nan=False) + "\n")
+
+
+def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if diagnosis.residuals is not None:
+        tables["fitted"] = diagnosis.residuals.set_index(["source", "year", "age"])
+    if one := diagnosis.bootstrap:
+        tables["intervals"] = one.intervals
+        tables["bootstrap"] = pd.concat([one.refits, one.parameters], axis=1)
+        tables["bootstrap_summary"] = one.summaries
+        tables["bootstrap_n"], tables["bootstrap_f"] = one.numbers, one.fishing_mortality
+    if peels := diagnosis.retrospective:
+        tables |= {"rho": peels.rho.to_frame(), "peels": peels.peels, "retrospective": peels.summaries}
+    if grid := diagnosis.profile:
+        tables["profile"] = grid.points.join(grid.components.add_prefix("objective: "))
+    if effects := diagnosis.influence:
+        tables |= {"influence": effects.observations, "sensitivity": effects.sensitivity}
+        tables["fleet_influence"] = effects.fleets
+    if starts := diagnosis.starts:
+        tables["starts"] = starts.refits
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _file_stem(name: str, taken: Container[str]) -> str:
+    """A table's name may hold a fleet's, and must never become a path."""
+    stem = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:60] or "table"
+    while stem in taken:
+        stem += "_"
+    return stem
+
+
+def _files_of(record: Path) -> set[str]:
+    """The tables that an earlier fit.json says were written beside it."""
+    try:
+        names = json.loads(record.read_bytes())["files"]
+        return {name for name in names if re.fullmatch(r"[a-z0-9_]+\.csv", name)}
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()
+
+
+def _record(diagnosis: Diagnosis) -> dict[str, Any]:
+    fit, stock = diagnosis.fit, diagnosis.fit.stock
+    diagnostics: dict[str, dict[str, Any]] = {
+        name: {"notes": notes} for name, notes in diagnosis.notes.items()
+    }
+    if one := diagnosis.bootstrap:
+        diagnostics["bootstrap"] |= {
+            "settings": one.settings.model_dump(mode="json"),
+            "remaining": one.remaining,
+        }
+    if peels := diagnosis.retrospective:
+        diagnostics["retrospective"] |= {"rho": peels.rho.to_dict(), "remaining": peels.remaining}
+    return {
+        "method": fit.estimator.method,
+        "status": fit.status,
+        "reason": fit.reason,
+        "objective": fit.objective,
+        "components": fit.components,
+        "parameters": fit.parameters,
+        "iterations": fit.iterations,
+        "settings": fit.estimator.model_dump(mode="json"),
+        "stock": {"name": stock.name, "plus_group": stock.plus_group, "fbar_ages": stock.fbar_ages},
+        "notes": [*stock.notes, *fit.notes],
+        "diagnostics": diagnostics,
+        "version": __version__,
+    }
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if isinstance(value, dict):
+        return {key: _strict(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(one) for one in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

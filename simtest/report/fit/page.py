@@ -1,0 +1,188 @@
+"""The page of one fit."""
+
+import json
+
+import pandas as pd
+
+from simtest.diagnostics.bootstrap import Bootstrap
+from simtest.diagnostics.influence import Influence
+from simtest.diagnostics.profile import Profile
+from simtest.diagnostics.retrospective import Retrospective
+from simtest.diagnostics.starts import Starts
+from simtest.diagnostics.suite import Diagnosis
+from simtest.errors import spans
+from simtest.estimators.fit import Fit
+from simtest.report.figures import styled
+from simtest.report.fit import data_figures, figures
+from simtest.report.fit.files import summary_table, with_labels
+from simtest.report.page import Page
+
+_MOST_SOURCES = 12  # drawn; the CSV files hold them all
+_MOST_CELLS = 5000  # in a table that the page shows
+_STATUS_WARNINGS = {
+    "at_bound": "The data do not fix this estimate: the search's limits shape it, or others fit as well.",
+    "not_converged": "The search stopped before it settled. Do not rely on these numbers.",
+    "failed": "There is no estimate.",
+}
+
+
+@styled()
+def fit_page(diagnosis: Diagnosis) -> Page:
+    """The estimates, the data beside them, each diagnostic that was run, and the tables."""
+    fit = diagnosis.fit
+    page = Page(f"{fit.stock.name or 'Stock'}: {fit.estimator.method}")
+    _status(page, diagnosis)
+    if fit.numbers.gt(0).any(axis=None):
+        _estimates(page, diagnosis)
+        _data(page, fit, diagnosis.residuals)
+    if diagnosis.bootstrap:
+        _uncertainty(page, diagnosis.bootstrap)
+    if diagnosis.retrospective:
+        _retrospective(page, diagnosis.retrospective, diagnosis.bootstrap)
+    if diagnosis.profile:
+        _profile(page, diagnosis.profile)
+    if diagnosis.influence:
+        _influence(page, diagnosis.influence)
+    if diagnosis.starts:
+        _starts(page, diagnosis.starts)
+    _tables(page, fit)
+    return page
+
+
+def _status(page: Page, diagnosis: Diagnosis) -> None:
+    fit, stock = diagnosis.fit, diagnosis.fit.stock
+    page.text(
+        f"Years {spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}. "
+        f"Status: {fit.status} ({fit.reason})."
+    )
+    warnings = [_STATUS_WARNINGS[fit.status]] if fit.status in _STATUS_WARNINGS else []
+    if fit.estimator.untuned:
+        warnings.append("F in the last year is assumed, not estimated, so recent years reflect that choice.")
+    refused = [f"The {name} diagnostic was not run: {reason}" for name, reason in diagnosis.refused.items()]
+    page.notes([*warnings, *stock.notes, *fit.notes, *refused])
+
+
+def _estimates(page: Page, diagnosis: Diagnosis) -> None:
+    fit = diagnosis.fit
+    page.heading("Stock summary")
+    caption = "Estimates, in the units of the data."
+    if not diagnosis.bootstrap:
+        caption += " For intervals and other diagnostics, run simtest fit with --diagnostics."
+    page.figure("summary", figures.summary_figure(fit, diagnosis.bootstrap), caption)
+    page.table(summary_table(diagnosis), "Stock summary", folded=True)
+    if "phi" in fit.tables:
+        caption = "Phi: the share of the fish alive at the time of fishing that is caught."
+        page.figure("phi", figures.cell_figure(fit.tables["phi"], "phi"), caption)
+    else:
+        page.figure("f", figures.cell_figure(fit.fishing_mortality, "F"), "Fishing mortality at age.")
+
+
+def _first_sources(page: Page, table: pd.DataFrame) -> pd.DataFrame:
+    names = table["source"].unique()
+    if len(names) > _MOST_SOURCES:
+        page.text(f"The figures show the first {_MOST_SOURCES} of {len(names)} sources of data.")
+    return table[table["source"].isin(names[:_MOST_SOURCES])]
+
+
+def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
+    if residuals is not None and len(residuals):
+        page.heading("Residuals")
+        spread = (
+            residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"]).round(4) + 0
+        )
+        page.table(with_labels(spread), "Residuals, ln(observed / fitted), by source")
+        residuals = _first_sources(page, residuals)
+        page.figure(
+            "residuals",
+            data_figures.bubble_figure(residuals, "residual"),
+            "Residuals; area shows size. Rows, columns or diagonals of one sign are age, year or cohort "
+            "effects that the method misses. Zeros, and cells fitted exactly by construction, are not shown.",
+        )
+        page.figure(
+            "distributions",
+            data_figures.distribution_figure(residuals),
+            "Left: residuals against a normal distribution. Middle: QQ plot of observed against fitted "
+            "values. Right: Kolmogorov plot of the shares at or below each fitted value, with the largest "
+            "gap, D. In a good fit the points follow the lines.",
+        )
+    page.heading("Year classes")
+    page.figure(
+        "year-classes",
+        data_figures.year_class_figure(fit, residuals),
+        "The latest year classes. Points are the numbers that each observation implies, at the fitted "
+        "catchability or F.",
+    )
+    caption = "Catch curves, one for each year class. Once it is fully selected, the slope follows mortality."
+    page.figure("catch-curves", data_figures.catch_curve_figure(fit), caption)
+
+
+def _uncertainty(page: Page, result: Bootstrap) -> None:
+    page.heading("Uncertainty")
+    page.text(" ".join(result.notes))
+    year = result.fit.summary.index[-1]
+    caption = f"{100 * result.settings.level:g}% intervals in {year}"
+    page.table(with_labels(result.intervals.xs(year, level="year")), caption)
+    if result.remaining:
+        caption = "Bootstrap refits: the last year's SSB against F, and their objectives."
+        page.figure("bootstrap", figures.cloud_figure(result), caption)
+
+
+def _retrospective(page: Page, result: Retrospective, bounds: Bootstrap | None) -> None:
+    page.heading("Retrospective")
+    page.text(" ".join(result.notes))
+    page.figure(
+        "retrospective",
+        figures.retrospective_figure(result, bounds),
+        "Refits without the last years. Mohn's rho is the mean relative difference between a peel and the "
+        "full fit in the peel's last year: if it is positive, estimates have been revised downwards.",
+    )
+    page.table(with_labels(result.peels), "Each peel's relative difference", folded=True)
+
+
+def _profile(page: Page, result: Profile) -> None:
+    page.heading("Profile")
+    page.text(" ".join(result.notes))
+    if result.remaining:
+        caption = "Refits with the parameters held. Sources whose lowest points lie apart disagree."
+        page.figure("profile", figures.profile_figure(result, _MOST_SOURCES), caption)
+
+
+def _influence(page: Page, result: Influence) -> None:
+    page.heading("Influence")
+    page.text(" ".join(result.notes))
+    largest = with_labels(result.largest().drop(columns="reason"))
+    page.table(largest, "Relative change in the last year without one observation: the ten largest in SSB")
+    changes = result.observations["ssb"].dropna().rename("change in last SSB").reset_index()
+    if len(changes):
+        bubbles = data_figures.bubble_figure(_first_sources(page, changes), "change in last SSB")
+        page.figure("influence", bubbles, "Relative change in the last year's SSB without each observation.")
+    if len(result.summaries):
+        page.table(with_labels(result.fleets), "Relative change in the last year without one index")
+        fleets = list(result.summaries.groupby("index", sort=False))[:_MOST_SOURCES]
+        refits = {f"without {name}": summary.droplevel("index") for name, summary in fleets}
+        page.figure("fleets", figures.summary_figure(result.fit, None, refits), "Refits without each index.")
+
+
+def _starts(page: Page, result: Starts) -> None:
+    page.heading("Scattered starts")
+    page.text(" ".join(result.notes))
+    caption = "Where each search ended. The line is the fit from the method's own start."
+    page.figure("starts", figures.starts_figure(result), caption)
+
+
+def _tables(page: Page, fit: Fit) -> None:
+    page.heading("Tables")
+    settings = fit.estimator.model_dump(mode="json")
+    parts = {f"from {name}": value for name, value in fit.components.items()}
+    tables = {
+        "Settings": pd.Series(
+            {name: json.dumps(value, ensure_ascii=False) for name, value in settings.items()}
+        ),
+        "Objective": pd.Series({"total": fit.objective} | parts),
+        "Parameters": pd.Series(fit.parameters, dtype=float),
+        "Numbers on 1 January": fit.numbers,
+        "Fishing mortality": fit.fishing_mortality,
+    } | {f"The method's table of {name}": table for name, table in fit.tables.items()}
+    for caption, table in tables.items():
+        if 0 < table.size <= _MOST_CELLS:
+            page.table(with_labels(table), caption, folded=True)

@@ -1,0 +1,107 @@
+"""The figures of a closed-loop study."""
+
+from collections.abc import Iterator
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from simtest.performance.summary import StudySummary
+from simtest.report.advice.figures import LABELS, fan
+from simtest.report.figures import COLOURS, colour, panels, styled
+from simtest.report.study.figures import MOST_SCENARIOS
+
+MOST_PROCEDURES = len(COLOURS)
+_BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
+
+
+@styled()
+def trajectories(summary: StudySummary) -> Figure:
+    """True SSB, Fbar and catch through the years, with a row for each scenario."""
+    scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
+    figure, axes = panels(3 * len(scenarios), size=(3.0, 2.3))
+    for row, scenario in zip(axes.reshape(-1, 3), scenarios, strict=True):
+        for axis, name in zip(row, ("ssb", "fbar", "catch"), strict=True):
+            for position, paths in _procedures(summary, summary.trajectories, scenario):
+                fan(axis, paths[paths["quantity"] == name], position, (("p05", "p95"),))
+                level = paths[paths["quantity"] == _BENCHMARKS.get(name)]
+                axis.plot(level["year"], level["p50"], "--", color="black", linewidth=0.8)
+            top = min(axis.get_ylim()[1], 1.5 * _highest(summary, scenario, name, "p75") or np.inf)
+            axis.set(ylabel=LABELS[name], xlabel="Year", ylim=(0, top))
+        row[1].set_title(fill(scenario, 45))
+    return _with_legend(figure, summary)
+
+
+@styled()
+def trade_offs(summary: StudySummary) -> Figure:
+    """Long-term yield against risk, and against the variation in yield."""
+    scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
+    across = {
+        "risk3_long_term": "Long-term risk 3 of SSB below Blim (%)",
+        "yield_variation": "Variation in yield (%)",
+    }
+    figure, axes = panels(2 * len(scenarios), columns=2, size=(4.2, 2.6))
+    for row, scenario in zip(axes.reshape(-1, 2), scenarios, strict=True):
+        for axis, (name, label) in zip(row, across.items(), strict=True):
+            for position, rows in _procedures(summary, summary.management, scenario):
+                x, y = (rows[rows["measure"] == one].iloc[0] for one in (name, "mean_yield_long_term"))
+                errors = np.nan_to_num([2 * y["mcse"], 200 * x["mcse"]])
+                axis.errorbar(
+                    100 * x["value"], y["value"], *errors, "o", color=colour(position), clip_on=False
+                )
+            axis.set(title=fill(scenario, 55), xlabel=label, ylabel="Long-term yield")
+        row[0].axvline(5, color="black", linestyle=":", linewidth=0.8)
+        for axis in row:
+            axis.set_xlim(0, 1.05 * axis.get_xlim()[1])
+    return _with_legend(figure, summary)
+
+
+@styled()
+def kobe(summary: StudySummary) -> Figure:
+    """F over Fmsy against SSB over Bmsy."""
+    scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
+    figure, axes = panels(len(scenarios), columns=2, size=(4.4, 3.6))
+    for axis, scenario in zip(axes, scenarios, strict=True):
+        for position, paths in _procedures(summary, summary.trajectories, scenario):
+            x, y = (paths[paths["quantity"] == name] for name in ("ssb_over_bmsy", "f_over_fmsy"))
+            axis.plot(x["p50"], y["p50"], color=colour(position), linewidth=1)
+            x, y = x.iloc[-1], y.iloc[-1]
+            axis.plot([x["p05"], x["p95"]], [y["p50"]] * 2, color=colour(position), linewidth=0.7)
+            axis.plot([x["p50"]] * 2, [y["p05"], y["p95"]], color=colour(position), linewidth=0.7)
+            axis.plot(x["p50"], y["p50"], "o", color=colour(position), markeredgecolor="white", zorder=3)
+        _shade_quadrants(axis, 1.5 * _highest(summary, scenario, "f_over_fmsy", "p50"))
+        axis.set(title=fill(scenario, 55), xlabel="SSB / Bmsy", ylabel="F / Fmsy")
+    return _with_legend(figure, summary)
+
+
+def _highest(summary: StudySummary, scenario: str, quantity: str, point: str) -> float:
+    """Axes are scaled to this, so that a few collapses do not flatten everything else."""
+    paths = summary.trajectories
+    values = paths.loc[(paths["scenario"] == scenario) & (paths["quantity"] == quantity), point]
+    return float(np.nanmax(values.to_numpy(), initial=0.0))
+
+
+def _shade_quadrants(axis: Any, highest_f: float) -> None:
+    right, top = max(axis.get_xlim()[1], 2), max(highest_f, 2)
+    for x, shades in (((0, 1), ("gold", "red")), ((1, right), ("green", "orange"))):
+        for y, shade in zip(((0, 1), (1, top)), shades, strict=True):
+            axis.fill_between(x, *y, color=shade, alpha=0.12, linewidth=0, zorder=0)
+    axis.set(xlim=(0, right), ylim=(0, top))
+
+
+def _procedures(
+    summary: StudySummary, table: pd.DataFrame, scenario: str
+) -> Iterator[tuple[int, pd.DataFrame]]:
+    for position, name in enumerate(list(summary.procedures)[:MOST_PROCEDURES]):
+        yield position, table[(table["scenario"] == scenario) & (table["procedure"] == name)]
+
+
+def _with_legend(figure: Figure, summary: StudySummary) -> Figure:
+    names = list(summary.procedures)[:MOST_PROCEDURES]
+    lines = [Line2D([], [], color=colour(position), marker="o") for position in range(len(names))]
+    columns = 3 if max(map(len, names)) < 22 and figure.get_figwidth() > 6 else 2
+    figure.legend(lines, [fill(name, 45) for name in names], loc="outside lower center", ncols=columns)
+    return figure

@@ -1,0 +1,152 @@
+"""A study's figures."""
+
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simtest.performance.summary import StudySummary
+from simtest.report.figures import colour, panels, plain_log_axis, styled
+from simtest.report.study.tables import NAMES
+
+MOST_SCENARIOS = 6  # in figures with a panel for each
+MOST_BARS = 120
+_LABELS = {
+    "ssb": ("Year", "SSB"),
+    "fbar": ("Year", "Fbar"),
+    "selectivity": ("Age", "Selectivity"),
+    "catch": ("Year", "Catch in numbers"),
+}
+_ITERATED = {"loss": "Loss", "selectivity": "Selectivity, middle age", "effort": "Effort, middle year"}
+_ITERATED |= {"total_stock": "Total stock, middle year"}
+
+
+@styled()
+def final_errors(summary: StudySummary) -> Figure:
+    """The spread of the error in the last year, with a bar for each scenario and estimator."""
+    spread = summary.spread
+    last = spread[spread["year"] == spread.groupby("scenario")["year"].transform("max")]
+    estimators = list(summary.estimators)
+    scenarios = list(summary.scenarios)[: max(MOST_BARS // len(estimators), 1)]
+    height = 1.3 + len(scenarios) * max(0.4, 0.11 * (len(estimators) + 1.5))
+    figure, axes = panels(2, size=(4.8, height), sharey=True)
+    for axis, quantity in zip(axes, ("ssb", "fbar"), strict=True):
+        rows = last[(last["quantity"] == quantity) & last["scenario"].isin(scenarios)]
+        for position, name in enumerate(estimators):
+            own = rows[rows["estimator"] == name]
+            y = np.arange(len(own)) + (position - (len(estimators) - 1) / 2) / (len(estimators) + 1.5)
+            axis.hlines(y, 100 * own["p05"], 100 * own["p95"], color=colour(position), linewidth=1)
+            axis.hlines(y, 100 * own["p25"], 100 * own["p75"], color=colour(position), linewidth=4)
+            axis.plot(
+                100 * own["p50"], y, "o", color=colour(position), markerfacecolor="white", markersize=4.5
+            )
+        axis.axvline(0, color="black", linewidth=0.6)
+        axis.set_xlabel(f"Error in the last year's {NAMES[quantity]} (%)")
+        axis.set_xlim(*_limits(rows))
+    axes[0].set_yticks(range(len(scenarios)), [fill(name, 34) for name in scenarios])
+    axes[0].set_ylim(len(scenarios) - 0.5, -0.5)
+    _legend(figure, summary, axes[0].lines[: len(estimators)])
+    return figure
+
+
+@styled()
+def errors_by_year(summary: StudySummary) -> Figure:
+    """The median error in SSB through time, with a band from the 5% to the 95% point."""
+    scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
+    shown = summary.spread[(summary.spread["quantity"] == "ssb") & summary.spread["scenario"].isin(scenarios)]
+    figure, axes = panels(len(scenarios), size=(3.2, 2.4) if len(scenarios) > 1 else (6.4, 3.0), sharey=True)
+    for axis, scenario in zip(axes, scenarios, strict=True):
+        for position, (_, own) in enumerate(
+            shown[shown["scenario"] == scenario].groupby("estimator", sort=False)
+        ):
+            band = 100 * own["p05"], 100 * own["p95"]
+            axis.fill_between(own["year"], *band, color=colour(position), alpha=0.15, linewidth=0)
+            axis.plot(own["year"], 100 * own["p50"], color=colour(position))
+        axis.axhline(0, color="black", linewidth=0.6)
+        axis.set(title=fill(scenario, 40), xlabel="Year", ylim=_limits(shown))
+        axis.locator_params("x", nbins=5, integer=True)
+    for axis in axes[::3]:
+        axis.set_ylabel("Error in SSB (%)")
+    _legend(figure, summary, axes[0].lines[: len(summary.estimators)])
+    return figure
+
+
+@styled()
+def first_replicate(summary: StudySummary) -> Figure:
+    """Estimates against the truth, as in the paper's Figures 3 to 5: a row for each scenario."""
+    examples = summary.examples
+    scenarios = examples["scenario"].unique()
+    figure, axes = panels(len(scenarios) * len(_LABELS), len(_LABELS), size=(2.6, 2.1))
+    handles = {}
+    for row, scenario in zip(axes.reshape(len(scenarios), -1), scenarios, strict=True):
+        for axis, (series, (x_label, y_label)) in zip(row, _LABELS.items(), strict=True):
+            rows = examples[(examples["scenario"] == scenario) & (examples["series"] == series)]
+            true = rows[rows["estimator"].isna()]
+            handles["truth (catch: observed)"] = axis.plot(
+                true["x"], true["value"], color="black", linewidth=1.8
+            )[0]
+            for position, name in enumerate(summary.estimators):
+                if not (own := rows[rows["estimator"] == name]).empty:
+                    line = axis.plot(own["x"], own["value"], color=colour(position), linewidth=1)[0]
+                    handles[summary.label(name)] = line
+            axis.set(xlabel=x_label, ylabel=y_label, ylim=(0, None))
+            axis.locator_params(nbins=4)
+            axis.locator_params("x", integer=True)
+        row[0].set_title(scenario, loc="left", y=1.08)
+    _fixed_layout(figure, list(handles.values()), list(handles), titled=True)
+    return figure
+
+
+@styled()
+def convergence(summary: StudySummary, estimator: str) -> Figure:
+    """The inner iteration from a flat start, as in the paper's Figures 1 and 2."""
+    own = summary.examples[summary.examples["estimator"] == estimator]
+    figure, axes = panels(len(_ITERATED), len(_ITERATED), size=(2.6, 2.4))
+    for axis, (series, label) in zip(axes, _ITERATED.items(), strict=True):
+        for _, rows in own[own["series"] == f"convergence.{series}"].groupby("scenario", sort=False):
+            axis.plot(rows["x"], rows["value"], linewidth=1)
+        axis.set(xlabel="Iteration", ylabel=label)
+        axis.locator_params(nbins=4)
+    _log_loss(axes[0], own.loc[own["series"] == "convergence.loss", "value"])
+    _fixed_layout(figure, axes[0].lines, list(own["scenario"].unique()), titled=False)
+    return figure
+
+
+def _fixed_layout(figure: Figure, lines: Any, labels: list[str], titled: bool) -> None:
+    """Margins in inches, with a legend on top. Fitting them to so many panels would double the drawing."""
+    columns = _legend_columns(figure, labels)
+    top = 0.3 + 0.25 * titled + 0.2 * -(-len(labels) // columns)
+    height = figure.get_figheight() + top
+    figure.set_figheight(height)
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=0.075, right=0.99, bottom=0.5 / height, top=1 - top / height, wspace=0.45, hspace=0.6
+    )
+    figure.legend(lines, labels, loc="upper center", ncols=columns)
+
+
+def _log_loss(axis: Any, loss: pd.Series) -> None:
+    """On exact data the loss falls to zero, so the axis stops six powers of ten below its top."""
+    if (top := loss.max()) > 0:
+        axis.set(yscale="log", ylim=(max(loss.min(), top * 1e-6) / 1.5, top * 1.5))
+        plain_log_axis(axis.yaxis)
+        axis.minorticks_off()
+
+
+def _limits(spread: pd.DataFrame) -> tuple[float, float]:
+    """Room for the bands, but one wild tail may not flatten everything else."""
+    low, high = 100 * spread["p05"].min(), 100 * spread["p95"].max()
+    high = np.fmin(high, np.clip(150 * spread["p75"].max(), 200, 1000))
+    low, high = np.fmin(low, -1), np.fmax(high, 1)
+    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+
+
+def _legend(figure: Figure, summary: StudySummary, lines: Any) -> None:
+    labels = [summary.label(name) for name in summary.estimators]
+    figure.legend(lines, labels, loc="outside upper center", ncols=_legend_columns(figure, labels))
+
+
+def _legend_columns(figure: Figure, labels: list[str]) -> int:
+    return max(1, min(len(labels), int(figure.get_figwidth() * 13) // (max(map(len, labels)) + 8)))

@@ -1,0 +1,68 @@
+"""Discrepancy tables in the layout of Kizner & Vasilyev (1997)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from simtest.performance.summary import StudySummary
+from simtest.report.study.tables import Titled
+
+
+def discrepancy_tables(summary: StudySummary) -> Iterator[Titled]:
+    """For each scenario and estimator, and for the observed catch: the mean over replicates."""
+    for subject, caveats, rows in _panels(summary):
+        cells = [f"{value:.1f}" if np.isfinite(value) else "-" for value in rows["percent"]]
+        basis = f"mean of {rows['n'].max():,} replicates"
+        if rows["mcse"].notna().any():
+            basis += f"; Monte Carlo error at most {rows['mcse'].max():.1f}"
+        yield Titled(f"{subject}: % of years in each range ({basis}).{caveats}", _layout(rows, cells))
+
+
+def published_tables(summary: StudySummary) -> Iterator[Titled]:
+    """Each figure of the paper, which is one random draw, above the range of ours."""
+    if "published" not in summary.discrepancy:
+        return
+    for subject, caveats, rows in _panels(summary):
+        if rows["published"].notna().any():
+            printed = _layout(rows, [f"{value:.1f}" for value in rows["published"]])
+            ours = _layout(rows, [f"{row.p05:.0f}/{row.p50:.0f}/{row.p95:.0f}" for row in rows.itertuples()])
+            printed.insert(1, "", "published")
+            ours.insert(1, "", "5/50/95%")
+            ours[ours.columns[0]] = ""
+            title = (
+                f"Table {rows['table'].max()} of Kizner & Vasilyev (1997). {subject}: "
+                "% of years in each range, as published and "
+                f"at the 5%, 50% and 95% points of {rows['n'].max():,} replicates.{caveats}"
+            )
+            yield Titled(title, pd.concat([printed, ours]).sort_index(kind="stable"))
+
+
+def _panels(summary: StudySummary) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    shown = summary.discrepancy[summary.discrepancy["age"] != "all"]
+    for (scenario, estimator, quantity), rows in shown.groupby(
+        ["scenario", "estimator", "quantity"], sort=False
+    ):
+        subject = (
+            "observed against true catch"
+            if quantity == "catch"
+            else f"stock size by {summary.label(estimator)}"
+        )
+        yield f"{scenario}, {subject}", "".join(f" {caveat}" for caveat in summary.caveats[scenario]), rows
+
+
+def _layout(rows: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
+    """Ages across, and the highest range first."""
+    ages = rows["age"].unique()
+    table = pd.DataFrame(np.reshape(cells, (len(ages), -1)).T[::-1], columns=ages).rename(
+        columns={"total": "Total"}
+    )
+    bins = rows.iloc[: len(table)][::-1]
+    table.insert(0, "Range of discrepancy", list(map(_range, bins["bin_low"], bins["bin_high"])))
+    return table
+
+
+def _range(low: float, high: float) -> str:
+    if np.isinf(high):
+        return f"{low:.0f}% <= dis."
+    return f"dis. < {high:.0f}%" if np.isinf(low) else f"{low:.0f}% <= dis. < {high:.0f}%"

@@ -1,0 +1,1 @@
+"""The contracts of an operating model and of its world."""

@@ -1,0 +1,1 @@
+"""Self-tests and cross-tests on a real stock."""

@@ -1,0 +1,1 @@
+"""Running a study's chunks, on this machine or on a cluster."""

@@ -1,0 +1,122 @@
+"""Before a study runs: check that all of it can, describe it, and compile what it needs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from simtest.errors import InputError, unknown
+from simtest.estimators.base import Estimator
+from simtest.estimators.fit_batch import Request
+from simtest.estimators.isolation import failures
+from simtest.numerics.streams import Streams
+from simtest.performance import management
+from simtest.performance.measures import MEASURES
+from simtest.performance.records import fit_record
+from simtest.study.store.examples import fit_curves, truth_curves
+from simtest.study.store.manifest import Layout, Manifest, Specification
+from simtest.study.study import Study
+
+_TRIED = 8  # replicates whose data the methods are shown up front
+_EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
+_NEEDS = {
+    **dict.fromkeys(("coverage", "interval_width"), "intervals"),
+    **dict.fromkeys(("rho", "rho_error_correlation"), "retrospective"),
+}
+
+
+def describe(study: Study) -> Manifest:
+    """The study's manifest. Raises `InputError` if some method cannot use some scenario."""
+    _check_target(study)
+    return Manifest(
+        **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
+        chunk_size=_chunk_size(study),
+        specification=Specification(
+            **study.model_dump(include={"seed", "projection_years", "store_tables"}),
+            scenarios={
+                name: {"model": model.model, **model.model_dump(mode="json")}
+                for name, model in study.scenarios.items()
+            },
+            estimators={name: assessment.table() for name, assessment in study.estimators.items()},
+            procedures={
+                name: procedure.model_dump(mode="json") for name, procedure in study.procedures.items()
+            },
+        ),
+        layouts={name: _checked_layout(study, name) for name in study.scenarios},
+        code_fingerprints=(
+            *(assessment.estimator.fingerprint() for assessment in study.estimators.values()),
+            *(procedure.fingerprint() for procedure in study.procedures.values()),
+        ),
+        untuned=tuple(name for name, assessment in study.estimators.items() if assessment.estimator.untuned),
+    )
+
+
+def fit_examples(study: Study) -> list[dict]:
+    """Fit the first replicate in detail. This also compiles the kernels, so that workers do not race to."""
+    examples = []
+    for scenario, model in list(study.scenarios.items())[: _EXAMPLES if study.estimators else 0]:
+        simulation = model.simulate(Streams(study.seed))
+        examples.append({"scenario": scenario, "estimator": None, "curves": truth_curves(simulation)})
+        for name, assessment in study.estimators.items():
+            if assessment.estimator.slow:
+                continue
+            with suppress(*failures(assessment.estimator)):  # its chunk will record the failure
+                fits = assessment.estimator.fit_batch(simulation.stocks, Request(detail=True))
+                fit_record(fits, *simulation, whole_tables=False)
+                examples.append(
+                    {"scenario": scenario, "estimator": name, "curves": fit_curves(simulation, fits)}
+                )
+    return examples
+
+
+def fits_per_replicate(study: Study) -> int:
+    """Roughly how many fits one replicate of one scenario takes."""
+    open_loop = sum(assessment.fits_per_replicate for assessment in study.estimators.values())
+    return open_loop + len(study.procedures) * study.projection_years
+
+
+def _check_target(study: Study) -> None:
+    known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
+    for measure in study.target_mcse.measures if study.target_mcse else ():
+        if measure not in known:
+            raise InputError(f"target_mcse: {unknown('measure', measure, known)}")
+        if (needed := _NEEDS.get(measure)) and not any(
+            getattr(one, needed) for one in study.estimators.values()
+        ):
+            raise InputError(f"target_mcse: {measure} needs an estimator with `{needed}`.")
+
+
+def _chunk_size(study: Study) -> int:
+    """Large enough to hide the overhead of a task, and small enough to share out. It changes no result."""
+    methods = (*study.estimators.values(), *study.procedures.values())
+    if any(isinstance(method.estimator, Estimator) and method.estimator.slow for method in methods):
+        return 16
+    if any(assessment.fits_per_replicate > 50 for assessment in study.estimators.values()):
+        return 64
+    return 512 if study.replicates < 8192 or study.procedures else 1024
+
+
+def _checked_layout(study: Study, scenario: str) -> Layout:
+    model = study.scenarios[scenario]
+    with _about(f"scenario {scenario!r}"):
+        if (available := model.available_replicates()) is not None and available < study.replicates:
+            raise InputError(
+                f"there are only {available} replicates. Set replicates to {available} or fewer."
+            )
+        stocks = model.simulate(Streams(study.seed, 0, min(_TRIED, study.replicates))).stocks
+    for name, assessment in study.estimators.items():
+        with _about(f"estimator {name!r} on scenario {scenario!r}"):
+            assessment.check(stocks)
+    for name, procedure in study.procedures.items():
+        from simtest.mse.loop import check_procedure
+
+        with _about(f"procedure {name!r} on scenario {scenario!r}"):
+            check_procedure(model, procedure, study.projection_years)
+    years, ages = stocks.years.tolist(), stocks.ages.tolist()
+    return Layout(years=years, ages=ages, caveats=model.caveats(), fingerprint=model.fingerprint())
+
+
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -1,0 +1,1 @@
+"""A study's folder, and the tables that are made from it."""

@@ -1,0 +1,67 @@
+"""From a study's store to its tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import pandas as pd
+
+from simtest.performance.management import management_tables
+from simtest.performance.records import Columns, part
+from simtest.performance.scenario import scenario_tables
+from simtest.performance.summary import StudySummary
+from simtest.study.store.arrivals import Arrivals
+from simtest.study.store.examples import read_examples
+from simtest.study.store.folder import Store
+from simtest.study.store.timings import Timings
+
+Tables = dict[str, pd.DataFrame]
+Blocks = Callable[[], Iterator[Columns]]  # each call reads a scenario from its start
+
+
+def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
+    """Read every replicate, a block at a time."""
+    manifest = store.manifest
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for position, scenario in enumerate(manifest.layouts):
+        for name, table in _tables(store, position, partial(store.blocks, position, arrivals)):
+            table.insert(0, "scenario", scenario)
+            parts[name].append(table)
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    if manifest.published:
+        tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
+        tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
+    return tables
+
+
+def summarise_study(store: Store, tables: Tables) -> StudySummary:
+    """The tables, with what the manifest and the small files add."""
+    manifest, specification = store.manifest, store.manifest.specification
+    mixed = [
+        f"Some replicates may come from simtest {release}, whose methods can differ from this release's."
+        for release in manifest.earlier_releases
+    ]
+    return StudySummary(
+        notes=(*manifest.notes, *mixed),
+        **manifest.model_dump(include={"name", "description", "kind", "replicates", "untuned"}),
+        **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
+        caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
+        timings=Timings(store.folder, manifest).table(),
+        examples=read_examples(store.folder),
+        **tables,
+    )
+
+
+def _tables(store: Store, scenario: int, blocks: Blocks) -> Iterator[tuple[str, pd.DataFrame]]:
+    specification, layout = store.manifest.specification, list(store.manifest.layouts.values())[scenario]
+    if specification.estimators:
+        yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
+    for position, procedure in enumerate(specification.procedures):
+        tables = management_tables(partial(_loop_blocks, blocks, position))
+        for name, table in zip(("management", "trajectories"), tables, strict=True):
+            table.insert(0, "procedure", procedure)
+            yield name, table
+
+
+def _loop_blocks(blocks: Blocks, procedure: int) -> Iterator[Columns]:
+    return (part(f"loop{procedure}", block) for block in blocks())

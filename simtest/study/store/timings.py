@@ -1,0 +1,48 @@
+"""timings.csv: the time of a fit. It varies from run to run, so no other file holds it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simtest.files.writing import write_csv
+from simtest.study.run.task import Done
+from simtest.study.store.manifest import Manifest
+
+_FILE = "timings.csv"
+
+
+class Timings:
+    """Seconds and fits by scenario and estimator, carried on from any earlier run in the folder."""
+
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self._file = folder / _FILE
+        names = list(manifest.layouts), list(manifest.specification.estimators)
+        self._rows = pd.MultiIndex.from_product(names, names=["scenario", "estimator"])
+        shape = len(names[0]), len(names[1])
+        try:
+            stored = pd.read_csv(self._file, usecols=["seconds_per_fit", "n"]).to_numpy(dtype=float)
+            stored = np.where((stored >= 0) & (stored < 1e15), stored, 0.0)
+            self._fits = stored[:, 1].reshape(shape).copy()
+            self._seconds = stored[:, 0].reshape(shape) * self._fits
+        except (OSError, ValueError):
+            self._seconds, self._fits = np.zeros((2, *shape))
+
+    def add(self, done: Done) -> None:
+        """Count a finished chunk."""
+        self._seconds[done.chunk.scenario] += done.seconds
+        self._fits[done.chunk.scenario] += done.chunk.size
+
+    def table(self) -> pd.DataFrame:
+        """A row for each scenario and estimator."""
+        fits = self._fits.ravel()
+        columns = {
+            "seconds_per_fit": self._seconds.ravel() / np.where(fits, fits, np.nan),
+            "n": fits.astype(int),
+        }
+        return pd.DataFrame(columns, index=self._rows).reset_index()
+
+    def write(self) -> None:
+        """Save the table."""
+        if self._fits.size:
+            write_csv(self.table(), self._file, digits=4)
