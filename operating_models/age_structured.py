@@ -41,15 +41,22 @@ class BasicSettings(PlannedModel):
     """The settings that the general model shares with its plainest preset."""
 
     years: YearCount = 30
+    """How many years are simulated."""
     first_year: Year = 1
+    """The label of the first year."""
     ages: AgeCount = 10
+    """How many ages there are."""
     first_age: Age = 1
+    """The label of the first age."""
     plus_group: bool = True
+    """Whether the last age is a plus group. The estimators are told."""
     fbar_ages: tuple[int, int] | None = None
+    """The first and last age of mean F. By default, the middle half of the ages."""
 
     natural_mortality: AmountTable = 0.2
+    """M: one number, a list with one for each age, or a row of those for each year."""
     initial_numbers: Start = "equilibrium"
-    """The equilibrium at the first year's F, that with no fishing, or numbers by age."""
+    """The first year's numbers: the equilibrium at that year's F, that with no fishing, or a list by age."""
     catch_timing: Share = 0.5
     """When in the year a pulse of fishing falls."""
 
@@ -69,37 +76,51 @@ class AgeStructured(BasicSettings):
     model: ClassVar[str] = "age-structured"
 
     stock_weight: AmountTable | None = None
-    """By default 5 (1 - exp(-0.3 (age + 0.5)))^3."""
+    """Weight in the stock, in the forms that M takes. By default 5 (1 - exp(-0.3 (age + 0.5)))^3."""
     catch_weight: AmountTable | None = None
-    """By default the stock weights."""
+    """Weight in the catch. By default the stock weights."""
     maturity: ShareTable | None = None
-    """By default logistic, with half mature two years after the first age."""
+    """The share that is mature. By default logistic, with half mature two years after the first age."""
     f_before_spawning: ShareTable = 0.0
+    """The share of the year's F that acts before spawning."""
     m_before_spawning: ShareTable = 0.0
+    """The share of the year's M that acts before spawning."""
     recruitment: Recruitment = Field(default_factory=Recruitment)
+    """The stock-recruit curve, and the deviations from it."""
 
     fishing: Literal["continuous", "pulse"] = "continuous"
+    """Fishing goes on all year, or is one pulse at `catch_timing`."""
     fleets: dict[str, Fleet] = Field(
         default_factory=lambda: {"fishery": Fleet()}, min_length=1, max_length=MAX_FLEETS
     )
+    """The fleets, by name."""
     surveys: dict[str, Survey] = Field(default_factory=lambda: {"survey": Survey()}, max_length=MAX_FLEETS)
+    """The surveys, by name. An empty table gives a stock with catches alone."""
 
     # These five hold for every fleet or survey that does not give its own.
     effort: EffortSetting = Field(default_factory=Effort)
+    """The effort of every fleet that gives none of its own: a number, one for each year, or a shape."""
     process_noise: NoiseSetting = Field(default_factory=Noise)
-    """The error in F at each age in each year."""
+    """The error in F at each age in each year, for every fleet that gives none of its own."""
     catch_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.1))
+    """The error in the reported catch, for every fleet that gives none of its own."""
     survey_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.2))
+    """The error in every survey that gives none of its own."""
     unreported_catch: Shares = 0.0
     """The share of the true catch that is not reported: one number, or one for each year."""
 
     ageing_error: ShareTable = 0.0
-    """The chance that an age is read one year out, or a matrix of true ages (down) by read ages."""
+    """The chance that an age is read one year out, or a matrix of true ages (down) by read ages. It acts on
+    catches and on surveys by age."""
     # What the estimators are told, where it is not the truth.
     assumed_natural_mortality: AmountTable | None = None
+    """The M that the estimators are told. By default the true one."""
     assumed_stock_weight: AmountTable | None = None
+    """The stock weights that the estimators are told. By default the true ones."""
     assumed_catch_weight: AmountTable | None = None
+    """The catch weights that the estimators are told. By default the true ones."""
     assumed_maturity: ShareTable | None = None
+    """The maturity that the estimators are told. By default the true one."""
 
     def _make_plan(self) -> Plan:
         years, ages = self.first_year + np.arange(self.years), self.first_age + np.arange(self.ages)

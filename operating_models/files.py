@@ -45,9 +45,13 @@ class Files(PreparedModel):
     model: ClassVar[str] = "files"
 
     path: StudyPath
+    """The folder that holds replicates.csv and biology.csv."""
     plus_group: bool = True
+    """Whether the last age is a plus group."""
     fbar_ages: tuple[int, int] | None = None
+    """The first and last age of mean F. By default, the middle half of the ages."""
     survey_timing: Timing = (0.0, 0.0)
+    """The start and end of the surveys as fractions of the year, or one moment."""
 
     def simulate(self, streams: Streams) -> Simulation:
         """The replicates at these positions. The seed plays no part."""

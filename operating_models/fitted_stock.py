@@ -50,15 +50,16 @@ class FittedStock(PlannedModel, StockSource):
     path: StudyPath
     tuning: StudyPath | None = None
     fitted_by: _Method = Field(default_factory=lambda: as_estimator("xsa"))
-    """A method's name, a table of `method` and its settings, or an estimator."""
+    """The method whose fit is the truth: its name, a table of `method` and its settings, or an estimator."""
     catch_noise: NoiseSetting | None = None
-    """By default lognormal by age, from a separable fit's residuals, whichever method gives the truth."""
+    """The error in the catch. By default lognormal by age, from a separable fit's residuals, whichever method
+    gives the truth."""
     survey_noise: NoiseSetting | None = None
-    """By default lognormal by index and age, from the residuals about the truth."""
+    """The error in the indices. By default lognormal by index and age, from the residuals about the truth."""
     recruitment_curve: Literal["segmented", "beverton-holt", "ricker", "shepherd", "constant"] = "segmented"
-    """Fitted to the truth, for the years after it."""
+    """The curve that is fitted to the truth, and gives the recruits of a closed loop."""
     recruitment_noise: float | None = Field(None, ge=0, le=LARGEST_SD)
-    """The log standard deviation in those years; by default that about the curve."""
+    """The log standard deviation of those recruits. By default, that of the truth about the curve."""
 
     def caveats(self) -> tuple[str, ...]:
         """What is doubtful about the fit, and the catch noise if it was estimated."""

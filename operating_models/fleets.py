@@ -43,11 +43,14 @@ class _Gear(Settings):
     """What fleets and surveys have in common: how well they catch each age in each year."""
 
     catchability: Amount = 1.0
+    """What scales the selectivity: to F at an effort of 1 for a fleet, and to the index for a survey."""
     catchability_trend: Trend = 0.0
-    """The relative change each year: 0.03 is a creep of 3%."""
+    """The relative change in catchability each year: 0.03 is a creep of 3%."""
     power: Power = 1.0
-    """Catch rates go with abundance to this power. Below 1, they stay high as the stock falls."""
+    """Catch rates go with abundance to this power, so below 1 they stay high as the stock falls. A fleet's
+    catchability goes with (TSB / first TSB)^(power - 1)."""
     selectivity: SelectivitySetting = Field(default_factory=Selectivity)
+    """Selectivity at age: one number, one for each age, a row of those for each year, or a shape."""
     selectivity_breaks: dict[int, SelectivitySetting] = Field(default_factory=dict)
     """By year, the selectivity that holds from then on."""
     selectivity_drift: float = 0.0
@@ -69,12 +72,17 @@ class Fleet(_Gear):
     """
 
     effort: EffortSetting | None = None
+    """A number, one for each year, or a shape. By default the model's `effort`."""
     process_noise: NoiseSetting | None = None
+    """The error in its F. By default the model's `process_noise`."""
     catch_noise: NoiseSetting | None = None
+    """The error in its reported catch. By default the model's `catch_noise`."""
     unreported_catch: Shares | None = None
+    """The share of its catch that is not reported. By default the model's `unreported_catch`."""
     index: bool = False
     """Whether its reported catch per unit of effort is an index for tuning."""
     index_ages: tuple[int, int] | None = None
+    """The first and last age of that index. By default, all."""
 
     @model_validator(mode="after")
     def _check_fleet(self) -> Self:
@@ -105,17 +113,19 @@ class Survey(_Gear):
     catchability: Amount = 1e-3
     selectivity: SelectivitySetting = Field(default_factory=lambda: Selectivity(values=1.0))
     kind: IndexKind = "numbers"
+    """What it measures, at its own timing: numbers at age, or one value a year of SSB or of biomass."""
     timing: Timing = (0.0, 0.0)
     """Its start and end as fractions of the year, or one moment."""
     ages: tuple[int, int] | None = None
+    """Its first and last age; by default, all. Lists by age still cover all the model's ages."""
     years: tuple[int, int] | None = None
     """Its first and last year. One that reaches the last year of the catch goes on in a closed loop."""
     gaps: tuple[int, ...] = ()
     """Years in which it was not run."""
     lead: bool = False
-    """Whether it also has a value for the year after the last catch."""
+    """Whether it also has a value for the year after the last catch, whose F is taken as the last year's."""
     noise: NoiseSetting | None = None
-    """By default the model's `survey_noise`."""
+    """Its error. By default the model's `survey_noise`."""
 
     def plan(self, name: str, years: Labels, ages: Labels, shared_noise: Noise) -> SurveyPlan:
         """Resolve the settings."""

@@ -31,7 +31,9 @@ class KiznerVasilyev(BasicSettings):
     survey_noise: Sd | None = None
     """If given, a survey of every age is added, with this log standard deviation."""
     survey_timing: Timing = (0.0, 0.0)
+    """The start and end of that survey as fractions of the year, or one moment."""
     survey_catchability: Positive = 1e-3
+    """The catchability of that survey."""
 
     years: YearCount = 44
     ages: AgeCount = 8
@@ -41,14 +43,18 @@ class KiznerVasilyev(BasicSettings):
     effort: EffortSetting = Field(
         default_factory=lambda: Effort(shape="cyclic", low=0.3, high=4.3, period=25)
     )
+    """Effort: a number, one for each year, or a shape."""
     selectivity: SelectivitySetting | None = None
-    """By default it rises from 0.03 to 0.165, and is equal at the two oldest ages."""
+    """Selectivity at age. By default it rises from 0.03 to 0.165, and is equal at the two oldest ages."""
 
     recruitment_a: Positive = 2.0
+    """Recruits are a S / (1 + (S/b)^c), where S is the year before's total stock. This is a."""
     recruitment_b: Positive = 1000.0
+    """The b of that curve."""
     recruitment_c: Positive = 2.0
-    """Recruits are a S / (1 + (S/b)^c), where S is the year before's total stock."""
+    """The c of that curve."""
     recruitment_noise: Sd = 0.0
+    """The log standard deviation of recruits about the curve."""
 
     def general(self) -> AgeStructured:
         """The same model in its general form, which `replace` can take further."""

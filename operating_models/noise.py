@@ -24,14 +24,17 @@ class Noise(Settings):
     sd: Amounts = 0.0
     """One number or one for each age: the log standard deviation if lognormal, and otherwise the CV."""
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
-    """A normal error that would leave nothing is drawn again."""
+    """The distribution of the error. A normal error that would leave nothing is drawn again."""
     correlation: float = Field(0.0, ge=-1, le=1)
-    """Between neighbouring ages, and its kth power k ages apart. At 1, a year has one error."""
+    """The correlation between neighbouring ages, as an AR(1) in the underlying normal draws. At 1, each year
+    has one error."""
     bias_correction: bool = True
     """Whether a lognormal error has a mean of 1. If not, its median is 1."""
     sample_size: int | None = Field(None, ge=1, le=1_000_000)
-    """The fish aged each year. Their multinomial composition is scaled to the total."""
+    """The fish aged each year. Their multinomial composition is scaled to the catch's weight, or to the
+    survey's total."""
     outlier_chance: Share = 0.0
+    """The chance that a value is an outlier."""
     outlier_factor: float = Field(5.0, ge=1)
     """An outlier is this many times too large or too small, with equal chance."""
 

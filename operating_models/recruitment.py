@@ -20,25 +20,31 @@ class Recruitment(Settings):
     """The fish that enter the first age. Set the curve by `unfished` and `steepness`, or `a` and `b`."""
 
     curve: Literal["beverton-holt", "ricker", "shepherd", "segmented", "constant"] = "beverton-holt"
+    """With S for SSB: a S / (1 + S/b) ("beverton-holt"), a S exp(-S/b) ("ricker"), a S / (1 + (S/b)^c)
+    ("shepherd"), a min(S, b) ("segmented"), or constant."""
     unfished: Positive | None = None
     """Recruits to the unfished stock: by default the mean of `series`, or else a million."""
     steepness: float = Field(0.75, gt=_DEPLETED)
+    """The share of those recruits at a fifth of the unfished SSB, with the first year's biology."""
     a: Positive | None = None
-    """The slope at the origin."""
+    """The slope at the origin. With `b`, it takes the place of `unfished` and `steepness`."""
     b: Positive | None = None
     """The SSB that scales the curve."""
     c: Positive = 2.0
     """The power in Shepherd's curve."""
     lag: int | None = Field(None, ge=0)
-    """Years from spawning to recruitment: by default the first age."""
+    """Years from spawning to recruitment: by default the first age. The first year's SSB stands in for
+    earlier ones. At 0, the previous year's F and recruits stand in for the year's own in its SSB."""
     series: tuple[Positive, ...] = ()
     """The exact recruits of the first years. Any later years follow the curve."""
     sd: float = Field(0.5, ge=0, le=LARGEST_SD)
     """The log standard deviation of the deviations."""
     autocorrelation: float = Field(0.0, gt=-1, lt=1)
+    """The correlation of the log deviations from one year to the next, as a stationary AR(1)."""
     bias_correction: bool = True
     """Whether the deviations, strong year classes included, have a mean of 1."""
     strong_chance: Share = 0.0
+    """The chance that a year class is strong."""
     strong_factor: Positive = 10.0
     """A strong year class is this many times what it would have been."""
 

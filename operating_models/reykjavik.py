@@ -72,7 +72,7 @@ class Reykjavik(AgeStructured):
     model: ClassVar[str] = "reykjavik"
 
     dataset: Literal["DS5", "DS6"] = "DS5"
-    """Each fleet's F is separable in DS5. In DS6 the next two settings break that."""
+    """Each fleet's F is separable in DS5. In DS6, `ds6_drift` and `ds6_correlation` break that."""
     ds6_drift: dict[str, float] = Field(default_factory=lambda: {"trawl 1": 0.05, "longline": -0.05})
     """By fleet, what DS6 adds to its selectivity_drift."""
     ds6_correlation: float = Field(0.3, ge=-1, le=1)

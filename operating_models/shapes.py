@@ -14,9 +14,11 @@ class Effort(Settings):
     """A fleet's effort by year. Wherever one is asked for, a name is its `shape` and numbers its `values`."""
 
     shape: Literal["constant", "one-way", "up-and-down", "cyclic"] = "up-and-down"
-    """Each runs from `low` to `high`, but for "constant", which lies half way."""
+    """How effort moves between `low` and `high`. "constant" lies half way."""
     low: Amount = 0.1
+    """The lowest effort."""
     high: Amount = 0.7
+    """The highest effort."""
     period: Positive = 12.0
     """Years from one trough of a cycle to the next."""
     values: Amounts | None = None
@@ -40,13 +42,15 @@ class Selectivity(Settings):
     """Selectivity by age. Wherever one is asked for, a name is its `shape` and numbers its `values`."""
 
     shape: Literal["logistic", "domed"] = "logistic"
-    """A dome is a rising logistic curve times a falling one, scaled to a peak of 1."""
+    """A logistic curve, or a dome: a rising logistic curve times a falling one, scaled to a peak of 1."""
     age_50: float | None = None
     """Where the rising curve is at half: by default a year after the first age."""
     slope: Positive = 1.5
+    """The slope of the rising curve, in logits for each year of age."""
     falling_age_50: float | None = None
     """Where a dome's falling curve is at half: by default a year before the last age."""
     falling_slope: Positive = 0.7
+    """The slope of a dome's falling curve."""
     values: AmountTable | None = None
     """One number, one for each age, or a row of those for each year, in place of a shape."""
 

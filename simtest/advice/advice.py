@@ -48,9 +48,12 @@ class AdviceSettings(Assumptions):
     risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """The chance of SSB below Blim that defines Frisk."""
     recruit_draws: RecruitDraws = "residuals"
+    """Medium-term recruits are past recruits resampled whatever the SSB ("past-recruits"), or the curve's
+    times a resampled residual ("residuals") or times a lognormal error with the residuals' spread."""
     bootstrap: Intervals = Intervals(refits=500)
     """How the replicates that start a medium-term projection are made."""
     seed: Annotated[int, Field(ge=0)] = 1
+    """The seed of the bootstrap and of the projections."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -16,18 +16,19 @@ class Assumptions(Settings):
     """How a fit is carried into the future, and how reference points are drawn from it."""
 
     average_years: Years = 3
-    """Selectivity, weights, maturity and M are means over this many last years."""
+    """Selectivity, weights, maturity and M are means over this many last years. A zero weight is left out."""
     recruitment_years: Years = 10
     """Short-term recruitment is the geometric mean over this many last years."""
     curve: CurveName = "beverton-holt"
-    """The stock-recruit curve behind Fmsy, Bmsy, MSY, B0, Fcrash and Flim."""
+    """The stock-recruit curve behind Fmsy, Bmsy, MSY, B0, Fcrash and Flim. If none is given, `advise` takes
+    "segmented" where the Beverton-Holt curve does not suit the data."""
     recruitment_lag: Annotated[int, Field(ge=0)] | None = None
     """Years from spawning to reaching the first age; by default, that age."""
     blim: Positive | None = None
-    """By default, the break of a segmented regression."""
+    """The limit on SSB. By default, the break of a segmented regression."""
     assessment_error: Annotated[float, Field(ge=0, le=5)] = 0.2
     """The log standard deviation of final SSB and F, which sets Bpa and Fpa."""
     search_fbar: Annotated[float, Field(ge=0.1, le=100)] = 5.0
     """No reference point or forecast goes above this Fbar."""
     pulse_timing: Annotated[float, Field(ge=0, le=1)] | None = None
-    """When in the year the catch is taken; by default, fishing is continuous."""
+    """When in the year the catch is taken; 0.5 matches ISVPA. By default, fishing is continuous."""

@@ -30,6 +30,7 @@ class FunctionRule(HarvestRule):
     function: str | Callable[..., Any]
     """A function, or its name as "package.module:function" or "file.py:function"."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments for the function."""
 
     _code: Any = PrivateAttr()  # what travels to workers, which may not have the function's file
     _digest: str = PrivateAttr()

@@ -98,6 +98,7 @@ class ConstantF(HarvestRule):
     name = "constant-f"
 
     fbar: FishingLevel = "Fmsy"
+    """The Fbar: a number, or a reference point such as "F0.1" or "0.8*Fmsy"."""
 
     def _advise(self, situation: Situation) -> Advised:
         fbar = level_value(self.fbar, situation.forecast.points)
@@ -113,6 +114,7 @@ class ConstantCatch(HarvestRule):
     name = "constant-catch"
 
     catch: CatchLevel | None = None
+    """The weight: a number, or a reference point such as "MSY". By default, the last reported catch."""
 
     def _advise(self, situation: Situation) -> Advised:
         if isinstance(self.catch, str):
@@ -129,7 +131,9 @@ class IcesRule(HarvestRule):
     name = "ices"
 
     fbar: FishingLevel = "Fmsy"
+    """The target Fbar: a number, or a reference point such as "F0.1" or "0.8*Fmsy"."""
     trigger: BiomassLevel = "Bpa"
+    """Below this SSB, F is `fbar` times SSB / `trigger`. A number or a reference point."""
     close_below: BiomassLevel = 0.0
     """Below this SSB the rule asks for no catch."""
     limits_below_trigger: bool = True
@@ -157,12 +161,16 @@ class IndexRule(HarvestRule):
     name = "index"
 
     index: str | None = None
-    """By default, the first that covers the years compared. Numbers at age are turned into biomass."""
+    """The index to follow: by default, the first that covers the years compared. Numbers at age are turned
+    into biomass."""
     recent_years: Years = 2
+    """How many of the last years the recent mean covers."""
     earlier_years: Years = 3
+    """How many years before those the earlier mean covers."""
     gain: NotNegative = 1.0
     """The power to which the ratio of the recent mean to the earlier one is raised."""
     multiplier: Positive = 1.0
+    """A further factor on each new quota, such as 0.8 for a precautionary cut."""
 
     def _advise(self, situation: Situation) -> Advised:
         biomass = self._biomass(situation.stocks)

@@ -25,14 +25,14 @@ class Intervals(Settings):
     """How to make intervals for the yearly summaries."""
 
     kind: Kind = "residual"
-    """Where they come from: the method's "covariance", or refits to new data.
-
-    New data are the fitted values times errors that are resampled ("residual") or lognormal ("parametric").
-    The "-observed" kinds put such errors on the observations. "conditional" is ISVPA's: "parametric" for
-    the catch and "parametric-observed" for indices. "file" takes data that were made elsewhere.
-    """
+    """Where the intervals come from: the method's "covariance", or refits to new data. New data are the
+    fitted values times errors that are resampled ("residual") or lognormal ("parametric"). The "-observed"
+    kinds put such errors on the observations. "conditional" is ISVPA's: "parametric" for the catch and
+    "parametric-observed" for indices. "file" takes data that were made elsewhere."""
     level: float = Field(0.9, gt=0, lt=1)
+    """The share of the distribution that an interval covers."""
     refits: int = Field(200, ge=2, le=MAX_REFITS)
+    """How many sets of new data are fitted."""
     kinds: dict[str, SourceKind] = Field(default_factory=dict)
     """Another kind for some sources, by the name of an index or "catch". "none" leaves a source as it is."""
     cv: _CV | dict[str, _CV] | None = None
@@ -42,7 +42,8 @@ class Intervals(Settings):
     rescale: bool = True
     """Correct the residuals for how much fitting changes their spread."""
     bounds: Literal["percentile", "basic"] = "percentile"
-    """Percentiles of the refits, or those reflected about the estimate on a log scale, against bias."""
+    """The limits are percentiles of the refits, or ("basic") those reflected about the estimate on a log
+    scale, which corrects for bias."""
 
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:

@@ -25,13 +25,16 @@ class Procedure(Settings):
     rule: HarvestRule
     """A rule, its name or its table, or a function."""
     assumptions: Assumptions = Assumptions()
+    """What the forecast and the estimated reference points assume."""
 
     data_lag: Annotated[int, Field(ge=0)] = 1
-    """Whole years between the last year of data and the quota's year."""
+    """Whole years between the last year of data and the quota's year. At 1, data to 2020 set the quota for
+    2022."""
     interval: Years = 1
     """Years from one assessment to the next. In between, the quota stays as it is."""
     intermediate_year: Literal["quota", "status-quo"] = "quota"
-    """What the forecast assumes of those years: that their quotas are taken, or that F stays as it was."""
+    """What the forecast assumes of the years between the data and the quota: that their quotas are taken, or
+    that F stays as it was. Years before the first quota are always at status quo."""
     fallback: NotNegative = 1.0
     """Where there is no advice, as when the fit fails, the quota is the previous one times this."""
     accept_at_bound: bool = True
@@ -42,10 +45,13 @@ class Procedure(Settings):
     implementation_error: Annotated[float, Field(ge=0, le=5)] = 0.0
     """The log standard deviation of catch over quota, whose mean is 1 + `overcatch`."""
     overcatch: Annotated[float, Field(gt=-1)] = 0.0
+    """The catch exceeds the quota by this share, on average. The excess is reported, unless the model has
+    `unreported_catch`."""
     max_fbar: Annotated[float, Field(gt=0, le=100)] = 3.0
     """The fleet fishes no harder than this, even if the quota is left untaken."""
     true_blim: BiomassLevel = "Blim"
-    """The SSB by which risk is judged. The true "Blim" is 0.2 B0, or the break of a segmented curve."""
+    """The SSB by which risk is judged: a number, or a true point such as "0.5*Bmsy". The true "Blim" is 0.2
+    B0, or the break of a segmented curve. Give all procedures the same."""
 
     @field_validator("estimator", mode="before")
     @classmethod

@@ -15,8 +15,11 @@ class Published(Settings):
     """Which estimators stand for the paper's cases. Scenarios are matched by name, DS1 to DS6."""
 
     source: Literal["kizner-vasilyev-1997"]
+    """The paper whose figures are shown."""
     m_estimated: str
+    """The study's estimator that stands for the paper's runs with M estimated."""
     m_given: str
+    """The study's estimator that stands for the paper's runs with M given."""
 
     def beside_discrepancy(self, discrepancy: pd.DataFrame) -> pd.DataFrame:
         """The table with two more columns: the paper's table number and its figure."""

@@ -19,6 +19,7 @@ class Assessment(Settings):
     """An estimator, with diagnostics to compute for every replicate."""
 
     estimator: Estimator
+    """An estimator, a method's name, or a table of `method` and its settings."""
     intervals: Intervals | None = None
     """How to make intervals, whose coverage and width are then measured. A word alone is their `kind`."""
     retrospective: int = Field(0, ge=0)

@@ -20,10 +20,15 @@ class TargetError(Settings):
     """The Monte Carlo error to reach, in every scenario and for every estimator or procedure."""
 
     value: float = Field(gt=0)
+    """The largest Monte Carlo error that is accepted, in every scenario and for every estimator."""
     measures: tuple[str, ...] = Field(("median_bias", "mare"), min_length=1)
+    """The measures that must reach it. In a closed loop, name those of management.csv."""
     quantities: tuple[Quantity, ...] = Field(("ssb",), min_length=1)
+    """The quantities whose measures must reach it."""
     period: Literal["terminal", "all"] = "terminal"
+    """Whether the measures are those of the last year or of all years."""
     max_replicates: int = Field(100_000, ge=1, le=MAX_REPLICATES)
+    """The study stops at this many replicates, whether or not it has reached the target."""
 
     @field_validator("measures", "quantities", mode="before")
     @classmethod

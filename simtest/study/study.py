@@ -30,22 +30,31 @@ class Study(Settings):
     """
 
     scenarios: dict[str, OperatingModel] = Field(min_length=1)
+    """By name, an operating model, or a table of `model` and its settings."""
     estimators: dict[str, Assessment] = Field(default_factory=dict)
+    """By name, an estimator, or a table of `method`, its settings, and any `intervals` or `retrospective`."""
     procedures: dict[str, Any] = Field(default_factory=dict)
-    """Management procedures, each run in a closed loop for `projection_years`."""
+    """By name, a management procedure, which is run in a closed loop for `projection_years`."""
     replicates: int = Field(1000, ge=1, le=MAX_REPLICATES)
+    """How many replicates of each scenario are simulated."""
     seed: int = Field(1, ge=0)
+    """The seed of all random streams."""
     name: str = "study"
+    """The title of the report. A study file's own name is the default."""
     description: str = ""
+    """Shown under the title of the report."""
     projection_years: StrictInt = Field(30, ge=1, le=MAX_YEARS)
+    """How many years a closed loop runs."""
     target_mcse: TargetError | None = None
     """Go on past `replicates` until the chosen measures are this precise. A number alone is its `value`."""
     store_tables: bool = False
-    """Also store every fit's whole N and F tables."""
+    """Also store every fit's whole N and F tables: 5 GB for a million fits of 44 years and 8 ages."""
     published: Published | None = None
+    """Set Kizner & Vasilyev's figures beside the scenarios named DS1 to DS6."""
     kind: Literal["study", "crosstest"] = "study"
+    """Which report is written. `crosstest_study` sets "crosstest"."""
     notes: tuple[str, ...] = ()
-    """Shown with the results."""
+    """Remarks that are shown with the results."""
 
     @field_validator("scenarios", mode="before")
     @classmethod

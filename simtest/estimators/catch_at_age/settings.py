@@ -37,7 +37,9 @@ class Cells(Settings):
     """Some years and ages, by label. A negative year counts back from the last catch, which is -1."""
 
     years: Span = None
+    """The years chosen: one, or [first, last]. -1 is the last catch year. By default, all."""
     ages: Span = None
+    """The ages chosen: one, or [first, last]. By default, all."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -76,23 +78,26 @@ class ObservationWeight(Cells):
     """A factor on the weight of some observations. 0 leaves them out."""
 
     weight: NonNegativeFloat
+    """The weight of those observations; 0 leaves them out."""
 
 
 class Source(Settings):
     """How one source of data enters the objective."""
 
     loss: Loss | None = None
-    """By default, the estimator's `loss`."""
+    """This source's loss. By default, the estimator's `loss`."""
     weight: NonNegativeFloat = 1.0
+    """What multiplies this source's loss."""
     sigma: PositiveFloat | None = None
     """A known standard deviation. The loss is divided by 2 sigma^2, which makes it a likelihood."""
     observation_weights: tuple[ObservationWeight, ...] = ()
+    """Weights for some cells, such as [{years = [1990, 1995], ages = 1, weight = 0}]."""
     offset: NonNegativeFloat = 0.0
     """TASACS's epsilon, added to observed and fitted values so that zeros can be used."""
     shape: PositiveFloat | None = None
-    """Of the gamma likelihood; by default it is estimated."""
+    """The shape of the gamma likelihood. By default it is estimated."""
     exponent: PositiveFloat | None = None
-    """Of the power loss; 1 by default."""
+    """The exponent of the power loss: 1 by default, and 0.5 suits counts."""
     threshold: PositiveFloat | None = None
     """The log residual past which the Huber and Cauchy losses ease off; 0.5 by default."""
     central: PositiveInt | None = None
@@ -114,10 +119,11 @@ class AgedSource(Source):
     """A source by age, which may be fitted as totals and age compositions (Lassen & Medley, eq. 80)."""
 
     composition: Literal["multinomial", "arcsine", "logit"] | None = None
-    """How the shares at age are fitted. `loss` then applies to the yearly totals."""
+    """If given, the shares at age are fitted (eq. 80), and `loss` applies to the yearly totals."""
     sample_size: PositiveFloat | None = None
-    """The number of fish aged in a year."""
+    """The number of fish aged in a year, for a "multinomial" or "arcsine" composition."""
     total: Literal["numbers", "weight"] = "numbers"
+    """With a composition, whether the yearly totals are in numbers or in weight."""
 
     @model_validator(mode="after")
     def _composition_is_whole(self) -> Self:
@@ -142,7 +148,7 @@ class Survey(AgedSource):
     power: bool = False
     """Whether the power is estimated; otherwise it is 1."""
     at_spawning: bool = False
-    """Whether an index of SSB refers to the time of spawning, as in TASACS, rather than to its own timing."""
+    """Whether an index of SSB sees the stock at spawning (eq. 40), as in TASACS, or at its own timing."""
     use: Literal["abundance", "effort"] = "abundance"
     """With "effort", the fleet's effort is fitted to mean F at its ages, in place of its catch rates."""
 
@@ -160,13 +166,15 @@ class Effort(Source):
     """The whole fishery's effort, E, as an index of F."""
 
     link: Literal["mean", "by-age", "catch", "exact"] = "mean"
-    """Fbar = qE (eq. 41); F = q(age) E (eq. 42); the catch at that F (eq. 38); or Fbar = qE with no error."""
+    """Fbar = qE ("mean", eq. 41), F = q(age) E ("by-age", eq. 42), the catch at F = qE ("catch", eq. 38), or
+    Fbar = qE with no error ("exact")."""
 
 
 class Recruitment(Source):
     """A stock-recruit curve, to which the recruits are drawn as if they were observations of it."""
 
     curve: CurveName = "beverton-holt"
+    """The stock-recruit curve. Recruits of age r come from the SSB of r years before."""
     exact: bool = False
     """Whether recruits lie on the curve (Lassen & Medley, eq. 107)."""
 
@@ -175,8 +183,11 @@ class Target(Settings):
     """The parameter to which another is tied. A label that is not given is the same in both."""
 
     year: int | None = None
+    """The year of the parameter to follow. By default, the tied parameter's own."""
     age: int | None = None
+    """The age of the parameter to follow. By default, the tied parameter's own."""
     index: str | None = None
+    """The index of the parameter to follow. By default, the tied parameter's own."""
 
 
 ParameterName = Literal[
@@ -207,15 +218,21 @@ class Parameter(Cells):
     """A rule that fixes, frees or ties some parameters. Later rules override earlier ones."""
 
     name: ParameterName
+    """The kind of parameter that the rule chooses."""
     index: str | None = None
     """For a link's parameters, the index; by default, every one."""
     fixed: float | None = None
+    """Hold the chosen parameters at this value."""
     free: bool = False
+    """Estimate the chosen parameters."""
     tied_to: Target | Literal["previous-age", "previous-year", "each-other"] | None = None
+    """Make them follow another parameter. "each-other" makes them one free parameter."""
     ratio: PositiveFloat = 1.0
-    """Of a tied parameter to its target."""
+    """A tied parameter is this times the one that it follows."""
     start: float | None = None
+    """The value from which the search starts."""
     bounds: Bounds | None = None
+    """The lowest and highest values that the search may try."""
 
     @model_validator(mode="after")
     def _says_one_thing(self) -> Self:

@@ -24,55 +24,78 @@ class Specification(Settings):
     """The model to fit. docs/methods/catch-at-age.md gives its equations."""
 
     population: Literal["separable", "vpa", "isvpa"] = "separable"
+    """The population model: separable F with errors in the catch, a VPA, or a VPA tied to a separable F."""
     separable_years: int | None = Field(None, ge=2)
     """The number of recent years that are separable, with a VPA before them (ICA); by default, all."""
     isvpa_version: Literal["catch", "effort"] = "catch"
-    """Whether ISVPA's final numbers follow the catches or the separable F."""
+    """Whether ISVPA's final N and F are the VPA's ("catch") or the separable model's ("effort")."""
     cohorts: Literal["recruits", "survivors", "catch"] | None = None
-    """What sets a cohort's size: its first numbers, its last, or its last catch and the F of that catch."""
+    """What sets a cohort's size: its first numbers, its last, or its last catch and the F of that catch. By
+    default "recruits", and in a VPA "survivors"."""
     catch_equation: CatchEquation = "baranov"
+    """Baranov's equation solved exactly, or Pope's approximation."""
     plus_group_rule: PlusGroupRule = "pool"
+    """Survivors accumulate in the plus group ("pool", eq. 5), its N comes from each year's catch ("catch"),
+    or its N comes from the last catch and runs backwards ("conserve", eq. 131)."""
     oldest_f_rule: Literal["ratio", "trend"] | None = None
-    """In a VPA, F at the oldest age is a ratio to F at the next ages, or follows the trend in mean F."""
+    """In a VPA, F at the oldest true age is a ratio to F at the ages below, or keeps its last ratio to Fbar
+    ("trend"). By default "ratio", but "trend" in the years before a separable window."""
     oldest_f_ratio: PositiveFloat = 1.0
+    """Under the "ratio" rule, F at the oldest true age over the mean F of the ages below."""
     oldest_f_ages: PositiveInt = 1
+    """How many younger ages that mean covers."""
 
     selectivity: Literal["free", "logistic"] = "free"
+    """Selectivity is free by age, or is 1 / (1 + exp(-slope (age - midpoint)))."""
     selectivity_plateau: int | None = None
     """The age from which a free selectivity is level; by default, the last but one."""
     selectivity_changes: tuple[int, ...] = ()
     """The first year of each new period of selectivity."""
     reference_age: int | None = None
-    """The age whose F is the `fishing_level`; by default that is Fbar."""
+    """The age at which selectivity is 1. By default it averages 1 over the Fbar ages, so that the parameter
+    `fishing_level` is Fbar."""
 
     loss: Loss = "sse"
+    """The loss of every source of data that does not name its own."""
     catch: AgedSource = AgedSource()
+    """How the catches are fitted."""
     index: Survey = Survey()
-    """For every index that `indices` does not name."""
+    """How every index is fitted that `indices` does not name."""
     indices: dict[str, Survey] = Field(default_factory=dict)
+    """By name, how one index is fitted, in place of `index`."""
     weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """A further factor on the weight of each named index. 0 leaves it out."""
     zero_index: ZeroRule = "missing"
+    """A zero in an index is left out, replaced by half the series' smallest value, or refused."""
     effort: Effort | None = None
+    """If given, the effort of the whole fishery is fitted too."""
     recruitment: Recruitment | None = None
+    """If given, recruits are drawn towards a stock-recruit curve that is estimated with them."""
     taper_range: PositiveFloat | None = None
+    """The years over which the weight of data falls to zero (eq. 97); by default it does not."""
     taper_power: NonNegativeFloat = 3.0
+    """The p in the weight (1 - (d/taper_range)^p)^p of data d years old."""
     f_smoothing: NonNegativeFloat = 0.0
     """The weight on squared changes in F from year to year (Lassen & Medley, eq. 99)."""
     f_smoothing_scale: Literal["log", "arithmetic"] = "log"
+    """Whether those changes are in ln F or in F."""
     f_shrinkage: NonNegativeFloat = 0.0
     """The weight on the squared log ratio of the last year's F to its mean over the years before."""
     f_shrinkage_years: PositiveInt = 5
+    """How many earlier years that mean covers."""
 
     parameters: tuple[Parameter, ...] = ()
+    """Rules that fix, free or tie parameters. Later rules override earlier ones."""
     values: dict[str, float] = Field(default_factory=dict)
     """Starting values, named as in `Fit.parameters`."""
     estimate: bool = True
     """If false, the model is evaluated at `values`."""
     f_bounds: PositiveBounds = (1e-4, 5.0)
+    """The bounds on terminal F."""
     tolerance: PositiveFloat = 1e-6
     """The search ends when no parameter would change by more than this share."""
     max_iterations: PositiveInt = 500
+    """A fit that has not settled after this many iterations is `not_converged`."""
 
     @property
     def has_vpa(self) -> bool:

@@ -21,13 +21,14 @@ class IndexUse(Settings):
     """How ISVPA compares one index with the stock (Vasilyev 2004, section 9)."""
 
     loss: Literal["sse", "mdn", "amd"] | None = None
-    """By default "sse" for an index of biomass; one by age follows the catch if that has a median loss."""
+    """The index's loss. By default "sse", but an index by age follows the catch if that has a median loss."""
     comparison: Literal["numbers", "proportions", "weighted-proportions"] = "numbers"
-    """For an index by age. The last sets the stock's numbers against the index's proportions."""
+    """For an index by age. "proportions" compares age compositions, after dividing the index by q.
+    "weighted-proportions" sets the stock's numbers against the index's composition."""
     part: Literal["whole", "mature", "immature"] = "whole"
     """The part of the stock that an index by age sees."""
     absolute: bool = False
-    """Whether catchability is 1. Otherwise it is estimated, by age."""
+    """Whether catchability is 1. Otherwise ln q is the mean log ratio, by age."""
 
     @model_validator(mode="after")
     def _units_agree(self) -> Self:
@@ -42,7 +43,8 @@ class ISVPASettings(Estimator):
     """See docs/methods/isvpa.md."""
 
     version: Version = "effort"
-    """What a step back along a cohort takes as exact: the catch, the separable model, or a mixture."""
+    """What a step back along a cohort takes as exact: the catch, the separable model ("effort"), or
+    neither."""
     catch_control: Share = 0.5
     """The weight of the catch-controlled step in the mixed version."""
     procedure: Procedure = "basic"
@@ -54,26 +56,31 @@ class ISVPASettings(Estimator):
     natural_mortality: Literal["given", "constant", "quadratic"] = "given"
     """The stock's own M, or one estimated as a constant or as a parabola in age."""
     natural_mortality_bounds: tuple[Mortality, Mortality] = (0.001, 0.8)
+    """The bounds on constant M, or on the least quadratic M, which may rise by up to their difference."""
     least_mortality_age: int | None = None
     """Where quadratic M is lowest. By default, the first age at which half the fish are mature."""
     terminal_effort: PositiveFloat | None = None
-    """A number holds the last year's effort fixed. Selectivity sums to 1 over the true ages."""
+    """A number holds the last year's effort fixed; by default it is searched for. Selectivity sums to 1 over
+    the true ages."""
     terminal_effort_bounds: tuple[PositiveFloat, PositiveFloat] | None = None
-    """By default 0.01 and 0.9 times the number of true ages."""
+    """The bounds of that search. By default 0.01 and 0.9 times the number of true ages, so that the mean
+    share caught in the last year lies between 0.01 and 0.9."""
     catch_timing: Share = 0.5
     """The moment of the fishery, as a fraction of the year."""
     selectivity_change: int | None = None
-    """The first year of a second selectivity pattern."""
+    """The first year of a second selectivity pattern. Each pattern needs three years."""
     zero_catch: Literal["zero", "missing"] = "zero"
     """Whether a zero means that no fish were taken (2004), or that the catch is unknown (1997)."""
     after_last_catch: Literal["project", "zero"] = "project"
     """Whether a cohort that ends in zero catches lives on (1997), or is empty (2004)."""
     indices: Literal["all"] | dict[str, IndexUse] | None = None
-    """The indices to fit, or "all". By default none, unless `weights` are given: then all."""
+    """The indices to fit: "all", or a table by name. By default none, or all if `weights` are given."""
     weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    """Of each index's term, by name: 1 by default, and 0 leaves it out."""
+    """By index, the weight of its loss: 1 unless named, and 0 leaves it out."""
     catch_term_weight: NonNegativeFloat = 1.0
+    """The weight of the catch's loss."""
     zero_index: ZeroRule = "missing"
+    """A zero in an index is left out, replaced by half the series' smallest value, or refused."""
 
     @property
     def uses_indices(self) -> bool:

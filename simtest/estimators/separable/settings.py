@@ -22,27 +22,37 @@ class SeparableSettings(WithPeerNames):
     }
 
     form: Literal["pope-shepherd", "log-catch", "effort"] = "pope-shepherd"
+    """What is fitted: log catch ratios (Pope & Shepherd), log catches, or F against effort."""
     terminal_f: float | None = Field(default=None, ge=1e-9, le=100)
-    """The last year's effect. None sets it to the mean of the `terminal_f_years` before."""
+    """The last year's F at the oldest true age. By default it equals its mean over earlier years."""
     terminal_f_years: int = Field(default=3, ge=1)
+    """How many earlier years that mean covers."""
     reference_age: int | None = None
-    """An age below the oldest true one; by default the middle one of those fitted."""
+    """The age whose selectivity is held fixed, below the oldest true age. By default the middle one
+    fitted."""
     reference_selectivity: _Selectivity | Literal["estimated"] = 1.0
+    """Selectivity at the reference age, over that at the oldest true age. Only the log-catch form takes
+    "estimated"."""
     plus_selectivity: _Selectivity | Literal["oldest", "estimated"] | None = None
-    """With "oldest" the plus group stays out of the fit. That is the default, except in the effort form."""
+    """With "oldest" the plus group stays out of the fit, which is the default except in the effort form.
+    "estimated" fits it, as does a number in the log-catch form."""
     separable_years: int | None = Field(default=None, ge=2)
     """How many of the last years are fitted; by default, all. A VPA gives the earlier ones."""
     first_year: int | None = None
-    """Earlier years, and ages below `first_age`, are likewise left to a VPA."""
+    """The first year that is fitted. A VPA gives the earlier ones."""
     first_age: int | None = None
+    """The first age that is fitted. A VPA gives the younger ones."""
     effort_index: str | None = None
     """For the effort form: the fleet whose effort to use, in place of the stock's own."""
     stopping: Literal["settled", "flassess"] = "settled"
-    """With "flassess", Pope & Shepherd's steps stop after 200, or when the sum of squares stops falling."""
+    """Solve the equations fully, or ("flassess", which needs a `terminal_f`) stop after 200 of Pope &
+    Shepherd's steps, or when the sum of squares stops falling."""
     min_f: float = Field(default=1e-4, gt=0)
-    """The bounds on the year effects."""
+    """The lower bound on the year effects."""
     max_f: float = Field(default=5.0, gt=0, le=50)
+    """The upper bound on the year effects; in the effort form, on F at mean effort."""
     max_iterations: int = Field(default=500, ge=1, le=1_000_000)
+    """A fit that has not settled after this many iterations is `not_converged`."""
 
     @model_validator(mode="after")
     def _suit_the_form(self) -> Self:
