@@ -1,6 +1,7 @@
 """The look of every figure."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from matplotlib.rcsetup import cycler
 
 # Okabe & Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xbf[\xbe\xbf]")
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x^$ is text
     "text.usetex": False,
@@ -69,4 +71,9 @@ def render(figure: Figure, kind: str) -> bytes:
     figure.savefig(
         buffer, format=kind, dpi=100, metadata={"Date": None} if kind == "svg" else {"Software": None}
     )
-    return buffer.getvalue()
+    # XML has no way to hold these characters, which a user's name for something may.
+    return _CONTROL.sub(_escaped, buffer.getvalue()) if kind == "svg" else buffer.getvalue()
+
+
+def _escaped(found: re.Match[bytes]) -> bytes:
+    return ascii(found[0].decode())[1:-1].encode()
