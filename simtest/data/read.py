@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.data_file import has_data_header
 from simtest.data.formats.folder import CSV_ENDINGS, add_file, read_folder, read_tables
-from simtest.data.formats.grids import read_csv_grid
-from simtest.data.formats.headings import find_header
-from simtest.data.formats.index_file import is_index_file, lists_files, read_index_file
-from simtest.data.formats.lines import Lines
+from simtest.data.formats.lowestoft.data_file import has_data_header
+from simtest.data.formats.lowestoft.index_file import is_index_file, lists_files, read_index_file
+from simtest.data.formats.lowestoft.lines import Lines
+from simtest.data.formats.lowestoft.tuning_file import is_tuning_file
 from simtest.data.formats.names import BIOLOGY, TUNING
 from simtest.data.formats.paths import files_in, is_file
 from simtest.data.formats.side_file import SIDE_FILE, SideFile, as_series, read_side_file
-from simtest.data.formats.tables import table_values
-from simtest.data.formats.tuning_file import is_tuning_file
-from simtest.data.formats.workbook import is_workbook, read_sheets
+from simtest.data.formats.tables.grids import read_csv_grid
+from simtest.data.formats.tables.headings import find_header
+from simtest.data.formats.tables.quantities import table_values
+from simtest.data.formats.tables.workbook import is_workbook, read_sheets
 from simtest.data.index import Index
 from simtest.data.stock import ByAge, Stock
 from simtest.errors import InputError, unknown

@@ -12,10 +12,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from simtest.data.formats.data_file import BY_YEAR, FULL_TABLE
+from simtest.data.formats.lowestoft.data_file import BY_YEAR, FULL_TABLE
+from simtest.data.formats.lowestoft.tuning_file import COUNT_OFFSET, unique_name
 from simtest.data.formats.names import in_words
 from simtest.data.formats.side_file import SIDE_FILE, IndexFacts, SideFile, as_by_year, read_side_file
-from simtest.data.formats.tuning_file import COUNT_OFFSET, unique_name
 from simtest.data.index import Index
 from simtest.data.stock import Stock
 from simtest.errors import InputError

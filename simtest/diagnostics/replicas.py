@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.batch import Floats
-from simtest.data.formats.grids import read_csv_grid
 from simtest.data.formats.numbers import parse_numbers
+from simtest.data.formats.tables.grids import read_csv_grid
 from simtest.data.index import NOT_BY_AGE
 from simtest.data.limits import check_limit
 from simtest.data.read import read_stock

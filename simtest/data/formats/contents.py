@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from simtest.data.formats.data_file import FULL_TABLE, DataFile
+from simtest.data.formats.lowestoft.data_file import FULL_TABLE, DataFile
 from simtest.data.formats.names import BIOLOGY, YEARLY, in_words
 from simtest.data.index import Index
 from simtest.data.labels import by_label, year_by_age

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from simtest.data.formats.contents import Contents, biology_table, catch_table, yearly_series
-from simtest.data.formats.data_file import DataFile
+from simtest.data.formats.lowestoft.data_file import DataFile
 from simtest.errors import InputError, spans
 
 Files = Mapping[str, tuple[DataFile, str]]  # by role, each with its path

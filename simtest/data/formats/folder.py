@@ -5,11 +5,10 @@ from functools import partial
 from pathlib import Path
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.data_file import has_data_header, read_header, read_values
-from simtest.data.formats.grids import Grid, read_csv_grid
-from simtest.data.formats.headings import find_header
-from simtest.data.formats.index_file import add_fleets
-from simtest.data.formats.lines import Lines
+from simtest.data.formats.lowestoft.data_file import has_data_header, read_header, read_values
+from simtest.data.formats.lowestoft.index_file import add_fleets
+from simtest.data.formats.lowestoft.lines import Lines
+from simtest.data.formats.lowestoft.tuning_file import is_tuning_file
 from simtest.data.formats.names import (
     BIOLOGY,
     QUANTITIES,
@@ -22,10 +21,11 @@ from simtest.data.formats.names import (
 )
 from simtest.data.formats.paths import locate
 from simtest.data.formats.side_file import SIDE_FILE
-from simtest.data.formats.tables import add_named_quantities, add_table
+from simtest.data.formats.tables.grids import Grid, read_csv_grid
+from simtest.data.formats.tables.headings import find_header
+from simtest.data.formats.tables.quantities import add_named_quantities, add_table
+from simtest.data.formats.tables.workbook import is_workbook, read_sheets
 from simtest.data.formats.text import guessed_names
-from simtest.data.formats.tuning_file import is_tuning_file
-from simtest.data.formats.workbook import is_workbook, read_sheets
 from simtest.data.limits import MAX_FILES, check_limit
 from simtest.errors import InputError, unknown
 

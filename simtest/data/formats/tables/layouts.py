@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simtest.data.formats.grids import Row
-from simtest.data.formats.headings import AXES, Headed, Label, holds_data, key_of, label_of
 from simtest.data.formats.names import NOT_DATA, TUNING, exact_quantity, words
 from simtest.data.formats.numbers import Cell, is_missing, is_number, is_value
+from simtest.data.formats.tables.grids import Row
+from simtest.data.formats.tables.headings import AXES, Headed, Label, holds_data, key_of, label_of
 from simtest.data.formats.text import quoted
 from simtest.data.limits import MAX_AGES, MAX_COLUMNS, check_limit
 from simtest.errors import InputError

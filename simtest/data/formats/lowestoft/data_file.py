@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.data.formats.lines import HEADER_LINES, Line, Lines
+from simtest.data.formats.lowestoft.lines import HEADER_LINES, Line, Lines
 from simtest.data.formats.numbers import without_negatives
 
 # The data format identifiers.

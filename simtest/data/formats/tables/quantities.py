@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.grids import Grid
-from simtest.data.formats.headings import Expected, find_header, key_of
-from simtest.data.formats.layouts import FLEET_FACTS, Record, records
+from simtest.data.formats.lowestoft.tuning_file import per_unit_effort
 from simtest.data.formats.names import QUANTITIES, TUNING, YEARLY, exact_quantity, in_words, words
 from simtest.data.formats.numbers import is_number, parse_numbers, without_negatives
+from simtest.data.formats.tables.grids import Grid
+from simtest.data.formats.tables.headings import Expected, find_header, key_of
+from simtest.data.formats.tables.layouts import FLEET_FACTS, Record, records
 from simtest.data.formats.text import quoted
-from simtest.data.formats.tuning_file import per_unit_effort
 from simtest.data.index import NOT_BY_AGE, Index
 from simtest.data.labels import whole_numbers
 from simtest.data.limits import MAX_FLEETS, check_limit

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.data.formats.lines import HEADER_LINES, Line, Lines
+from simtest.data.formats.lowestoft.lines import HEADER_LINES, Line, Lines
 from simtest.data.formats.numbers import parse_numbers, without_negatives
 from simtest.data.formats.text import quoted
 from simtest.data.index import NOT_BY_AGE, Index

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from simtest.data.formats.grids import Grid, Row
 from simtest.data.formats.names import words
 from simtest.data.formats.numbers import Cell, is_missing, is_value, whole_number
+from simtest.data.formats.tables.grids import Grid, Row
 
 AXES = ("year", "age")
 Expected = tuple[frozenset[int], frozenset[int]]  # the years and the ages that a table should hold

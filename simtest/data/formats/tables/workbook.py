@@ -8,8 +8,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from simtest.data.formats.grids import Grid, clean, filled_rows
 from simtest.data.formats.numbers import Cell
+from simtest.data.formats.tables.grids import Grid, clean, filled_rows
 from simtest.data.formats.text import read_bytes
 from simtest.data.limits import MAX_CELLS, MAX_FILES, MAX_LINES, MAX_STOCK_BYTES, check_limit
 from simtest.errors import InputError

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
-from simtest.data.formats.data_file import FULL_TABLE, Header
+from simtest.data.formats.lowestoft.data_file import FULL_TABLE, Header
 from simtest.data.formats.names import BIOLOGY, TUNING, in_words, quantity_within, words
 from simtest.errors import InputError
 

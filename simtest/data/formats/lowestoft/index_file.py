@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.data_file import DataFile, read_header, read_values
 from simtest.data.formats.discards import add_catch, catch_roles
-from simtest.data.formats.lines import HEADER_LINES, Line, Lines
+from simtest.data.formats.lowestoft.data_file import DataFile, read_header, read_values
+from simtest.data.formats.lowestoft.lines import HEADER_LINES, Line, Lines
+from simtest.data.formats.lowestoft.roles import UNUSED, Entry, assign_roles
+from simtest.data.formats.lowestoft.tuning_file import is_tuning_file, read_fleets
 from simtest.data.formats.names import BIOLOGY, TUNING, in_words
 from simtest.data.formats.paths import locate
-from simtest.data.formats.roles import UNUSED, Entry, assign_roles
 from simtest.data.formats.text import guessed_names, quoted
-from simtest.data.formats.tuning_file import is_tuning_file, read_fleets
 from simtest.data.limits import MAX_FILE_BYTES, MAX_FILES, MAX_STOCK_BYTES, check_limit
 from simtest.errors import InputError
 

@@ -1,0 +1,1 @@
+"""The files of the Lowestoft VPA suite, whose layouts SAM shares."""

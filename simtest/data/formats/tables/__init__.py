@@ -1,0 +1,1 @@
+"""CSV files and workbooks: cells, then headings, then records, then quantities."""
