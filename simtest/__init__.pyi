@@ -24,10 +24,16 @@ from .diagnostics.starts import scattered_starts as scattered_starts
 from .errors import DataError as DataError
 from .errors import InputError as InputError
 from .estimators.adapt.estimator import ADAPT as ADAPT
+from .estimators.base import Estimator as Estimator
+from .estimators.capabilities import Capabilities as Capabilities
 from .estimators.catch_at_age.estimator import CatchAtAge as CatchAtAge
 from .estimators.external import CommandEstimator as CommandEstimator
 from .estimators.external import FunctionEstimator as FunctionEstimator
 from .estimators.fit import Fit as Fit
+from .estimators.fit_batch import FitBatch as FitBatch
+from .estimators.fit_batch import Outcome as Outcome
+from .estimators.fit_batch import Request as Request
+from .estimators.fit_batch import Table as Table
 from .estimators.isvpa.estimator import ISVPA as ISVPA
 from .estimators.separable.estimator import SeparableVPA as SeparableVPA
 from .estimators.vpa.estimator import VPA as VPA

@@ -2,27 +2,49 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.errors import InputError
+from simtest.estimators.capabilities import UNDECLARED, Capabilities
 from simtest.estimators.fit import Fit, first_fit
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import fill_catch
 from simtest.settings import Settings
 
+_FIRST_NAMES = {"check_data": "_check", "fit_replicates": "_fit"}  # what release 0.1 called them
+
 
 class Estimator(Settings):
-    """An assessment method. A subclass gives `method`, its settings, `_check` and `_fit`."""
+    """An assessment method that fits whole batches of stocks.
+
+    A subclass sets `method`, declares its settings as fields, and writes `fit_replicates`. It should also
+    give `capabilities`, and `check_data` if there are stocks that it cannot use. `check_estimator` tests it.
+    """
 
     method: ClassVar[str]
-    slow: ClassVar[bool] = False  # it runs outside code, a replicate at a time
+    """The method's name in study files and on the command line."""
+    slow: ClassVar[bool] = False
+    """Whether it runs outside code, a replicate at a time. Studies then time it by the wall clock."""
 
     fill_catch: Literal["none", "interpolate"] = "none"
     """With "interpolate", a missing catch is filled in from the nearest years at its age."""
 
-    def fit(self, stock: Stock) -> Fit:
+    def __init_subclass__(cls, **options: object) -> None:
+        """Give each method both its names, so that `super()` works between classes that use either."""
+        super().__init_subclass__(**options)  # type: ignore[arg-type]
+        own = set(vars(cls))
+        if "_fit" in own and own.isdisjoint({"fit_replicates", "capabilities"}):
+            cls.capabilities = Estimator.capabilities  # type: ignore[method-assign]
+        for name, first_name in _FIRST_NAMES.items():
+            given = next(vars(one) for one in cls.__mro__ if name in vars(one) or first_name in vars(one))
+            if first_name not in given:
+                setattr(cls, first_name, given[name])
+            elif name not in given and own.isdisjoint(_FIRST_NAMES):  # otherwise it is a helper of theirs
+                setattr(cls, name, given[first_name])
+
+    def fit(self, stock: Stock) -> Fit[Self]:
         """Fit one stock. Raises `DataError` if this method cannot use its data."""
         if not isinstance(stock, Stock):
             raise InputError(
@@ -34,13 +56,29 @@ class Estimator(Settings):
 
     def check(self, stocks: StockBatch) -> None:
         """Raise `DataError`, naming the cause and the remedy, if no replicate can be fitted."""
-        self._check(fill_catch(stocks, self.fill_catch)[0])
+        self.check_data(fill_catch(stocks, self.fill_catch)[0])
 
     def fit_batch(self, stocks: StockBatch, request: Request | None = None) -> FitBatch:
         """Fit every replicate of a batch whose layout has passed `check`."""
         stocks, notes = fill_catch(stocks, self.fill_catch)
-        fits = self._fit(stocks, request or Request())
+        fits = self.fit_replicates(stocks, request or Request())
         return replace(fits, notes=notes + fits.notes) if notes else fits
+
+    def check_data(self, stocks: StockBatch) -> None:
+        """For a subclass to write: raise `DataError` if no replicate can be fitted. `check` calls it."""
+
+    @abstractmethod
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
+        """For a subclass to write: the fits to a batch. `fit` and `fit_batch` call it.
+
+        It must not write to `stocks` or draw random numbers, and a replicate's answer must not depend on the
+        rest of the batch. A replicate whose own values cannot be used is `failed`, and raises nothing.
+        """
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """What it can do with these settings. Without a declaration, every diagnostic is attempted."""
+        return UNDECLARED
 
     @property
     def untuned(self) -> bool:
@@ -54,10 +92,3 @@ class Estimator(Settings):
     def fingerprint(self) -> str:
         """A digest of any outside code that it runs, so that a resumed study notices a change."""
         return ""
-
-    @abstractmethod
-    def _check(self, stocks: StockBatch) -> None: ...
-
-    @abstractmethod
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
-        """A replicate whose own values cannot be used is `failed`; it never stops or changes the others."""

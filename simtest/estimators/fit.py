@@ -1,7 +1,7 @@
 """One estimator's fit to one stock, as labelled tables."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,22 @@ from simtest.data.stock import Stock
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Status, Table
 
-if TYPE_CHECKING:
-    from simtest.estimators.base import Estimator
+
+class _Named(Protocol):
+    """All that a fit itself needs to know of its estimator."""
+
+    method: ClassVar[str]
+
+
+Method = TypeVar("Method", bound=_Named, covariant=True)
+_Fitter = TypeVar("_Fitter", bound=_Named)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Generic[Method]):
     """Tables have years down and ages across. What cannot be estimated is NaN."""
 
-    estimator: "Estimator"
+    estimator: Method
     stock: Stock
     status: Status
     reason: str
@@ -45,7 +52,7 @@ class Fit:
         return f"Fit({self.estimator.method}, {self.status}: {self.reason})"
 
 
-def first_fit(estimator: "Estimator", stock: Stock, stocks: StockBatch, fits: FitBatch) -> Fit:
+def first_fit(estimator: _Fitter, stock: Stock, stocks: StockBatch, fits: FitBatch) -> Fit[_Fitter]:
     """The first replicate of a batch that was fitted in detail."""
     labels = stocks.years, stocks.ages
     status, reason = fits.outcomes[fits.outcome[0]]

@@ -24,7 +24,7 @@ def test_xsa_in_every_year(race, case, tmp_path_factory, monkeypatch):
         replicates=REPLICATES,
         projection_years=YEARS,
     )
-    in_fits, fit = [0.0], simtest.XSA._fit
+    in_fits, fit = [0.0], simtest.XSA.fit_replicates
 
     def timed_fit(*arguments):
         start = time.process_time()
@@ -36,6 +36,6 @@ def test_xsa_in_every_year(race, case, tmp_path_factory, monkeypatch):
         in_fits.append(0.0)
         study.run(tmp_path_factory.mktemp("loop"), jobs=1, report=False, progress=False)
 
-    monkeypatch.setattr(simtest.XSA, "_fit", timed_fit)
+    monkeypatch.setattr(simtest.XSA, "fit_replicates", timed_fit)
     count = REPLICATES * YEARS
     race(f"closed loop, XSA, {case}", work, count, "its fits alone", lambda: in_fits[-1] / count, target=0.5)

@@ -13,6 +13,7 @@ from simtest.estimators.adapt.problem import Problem, parameter_names, pose, ter
 from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.work import BAD_VALUES, OUTCOMES, Outputs
 from simtest.estimators.base import Estimator
+from simtest.estimators.capabilities import EVERY_INDEX_KIND, Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.observations import require_index_names
@@ -25,11 +26,21 @@ class ADAPT(AdaptSettings, Estimator):
 
     method: ClassVar[str] = "adapt"
 
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            index_kinds=EVERY_INDEX_KIND,
+            catch_residuals=self.weight_of_catches is not None,
+            index_residuals=True,
+            covariance=True,
+            warm_start=True,
+        )
+
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """F in the last year at each age where it is estimated."""
         return parameter_names(self, stocks)
 
-    def _check(self, stocks: StockBatch) -> None:
+    def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "ADAPT")
         require_index_names(self.weights, stocks, "weights")
         require_index_names(self.powers, stocks, "powers")
@@ -64,7 +75,7 @@ class ADAPT(AdaptSettings, Estimator):
                 f"has {stocks.catch[0].size}. Choose fewer (--years, --last-age), or use catch-at-age."
             )
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         problem = pose(self, stocks, request)
         out = problem.solve(errors=request.standard_errors, detail=request.detail)
         if self.shrinkage:

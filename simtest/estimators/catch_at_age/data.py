@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Data:
+class GatheredData:
     """Each table is (replicates or 1, ...). Biology runs to the year after the last catch."""
 
     layout: Layout
@@ -57,7 +57,7 @@ def takes_zeros(settings: Specification, source: AgedSource) -> bool:
     return bool(source.composition or source.offset or settings.loss_of(source) in TAKE_ZEROS)
 
 
-def gather(settings: Specification, stocks: StockBatch) -> Data:
+def gather(settings: Specification, stocks: StockBatch) -> GatheredData:
     """The data that these settings use."""
     biology = stocks.biology_with_next_year()
     mass = mass_per_fish(biology)
@@ -79,7 +79,7 @@ def gather(settings: Specification, stocks: StockBatch) -> Data:
         tuple(layouts[name] for name in stocks.indices if name in layouts),
         tuple(name for name in stocks.indices if name not in layouts),
     )
-    return Data(layout, tables, observations, [note for one in observations for note in one.notes])
+    return GatheredData(layout, tables, observations, [note for one in observations for note in one.notes])
 
 
 def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
-from simtest.estimators.catch_at_age.data import Data, index_table, takes_zeros
-from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.data import GatheredData, index_table, takes_zeros
+from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
 from simtest.estimators.catch_at_age.uncertainty import undetermined
 from simtest.estimators.fit_batch import Table
@@ -22,7 +22,7 @@ _MOST_NAMED = 12
 _POORLY_DETERMINED = 1.5  # a standard error on the log scale: the 95% interval spans a factor of 360
 
 
-def describe(model: Model, stocks: StockBatch, data: Data, ending: Ending) -> dict[str, Any]:
+def describe(model: AssembledModel, stocks: StockBatch, data: GatheredData, ending: Ending) -> dict[str, Any]:
     """The fields of a `FitBatch` that come with `Request.detail`, but for the covariance."""
     outputs = model.evaluate("detail", ending.tables, ending.point)
     for table in outputs.values():
@@ -38,7 +38,9 @@ def describe(model: Model, stocks: StockBatch, data: Data, ending: Ending) -> di
     return fields
 
 
-def _fitted_indices(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Floats]:
+def _fitted_indices(
+    model: AssembledModel, stocks: StockBatch, outputs: dict[str, Floats]
+) -> dict[str, Floats]:
     indices = {}
     for layout in model.draft.layout.indices:
         index = stocks.indices[layout.name]
@@ -51,7 +53,7 @@ def _fitted_indices(model: Model, stocks: StockBatch, outputs: dict[str, Floats]
     return indices
 
 
-def _tables(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Table]:
+def _tables(model: AssembledModel, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Table]:
     tables = {}
     for name, parts in model.draft.tables.items():
         blocks = []
@@ -64,7 +66,7 @@ def _tables(model: Model, stocks: StockBatch, outputs: dict[str, Floats]) -> dic
     return tables
 
 
-def _components(model: Model, values: Floats) -> dict[str, Floats]:
+def _components(model: AssembledModel, values: Floats) -> dict[str, Floats]:
     """The objective by source of data."""
     sums: dict[str, Floats] = {}
     for block, value in zip(model.blocks, values.T, strict=False):
@@ -72,7 +74,7 @@ def _components(model: Model, values: Floats) -> dict[str, Floats]:
     return sums
 
 
-def covariance_table(model: Model, matrices: Floats) -> Table:
+def covariance_table(model: AssembledModel, matrices: Floats) -> Table:
     """On the scale of the search, which the labels show."""
     labels = pd.Index(
         [f"ln {name}" if logged else name for name, logged in zip(model.names, model.logged, strict=True)]
@@ -80,7 +82,7 @@ def covariance_table(model: Model, matrices: Floats) -> Table:
     return Table(matrices, labels, labels)
 
 
-def _data_notes(model: Model, data: Data) -> list[str]:
+def _data_notes(model: AssembledModel, data: GatheredData) -> list[str]:
     """What was left out, and what these settings cannot be trusted to do."""
     settings, notes = model.settings, [*data.notes, *model.notes]
     for layout in data.layout.indices:
@@ -108,7 +110,7 @@ def _data_notes(model: Model, data: Data) -> list[str]:
     return notes
 
 
-def _parameter_notes(model: Model, ending: Ending) -> list[str]:
+def _parameter_notes(model: AssembledModel, ending: Ending) -> list[str]:
     """The parameters of the first replicate that the data do not determine."""
     pivots = ending.found.pivots[0]
     notes = _naming(
@@ -122,13 +124,13 @@ def _parameter_notes(model: Model, ending: Ending) -> list[str]:
     return notes
 
 
-def precision_notes(model: Model, matrix: Floats) -> list[str]:
+def precision_notes(model: AssembledModel, matrix: Floats) -> list[str]:
     """The parameters whose standard errors are too large for their values to mean much."""
     vague = model.logged & (np.diag(matrix) > _POORLY_DETERMINED**2)
     return _naming(model, vague, "The data barely determine these parameters")
 
 
-def _naming(model: Model, chosen: NDArray[np.bool_], finding: str) -> list[str]:
+def _naming(model: AssembledModel, chosen: NDArray[np.bool_], finding: str) -> list[str]:
     # Terminal F comes first, so that it is among those named.
     names = [model.names[k] for k in model.by_interest if chosen[k]]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""

@@ -11,10 +11,11 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.data.stock import Stock
 from simtest.errors import DataError, spans, unknown
 from simtest.estimators.base import Estimator
+from simtest.estimators.capabilities import EVERY_INDEX_KIND, Capabilities
 from simtest.estimators.catch_at_age import details, uncertainty
-from simtest.estimators.catch_at_age.data import Data, gather
+from simtest.estimators.catch_at_age.data import GatheredData, gather
 from simtest.estimators.catch_at_age.kernels import Examination
-from simtest.estimators.catch_at_age.model import Model, model_for
+from simtest.estimators.catch_at_age.model import AssembledModel, model_for
 from simtest.estimators.catch_at_age.outcomes import OUTCOMES, Ending, classify
 from simtest.estimators.catch_at_age.search import examine, solve, total
 from simtest.estimators.catch_at_age.specification import Specification
@@ -28,6 +29,7 @@ from simtest.estimators.shared.observations import require_index_names
 
 _FAILED = np.array([outcome.status == "failed" for outcome in OUTCOMES])
 _NAME = "catch-at-age"
+_RANKED_LOSSES = ("mdn", "amd", "trimmed")
 _UNTUNED = (
     "Give a tuning file (--tuning), or assume the last year's F, as in "
     'parameters = [{name = "fishing_level", years = -1, fixed = 0.3}].'
@@ -48,6 +50,24 @@ class CatchAtAge(Specification, Estimator):
         return self.replace(values=known, estimate=False).fit(stock)
 
     @property
+    def capabilities(self) -> Capabilities:
+        surveys = self.index, *self.indices.values()
+        fits_catch = self.population != "vpa"
+        # A loss that ranks its residuals has kinks, and so no covariance.
+        ranked_catch = fits_catch and self.catch.weight > 0 and self.loss_of(self.catch) in _RANKED_LOSSES
+        tuned_to_indices = self.effort is None and not self.untuned
+        ranked_indices = tuned_to_indices and all(self.loss_of(one) in _RANKED_LOSSES for one in surveys)
+        return Capabilities(
+            index_kinds=EVERY_INDEX_KIND,
+            effort=self.effort is not None or any(one.use == "effort" for one in surveys),
+            catch_residuals=fits_catch,
+            index_residuals=True,
+            covariance=self.estimate and not (ranked_catch or ranked_indices),
+            warm_start=self.estimate,
+            seconds_per_fit=5e-4,
+        )
+
+    @property
     def untuned(self) -> bool:
         return self.assumes_terminal_f
 
@@ -61,7 +81,7 @@ class CatchAtAge(Specification, Estimator):
             if not (model.free[k].implied and model.free[k].name in isvpa)
         )
 
-    def _check(self, stocks: StockBatch) -> None:
+    def check_data(self, stocks: StockBatch) -> None:
         require_catch_every_year(stocks, _NAME)
         require_index_names([*self.indices, *self.weights], stocks, "indices or weights")
         require_index_names([rule.index for rule in self.parameters if rule.index], stocks, "parameters")
@@ -94,7 +114,7 @@ class CatchAtAge(Specification, Estimator):
                 'plus_group_rule = "conserve" ties the plus group to one age, so oldest_f_ages must be 1.'
             )
 
-    def _check_indices(self, model: Model, data: Data) -> None:
+    def _check_indices(self, model: AssembledModel, data: GatheredData) -> None:
         usable = [one for one in data.observations if np.isfinite(one.values).any()]
         if model.needs_tuning and self.effort is None and not (usable and model.tuning_sources):
             why = "; ".join(
@@ -111,7 +131,7 @@ class CatchAtAge(Specification, Estimator):
             if not (one.values == 0).any():  # otherwise their loss takes zeros
                 one.require_usable(_NAME, self.zero_index)
 
-    def _check_values(self, model: Model) -> None:
+    def _check_values(self, model: AssembledModel) -> None:
         for name, value in self.values.items():
             if name not in model.names:
                 if not name.startswith("gamma_shape"):  # which follows from the others
@@ -129,13 +149,13 @@ class CatchAtAge(Specification, Estimator):
                 f"an evaluation needs every parameter, and `values` lacks {', '.join(lacking[:6])}{more}."
             )
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         data = gather(self, stocks)
         with np.errstate(all="ignore"):  # a replicate's NaN and zeros show in its status
             return _fit(model_for(self, data.layout), stocks, data, request)
 
 
-def _fit(model: Model, stocks: StockBatch, data: Data, request: Request) -> FitBatch:
+def _fit(model: AssembledModel, stocks: StockBatch, data: GatheredData, request: Request) -> FitBatch:
     box = search_box(model, stocks, data.tables, request)
     solution = solve(model, data.tables, box)
     box = box._replace(start=solution.point)
@@ -172,7 +192,7 @@ def _fit(model: Model, stocks: StockBatch, data: Data, request: Request) -> FitB
     return fits
 
 
-def _parameters(model: Model, point: Floats, found: Examination) -> dict[str, Floats]:
+def _parameters(model: AssembledModel, point: Floats, found: Examination) -> dict[str, Floats]:
     parameters = dict(zip(model.names, np.where(model.logged, np.exp(point), point).T.copy(), strict=True))
     for g in np.flatnonzero((model.groups.loss == GAMMA) & (model.groups.shape == ESTIMATED)):
         parameters[f"gamma_shape[{model.blocks[g].component}]"] = found.shapes[:, g]

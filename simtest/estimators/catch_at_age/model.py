@@ -23,7 +23,7 @@ MAX_PARAMETERS = 600
 MAX_CELLS = 5_000  # years x ages
 
 
-class Model:
+class AssembledModel:
     """A point holds the free parameters, as logs unless they may be negative."""
 
     def __init__(self, settings: Specification, layout: Layout) -> None:
@@ -127,14 +127,14 @@ class Model:
         return values, jacobian
 
 
-def model_for(settings: Specification, layout: Layout) -> Model:
+def model_for(settings: Specification, layout: Layout) -> AssembledModel:
     """The model, which is built only the first time."""
     return _cached(settings.model_dump_json(include=set(Specification.model_fields)), layout)
 
 
 @lru_cache(maxsize=64)
-def _cached(settings: str, layout: Layout) -> Model:
-    return Model(Specification.model_validate_json(settings), layout)
+def _cached(settings: str, layout: Layout) -> AssembledModel:
+    return AssembledModel(Specification.model_validate_json(settings), layout)
 
 
 def _require_within(count: int, limit: int, what: str) -> None:

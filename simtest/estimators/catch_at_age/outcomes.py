@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination
-from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.search import MAX_VIOLATION, Solution
 from simtest.estimators.fit_batch import Outcome
 from simtest.numerics.solvers import marquardt
@@ -47,7 +47,7 @@ def on_bounds(box: Box) -> NDArray[np.bool_]:
     return (box.lower < box.upper) & ((box.start <= box.lower) | (box.start >= box.upper))
 
 
-def classify(model: Model, solution: Solution, box: Box, found: Examination, f: Floats) -> Labels:
+def classify(model: AssembledModel, solution: Solution, box: Box, found: Examination, f: Floats) -> Labels:
     """The position in `OUTCOMES` of each replicate."""
     tuning = [k for k, block in enumerate(model.blocks) if block.component in model.tuning_sources]
     conditions = (
@@ -66,13 +66,13 @@ def classify(model: Model, solution: Solution, box: Box, found: Examination, f: 
     return np.argmax(np.broadcast_arrays(*conditions), axis=0)
 
 
-def _unusable_catch(model: Model, catch: Floats) -> NDArray[np.bool_]:
+def _unusable_catch(model: AssembledModel, catch: Floats) -> NDArray[np.bool_]:
     gaps = np.isnan(catch) & model.needs_catch
     unusable = (gaps | (catch < 0) | np.isinf(catch)).any(axis=(1, 2))
     return np.asarray(unusable | ~(catch > 0).any(axis=(1, 2)))
 
 
-def _terminal_f_at_bound(model: Model, box: Box, f: Floats) -> NDArray[np.bool_]:
+def _terminal_f_at_bound(model: AssembledModel, box: Box, f: Floats) -> NDArray[np.bool_]:
     searched = (box.lower < box.upper)[:, model.terminal].any(axis=1)
     lowest, highest = model.settings.f_bounds
     level = mean(f[:, -1, model.draft.fbar])

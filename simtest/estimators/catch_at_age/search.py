@@ -9,7 +9,7 @@ from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age import kernels
 from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination, Minimum
-from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.terms import TRIMMED, Groups
 from simtest.estimators.shared.losses import POISSON, POWER, SSE
 from simtest.numerics.jit import floats
@@ -36,7 +36,7 @@ class Solution(NamedTuple):
     tables: dict[str, Floats]  # the data, and the constraints' weight
 
 
-def solve(model: Model, data: dict[str, Floats], box: Box) -> Solution:
+def solve(model: AssembledModel, data: dict[str, Floats], box: Box) -> Solution:
     """Minimise the objective. Other losses start from the least-squares fit, which is easy to find."""
     groups, search = model.groups, _Search(model, data, box)
     plain = groups._replace(loss=np.where(np.isin(groups.loss, (POISSON, POWER)), groups.loss, SSE))
@@ -52,7 +52,7 @@ def solve(model: Model, data: dict[str, Floats], box: Box) -> Solution:
 
 
 def examine(
-    model: Model, tables: dict[str, Floats], box: Box, groups: Groups, by_term: bool = False
+    model: AssembledModel, tables: dict[str, Floats], box: Box, groups: Groups, by_term: bool = False
 ) -> Examination:
     """The objective at `box.start`; with `by_term`, each term's slope and curvature too."""
     (size, parameters), compiled = box.start.shape, model.compiled("terms")
@@ -69,13 +69,13 @@ def total(values: Floats) -> Floats:
     return sum(values.T[:-1], np.zeros(len(values)))
 
 
-def without_constraints(model: Model, data: dict[str, Floats]) -> dict[str, Floats]:
+def without_constraints(model: AssembledModel, data: dict[str, Floats]) -> dict[str, Floats]:
     """The data, with the tables that give the constraints no weight."""
     return data | {"shift": np.zeros((1, model.constraint_count)), "stiffness": np.zeros((1, 1))}
 
 
 class _Search:
-    def __init__(self, model: Model, data: dict[str, Floats], box: Box) -> None:
+    def __init__(self, model: AssembledModel, data: dict[str, Floats], box: Box) -> None:
         self._model, self._box = model, box
         self.tables, self.point = without_constraints(model, data), box.start
         self.evaluations = np.zeros(len(box.start), np.int64)

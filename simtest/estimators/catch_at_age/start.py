@@ -6,13 +6,13 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.errors import InputError, unknown
 from simtest.estimators.catch_at_age.guess import first_guess, mean
 from simtest.estimators.catch_at_age.kernels import Box
-from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.fit_batch import Request
 
 _REACH = 20.0  # a parameter with no bounds of its own stays within exp(this) of its start
 
 
-def search_box(model: Model, stocks: StockBatch, tables: dict[str, Floats], request: Request) -> Box:
+def search_box(model: AssembledModel, stocks: StockBatch, tables: dict[str, Floats], request: Request) -> Box:
     """The start and bounds of every free parameter."""
     guess, settings = first_guess(stocks, request.start), model.settings
     start = np.empty((stocks.size, len(model.free)))
@@ -41,11 +41,11 @@ def search_box(model: Model, stocks: StockBatch, tables: dict[str, Floats], requ
     return Box(np.clip(start, lower, upper), lower, upper)
 
 
-def _transform(model: Model, values: Floats) -> Floats:
+def _transform(model: AssembledModel, values: Floats) -> Floats:
     return np.where(model.logged, np.log(values), values)
 
 
-def _scale_shifts(model: Model, tables: dict[str, Floats], start: Floats) -> Floats:
+def _scale_shifts(model: AssembledModel, tables: dict[str, Floats], start: Floats) -> Floats:
     """The change in each catchability that makes its log residuals average zero (Lassen & Medley, eq. 89)."""
     shifts = np.zeros_like(start)
     if model.draft.scales:

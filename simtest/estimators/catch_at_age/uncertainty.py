@@ -7,13 +7,13 @@ from simtest.data.batch import Floats
 from simtest.dynamics.summary import QUANTITIES
 from simtest.estimators.catch_at_age.covariance import covariance, variances
 from simtest.estimators.catch_at_age.kernels import Box
-from simtest.estimators.catch_at_age.model import Model
+from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
 from simtest.estimators.catch_at_age.search import examine
 from simtest.numerics.jit import floats
 
 
-def covariances(model: Model, ending: Ending) -> Floats:
+def covariances(model: AssembledModel, ending: Ending) -> Floats:
     """(replicates, parameters, parameters); NaN for what was not estimated, and for an irregular fit."""
     box, pivots, compiled = ending.box, ending.found.pivots, model.compiled("terms")
     box = Box._make(map(floats, box._replace(lower=np.where(on_bounds(box), box.upper, box.lower))))
@@ -26,7 +26,7 @@ def covariances(model: Model, ending: Ending) -> Floats:
     return result
 
 
-def log_errors(model: Model, ending: Ending, matrices: Floats) -> dict[str, Floats]:
+def log_errors(model: AssembledModel, ending: Ending, matrices: Floats) -> dict[str, Floats]:
     """The standard error of the log of each yearly summary, by the delta method."""
     compiled, absent = model.compiled("summary"), np.isnan(matrices)
     found = np.empty((len(matrices), len(compiled.program.outputs)))
@@ -38,7 +38,7 @@ def log_errors(model: Model, ending: Ending, matrices: Floats) -> dict[str, Floa
     )
 
 
-def undetermined(model: Model, ending: Ending) -> NDArray[np.bool_]:
+def undetermined(model: AssembledModel, ending: Ending) -> NDArray[np.bool_]:
     """The first replicate's parameters that take part in a direction along which the objective is flat."""
     tables, box = (
         {name: one[:1] for name, one in ending.tables.items()},

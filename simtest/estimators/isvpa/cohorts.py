@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.estimators.isvpa.model import Model
+from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat, zeros
 from simtest.numerics.simd.elementary import exp
@@ -63,14 +63,14 @@ def new_cohorts(years: int, ages: int, periods: int) -> Cohorts:
 
 
 @formula
-def period_start(model: Model, cohorts: Cohorts, year: int) -> int:
+def period_start(model: IsvpaModel, cohorts: Cohorts, year: int) -> int:
     """Where the year's selectivity starts, in the flattened table."""
     second = year >= model.second_period and cohorts.selectivity.shape[0] > 1
     return cohorts.selectivity.shape[1] if second else 0
 
 
 @routine
-def accumulate_mortality(model: Model, tables: Tables, by_year: bool) -> None:
+def accumulate_mortality(model: IsvpaModel, tables: Tables, by_year: bool) -> None:
     """Fill in the growth tables from `natural`. Unless M varies by year, only its first row need be set."""
     rows, ages = tables.natural.shape
     natural, growth, catch_growth = flat(tables.natural), flat(tables.growth), flat(tables.catch_growth)
@@ -90,7 +90,7 @@ def accumulate_mortality(model: Model, tables: Tables, by_year: bool) -> None:
 
 
 @routine
-def classify(model: Model, tables: Tables, cohorts: Cohorts) -> None:
+def classify(model: IsvpaModel, tables: Tables, cohorts: Cohorts) -> None:
     """Fill in `cells`, `fished` and `complete` from the data."""
     years, ages = cohorts.cells.shape
     width, cells, caught_later = tables.catch.shape[1], flat(cohorts.cells), flat(cohorts.inverse)

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.fit_batch import FitBatch, Table
 from simtest.estimators.isvpa.history import COLUMNS, ITERATIONS, trace
-from simtest.estimators.isvpa.kernel import Data, Results, Task
+from simtest.estimators.isvpa.kernel import IsvpaInputs, IsvpaOutputs, Task
 from simtest.estimators.isvpa.tuning import Tuning
 from simtest.numerics.jit import floats
 
 
 def with_detail(
-    fits: FitBatch, stocks: StockBatch, tuned: Tuning, run: tuple[Task, Data, Results]
+    fits: FitBatch, stocks: StockBatch, tuned: Tuning, run: tuple[Task, IsvpaInputs, IsvpaOutputs]
 ) -> FitBatch:
     """The fits, with everything but the notes added."""
     task, data, results = run
@@ -64,7 +64,7 @@ def _sources(tuned: Tuning) -> list[str]:
     return ["catch at age" if "catch" in tuned.uses else "catch", *tuned.uses]
 
 
-def _convergence(fits: FitBatch, task: Task, data: Data) -> Table:
+def _convergence(fits: FitBatch, task: Task, data: IsvpaInputs) -> Table:
     natural = data.natural
     if fits.natural_mortality is not None:
         natural = floats(np.broadcast_to(fits.natural_mortality, (len(fits.numbers), *natural.shape[1:])))

@@ -7,9 +7,10 @@ import numpy as np
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
+from simtest.estimators.capabilities import EVERY_INDEX_KIND, Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.isvpa.detail import with_detail
-from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Results, Task
+from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, IsvpaOutputs, Task
 from simtest.estimators.isvpa.notes import notes
 from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, flat_if_steady, outcome_of
 from simtest.estimators.isvpa.settings import ISVPASettings
@@ -30,6 +31,14 @@ class ISVPA(ISVPASettings):
     method: ClassVar[str] = "isvpa"
 
     @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            index_kinds=EVERY_INDEX_KIND if self.uses_indices else (),
+            catch_residuals=True,
+            index_residuals=self.uses_indices,
+        )
+
+    @property
     def untuned(self) -> bool:
         return self.terminal_effort is not None
 
@@ -38,7 +47,7 @@ class ISVPA(ISVPASettings):
             return PARAMETERS[: 1 if np.ptp(stocks.biology.natural_mortality) else 2]
         return PARAMETERS[: 2 if self.natural_mortality == "constant" else 3]
 
-    def _check(self, stocks: StockBatch) -> None:
+    def check_data(self, stocks: StockBatch) -> None:
         if true_ages(stocks) < _LEAST_AGES or len(stocks.years) < LEAST_PERIOD:
             raise DataError(
                 f"ISVPA needs at least {LEAST_PERIOD} years and {_LEAST_AGES} ages besides any plus group, "
@@ -60,9 +69,11 @@ class ISVPA(ISVPASettings):
             raise DataError("the replicates mature at different ages, so set least_mortality_age.")
         check_indices(self, stocks)
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         if self.natural_mortality == "quadratic" and self.least_mortality_age is None:
-            return self.replace(least_mortality_age=int(_mature_ages(stocks)[0]))._fit(stocks, request)
+            return self.replace(least_mortality_age=int(_mature_ages(stocks)[0])).fit_replicates(
+                stocks, request
+            )
         tuned = tuning(self, stocks)
         task, data, results = run(self, stocks, tuned, request)
         outcome = outcome_of(results.summary, results.point[:, : -len(PARAMETERS)])
@@ -89,7 +100,7 @@ class ISVPA(ISVPASettings):
         return replace(fits, notes=notes(self, stocks, tuned, request, fits))
 
     def _parameters(
-        self, stocks: StockBatch, request: Request, task: Task, results: Results
+        self, stocks: StockBatch, request: Request, task: Task, results: IsvpaOutputs
     ) -> tuple[dict[str, Floats], Floats | None]:
         """The parameters, and M by age unless it is the stock's own."""
         log_effort, least, rise = results.point[:, -3:].T

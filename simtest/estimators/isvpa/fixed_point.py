@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from simtest.estimators.isvpa.cohorts import Cohorts, set_selectivity
-from simtest.estimators.isvpa.model import LOGARITHMIC, Model
+from simtest.estimators.isvpa.model import LOGARITHMIC, IsvpaModel
 from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat
@@ -24,7 +24,7 @@ class Limits(NamedTuple):
 
 @routine
 def solve_fixed_point(
-    model: Model, cohorts: Cohorts, solver: Broyden, point: VecArray, lanes: Mask, limits: Limits
+    model: IsvpaModel, cohorts: Cohorts, solver: Broyden, point: VecArray, lanes: Mask, limits: Limits
 ) -> tuple[Mask, Mask, Vec]:
     """Solve from the log selectivities that `point` starts with, which the log of terminal effort follows.
 
@@ -61,7 +61,7 @@ def solve_fixed_point(
 
 
 @formula
-def _imbalance(model: Model, cohorts: Cohorts, solver: Broyden) -> None:
+def _imbalance(model: IsvpaModel, cohorts: Cohorts, solver: Broyden) -> None:
     """The change that eq. 8 or 16 asks for in each log selectivity, relative to the oldest age's.
 
     An age with no residual at all is tied to the next older one, as the papers tie the last two.

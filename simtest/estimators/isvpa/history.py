@@ -10,7 +10,7 @@ from simtest.estimators.isvpa.cohorts import (
     new_tables,
     period_start,
 )
-from simtest.estimators.isvpa.model import BASIC, LOGARITHMIC, Model
+from simtest.estimators.isvpa.model import BASIC, LOGARITHMIC, IsvpaModel
 from simtest.estimators.isvpa.objective import catch_loss
 from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.jit import formula, kernel
@@ -26,7 +26,7 @@ SMOOTHING = 0.7  # eq. 20-21; with 0.5, procedures B and C diverge on most noisy
 
 @kernel
 def trace(
-    model: Model, true_ages: int, catch: Floats, natural: Floats, terminal_effort: Floats, out: Floats
+    model: IsvpaModel, true_ages: int, catch: Floats, natural: Floats, terminal_effort: Floats, out: Floats
 ) -> None:
     """Fill `out`, (replicates, iterations, `COLUMNS`), for the middle true age and the middle year."""
     _, years, ages = catch.shape
@@ -63,7 +63,7 @@ def _total_stock(tables: Tables, cohorts: Cohorts, year: int) -> Vec:
 
 
 @formula
-def _update(model: Model, cohorts: Cohorts, work: VecArray) -> None:
+def _update(model: IsvpaModel, cohorts: Cohorts, work: VecArray) -> None:
     """Eq. 7-9, 13 or 15-16, then eq. 20-21. A cell with no residual counts as f s."""
     years, ages = cohorts.cells.shape
     selectivity, sums, logs = flat(cohorts.selectivity), flat(work), model.procedure >= LOGARITHMIC

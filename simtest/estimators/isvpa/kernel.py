@@ -19,7 +19,7 @@ from simtest.estimators.isvpa.cohorts import (
     survey_cells,
 )
 from simtest.estimators.isvpa.fixed_point import Limits, solve_fixed_point
-from simtest.estimators.isvpa.model import ADDITIVE, UNRESTRICTED, Model
+from simtest.estimators.isvpa.model import ADDITIVE, UNRESTRICTED, IsvpaModel
 from simtest.estimators.isvpa.objective import (
     Fleets,
     Surveys,
@@ -42,7 +42,7 @@ SUMMARY = ("objective", "sweeps", "usable", "loose_year", "settled", "feasible",
 _OBJECTIVE, _SWEEPS, _USABLE, _LOOSE_YEAR, _SETTLED, _FEASIBLE, _ENDING = range(len(SUMMARY))
 
 
-class Data(NamedTuple):
+class IsvpaInputs(NamedTuple):
     """Each is (replicates or 1, ...)."""
 
     catch: Floats
@@ -56,7 +56,7 @@ class Data(NamedTuple):
 class Task(NamedTuple):
     """What is the same for all replicates."""
 
-    model: Model
+    model: IsvpaModel
     true_ages: int
     estimate_m: bool
     m_shape: Floats  # by age: the share of its rise that M has
@@ -67,7 +67,7 @@ class Task(NamedTuple):
     final: Limits
 
 
-class Results(NamedTuple):
+class IsvpaOutputs(NamedTuple):
     """Each is (replicates, ...). Those from `effort` on may have no replicates, and are then not filled."""
 
     summary: Floats
@@ -94,7 +94,7 @@ class _Work(NamedTuple):
 
 
 @kernel
-def fit_all(task: Task, fleets: Fleets, data: Data, results: Results) -> None:
+def fit_all(task: Task, fleets: Fleets, data: IsvpaInputs, results: IsvpaOutputs) -> None:
     """Fit every replicate."""
     work, plans = _new_work(task, fleets, data), task.plans
     size = work.solver.trial.size
@@ -108,7 +108,7 @@ def fit_all(task: Task, fleets: Fleets, data: Data, results: Results) -> None:
 
 
 @allocator
-def _new_work(task: Task, fleets: Fleets, data: Data) -> _Work:
+def _new_work(task: Task, fleets: Fleets, data: IsvpaInputs) -> _Work:
     (_, years, ages), observations = data.catch.shape, data.log_index.shape[1]
     periods = 2 if task.model.second_period < years else 1
     size, longest = periods * (task.true_ages - 2), max(years * ages, observations)
@@ -126,7 +126,7 @@ def _new_work(task: Task, fleets: Fleets, data: Data) -> _Work:
 
 
 @routine
-def _load(task: Task, data: Data, first: int, work: _Work) -> Mask:
+def _load(task: Task, data: IsvpaInputs, first: int, work: _Work) -> Mask:
     """Take in eight replicates, leaving no trace of the last. Returns those that can be fitted."""
     load_group(data.catch, first, work.tables.catch)
     if first == 0 or len(data.natural) > 1 or task.estimate_m:
@@ -222,7 +222,7 @@ def _evaluate(task: Task, fleets: Fleets, work: _Work, lanes: Mask, limits: Limi
 
 
 @routine
-def _store(model: Model, work: _Work, first: int, results: Results) -> None:
+def _store(model: IsvpaModel, work: _Work, first: int, results: IsvpaOutputs) -> None:
     numbers, fishing, years = (
         work.surveys.population.numbers,
         work.surveys.population.z,

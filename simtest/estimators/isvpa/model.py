@@ -14,7 +14,7 @@ SSE, ADDITIVE, MDN, AMD = range(4)
 LEAST_SURVIVAL = 1e-6  # a solution is feasible if 1 - f s is above this in every cell
 
 
-class Model(NamedTuple):
+class IsvpaModel(NamedTuple):
     """The settings of `ISVPA` that concern the catch. Years are positions."""
 
     version: int
@@ -29,9 +29,9 @@ class Model(NamedTuple):
 
 
 @formula
-def variant(model: Model, version: int, procedure: int, loss: int) -> Model:
+def variant(model: IsvpaModel, version: int, procedure: int, loss: int) -> IsvpaModel:
     """The model with other options. Given constants, the compiler drops the branches on them."""
-    return Model(
+    return IsvpaModel(
         version,
         procedure,
         loss,
@@ -45,7 +45,7 @@ def variant(model: Model, version: int, procedure: int, loss: int) -> Model:
 
 
 @formula
-def catch_control(model: Model, spared: Vec) -> Vec:
+def catch_control(model: IsvpaModel, spared: Vec) -> Vec:
     """The weight of eq. 2 against eq. 2', where the separable model spares the share 1 - f s."""
     if model.version == POINTWISE:
         # C - C^ under eq. 2 is exactly (1 - f s) times that under eq. 2', so the data cancel from the
@@ -55,7 +55,7 @@ def catch_control(model: Model, spared: Vec) -> Vec:
 
 
 @formula
-def survival(model: Model, odds: Vec, separable: Vec) -> Vec:
+def survival(model: IsvpaModel, odds: Vec, separable: Vec) -> Vec:
     """The share that survives the fishery, given the catch per survivor and f s."""
     spared = maximum(1.0 - separable, LEAST_SURVIVAL)
     if model.version == EFFORT:
@@ -67,7 +67,7 @@ def survival(model: Model, odds: Vec, separable: Vec) -> Vec:
 
 
 @formula
-def survival_slopes(model: Model, odds: Vec, separable: Vec, survived: Vec) -> tuple[Vec, Vec]:
+def survival_slopes(model: IsvpaModel, odds: Vec, separable: Vec, survived: Vec) -> tuple[Vec, Vec]:
     """Minus the derivatives of the log of `survival` with respect to the logs of its two arguments."""
     spared = maximum(1.0 - separable, LEAST_SURVIVAL)
     weight, growth = catch_control(model, spared), 1.0 / spared

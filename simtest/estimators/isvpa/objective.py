@@ -6,7 +6,7 @@ import numpy as np
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
-from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model
+from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, IsvpaModel
 from simtest.estimators.shared.links import Population, abundance, proportional_link
 from simtest.estimators.shared.median_losses import median_deviation, median_square
 from simtest.estimators.shared.observations import NUMBERS, Series
@@ -49,7 +49,9 @@ def new_surveys(years: int, ages: int, series: int, count: int) -> Surveys:
 
 
 @routine
-def catch_loss(model: Model, tables: Tables, cohorts: Cohorts, residuals: VecArray, work: VecArray) -> Vec:
+def catch_loss(
+    model: IsvpaModel, tables: Tables, cohorts: Cohorts, residuals: VecArray, work: VecArray
+) -> Vec:
     """The catch's term. Cells whose residual is zero by construction are left out."""
     years, ages = cohorts.cells.shape
     cells, inverse, reciprocal, out = flat(cohorts.cells), flat(cohorts.inverse), flat(work), flat(residuals)

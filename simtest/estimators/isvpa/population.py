@@ -3,7 +3,7 @@
 import numpy as np
 
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
-from simtest.estimators.isvpa.model import Model
+from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat
 from simtest.numerics.simd.elementary import exp, log
@@ -12,7 +12,7 @@ from simtest.numerics.simd.lanes import Vec, any_lane, splat, where
 
 @routine
 def fill_population(
-    model: Model, tables: Tables, cohorts: Cohorts, numbers: VecArray, fishing: VecArray
+    model: IsvpaModel, tables: Tables, cohorts: Cohorts, numbers: VecArray, fishing: VecArray
 ) -> None:
     """Both are shaped as `tables.natural`. The numbers of a cohort with no catch at all are NaN."""
     years, ages = cohorts.cells.shape
@@ -48,7 +48,7 @@ def _survivors(tables: Tables, numbers: VecArray, fishing: VecArray, cell: int) 
 
 @formula
 def _fill_plus_group(
-    model: Model, tables: Tables, numbers: VecArray, fishing: VecArray, year: int, separable: Vec
+    model: IsvpaModel, tables: Tables, numbers: VecArray, fishing: VecArray, year: int, separable: Vec
 ) -> None:
     """From its catch, at the oldest true age's f s. Without a catch, it holds last year's survivors."""
     width = numbers.shape[1]

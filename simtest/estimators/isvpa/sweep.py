@@ -13,7 +13,7 @@ from simtest.estimators.isvpa.model import (
     LEAST_SURVIVAL,
     LOGARITHMIC,
     WEIGHTED,
-    Model,
+    IsvpaModel,
     survival,
     survival_slopes,
     variant,
@@ -38,7 +38,7 @@ _SETTLED = 1e-7  # Newton's method squares the error, so a step this small leave
 
 
 @routine
-def sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
+def sweep(model: IsvpaModel, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool) -> Mask:
     """Fill in `inverse`, the sums by age and, if asked, `effort`. Returns the lanes that are feasible."""
     if model.version == EFFORT and model.procedure == BASIC and solve_effort:  # the default has its own code
         return _sweep(variant(model, EFFORT, BASIC, model.loss), cohorts, terminal_effort, True, True)
@@ -46,7 +46,9 @@ def sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bo
 
 
 @formula
-def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool, hasten: bool) -> Mask:
+def _sweep(
+    model: IsvpaModel, cohorts: Cohorts, terminal_effort: Vec, solve_effort: bool, hasten: bool
+) -> Mask:
     """With `hasten`, a complete year skips the rules for zeros. It rounds exactly as it would with them."""
     years = cohorts.cells.shape[0]
     fill(cohorts.observed, splat(0.0))
@@ -73,7 +75,7 @@ def _sweep(model: Model, cohorts: Cohorts, terminal_effort: Vec, solve_effort: b
 
 
 @formula
-def _linear_effort(model: Model, cohorts: Cohorts, year: int, row: int, complete: bool) -> Vec:
+def _linear_effort(model: IsvpaModel, cohorts: Cohorts, year: int, row: int, complete: bool) -> Vec:
     """Eq. 7 or 13, which are linear in f in the two pure versions. NaN if the year has no residual."""
     ages, cells, inverse = cohorts.cells.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     caught, exposed = splat(0.0), splat(0.0)
@@ -93,7 +95,7 @@ def _linear_effort(model: Model, cohorts: Cohorts, year: int, row: int, complete
 
 
 @formula
-def _refined_effort(model: Model, cohorts: Cohorts, year: int, row: int, start: Vec, peak: Vec) -> Vec:
+def _refined_effort(model: IsvpaModel, cohorts: Cohorts, year: int, row: int, start: Vec, peak: Vec) -> Vec:
     """Newton's method for the year's effort. With no feasible root, it ends on the edge of feasibility."""
     ages, cells, inverse = cohorts.cells.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     edge = 1.0 / peak
@@ -123,7 +125,7 @@ def _refined_effort(model: Model, cohorts: Cohorts, year: int, row: int, start: 
 
 
 @formula
-def _step_back(model: Model, cohorts: Cohorts, year: int, row: int, complete: bool) -> None:
+def _step_back(model: IsvpaModel, cohorts: Cohorts, year: int, row: int, complete: bool) -> None:
     """Numbers in one year from those in the next, with the rules of section 6 for zeros."""
     ages, cells, inverse = cohorts.cells.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     observed, expected, effort = flat(cohorts.observed), flat(cohorts.expected), flat(cohorts.effort)[year]

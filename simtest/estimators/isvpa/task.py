@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.fit_batch import Request
 from simtest.estimators.isvpa.fixed_point import Limits
-from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, Data, Results, Task, fit_all
-from simtest.estimators.isvpa.model import Model
+from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, IsvpaInputs, IsvpaOutputs, Task, fit_all
+from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.estimators.isvpa.settings import (
     EFFORT_PER_AGE,
     MEDIAN_LOSSES,
@@ -54,7 +54,7 @@ def held(settings: ISVPASettings, request: Request) -> dict[str, Floats]:
 
 def run(
     settings: ISVPASettings, stocks: StockBatch, tuned: Tuning, request: Request
-) -> tuple[Task, Data, Results]:
+) -> tuple[Task, IsvpaInputs, IsvpaOutputs]:
     """Call the kernel."""
     fixed = held(settings, request)
     estimated = {"given": 1, "constant": 2, "quadratic": 3}[settings.natural_mortality]
@@ -73,7 +73,9 @@ def run(
         final=Limits(1e-10),
     )
     bounds = _bounds(settings, stocks, fixed)
-    data = Data(floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass)
+    data = IsvpaInputs(
+        floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass
+    )
     results = _new_results(task, stocks, tuned, request.detail)
     fit_all(task, tuned.fleets, data, results)
     if PARAMETERS[0] in free:
@@ -81,7 +83,7 @@ def run(
     return task, data, results
 
 
-def _search_again(task: Task, tuned: Tuning, data: Data, results: Results) -> None:
+def _search_again(task: Task, tuned: Tuning, data: IsvpaInputs, results: IsvpaOutputs) -> None:
     """Where no solution was found, scan terminal effort finely: its feasible range can be narrow."""
     column = dict(zip(SUMMARY, results.summary.T, strict=True))
     lost = np.flatnonzero((column["usable"] > 0) & ~np.isfinite(column["objective"]))
@@ -92,18 +94,18 @@ def _search_again(task: Task, tuned: Tuning, data: Data, results: Results) -> No
         return values[lost] if len(values) == len(results.summary) else values
 
     catch, natural, bounds, *indices = data
-    data = Data(own(catch), own(natural), tuple(map(own, bounds)), *map(own, indices))
-    again = Results._make(map(own, results))
+    data = IsvpaInputs(own(catch), own(natural), tuple(map(own, bounds)), *map(own, indices))
+    again = IsvpaOutputs._make(map(own, results))
     plans = (task.plans[0]._replace(scan=_FINE_SCAN), *task.plans[1:])
     fit_all(task._replace(plans=plans), tuned.fleets, data, again)
     for values, found in zip(results, again, strict=True):
         values[lost[: len(found)]] = found
 
 
-def _model(settings: ISVPASettings, stocks: StockBatch) -> Model:
+def _model(settings: ISVPASettings, stocks: StockBatch) -> IsvpaModel:
     years, change = len(stocks.years), settings.selectivity_change
     second = years if change is None else int(change - stocks.years[0])
-    return Model(
+    return IsvpaModel(
         version=get_args(Version).index(settings.version),
         procedure=get_args(Procedure).index(settings.procedure),
         loss=get_args(CatchLoss).index(settings.loss),
@@ -181,10 +183,10 @@ def _plans(
     return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])
 
 
-def _new_results(task: Task, stocks: StockBatch, tuned: Tuning, detail: bool) -> Results:
+def _new_results(task: Task, stocks: StockBatch, tuned: Tuning, detail: bool) -> IsvpaOutputs:
     size, (years, ages) = stocks.size, stocks.catch.shape[1:]
     periods, detailed = 1 + (task.model.second_period < years), size * detail
-    return Results(
+    return IsvpaOutputs(
         summary=np.empty((size, len(SUMMARY))),
         point=np.empty((size, periods * (task.true_ages - 2) + 3)),
         numbers=np.empty((size, years, ages)),

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start, set_selectivity
-from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, Model, survival, survival_slopes, variant
+from simtest.estimators.isvpa.model import (
+    ADDITIVE,
+    AMD,
+    MDN,
+    SSE,
+    IsvpaModel,
+    survival,
+    survival_slopes,
+    variant,
+)
 from simtest.estimators.isvpa.objective import catch_loss
 from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.jit import allocator, formula, routine
@@ -37,7 +46,7 @@ def new_descent(size: int) -> Descent:
 
 @routine
 def descend(
-    model: Model,
+    model: IsvpaModel,
     tables: Tables,
     cohorts: Cohorts,
     descent: Descent,
@@ -85,7 +94,9 @@ def _place(search: Search, i: int, value: Vec, free: Mask) -> None:
 
 
 @routine
-def _normal_equations(model: Model, tables: Tables, cohorts: Cohorts, descent: Descent, median: Vec) -> None:
+def _normal_equations(
+    model: IsvpaModel, tables: Tables, cohorts: Cohorts, descent: Descent, median: Vec
+) -> None:
     """J'r and J'J, carrying the derivatives of ln(1/N) back along each cohort."""
     years, ages = cohorts.cells.shape
     size, slopes, row = descent.row.size, flat(descent.slopes), flat(descent.row)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simtest.dynamics.backward import survivors_per_catch
 from simtest.dynamics.catch import TINY
-from simtest.estimators.separable.work import POPE_SHEPHERD, Model, Work, add_slope, add_square
+from simtest.estimators.separable.work import POPE_SHEPHERD, SeparableModel, Work, add_slope, add_square
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill
 from simtest.numerics.simd.elementary import exp, expm1, log
@@ -19,7 +19,7 @@ _CONSTRAINT_WEIGHT = 10.0  # any weight gives the same answer; a large one makes
 
 
 @formula
-def _cohort(model: Model, work: Work, number: int) -> tuple[int, int, int]:
+def _cohort(model: SeparableModel, work: Work, number: int) -> tuple[int, int, int]:
     """The first year and age in the block of one of its cohorts, and how many cells it has there."""
     lead = number - (model.oldest - model.first_age)
     year, age = model.first_year + max(lead, 0), model.first_age + max(-lead, 0)
@@ -27,7 +27,7 @@ def _cohort(model: Model, work: Work, number: int) -> tuple[int, int, int]:
 
 
 @formula
-def _cohort_count(model: Model, work: Work) -> int:
+def _cohort_count(model: SeparableModel, work: Work) -> int:
     return len(work.tables.f) - model.first_year + model.oldest - model.first_age
 
 
@@ -40,7 +40,7 @@ def _share_and_slope(f: Vec, m: Vec) -> tuple[Vec, Vec]:
 
 
 @routine
-def catch_residuals(model: Model, work: Work) -> None:
+def catch_residuals(model: SeparableModel, work: Work) -> None:
     """Fill in the residuals at true ages."""
     tables = work.tables
     for number in range(_cohort_count(model, work)):
@@ -60,7 +60,7 @@ def catch_residuals(model: Model, work: Work) -> None:
 
 
 @routine
-def _differentiate(model: Model, work: Work, year: int, age: int, row: VecArray) -> None:
+def _differentiate(model: SeparableModel, work: Work, year: int, age: int, row: VecArray) -> None:
     """Add the derivatives of a cell's residual to `row`, along its cohort to the catch it is set against."""
     years, on_way = len(work.tables.f), isfinite(work.residuals[year, age])
     add_slope(row, years, year, age, where(on_way, work.share_slope[year, age], 0.0))
@@ -77,7 +77,7 @@ def _differentiate(model: Model, work: Work, year: int, age: int, row: VecArray)
 
 
 @routine
-def sum_residuals(model: Model, work: Work) -> None:
+def sum_residuals(model: SeparableModel, work: Work) -> None:
     """Pope & Shepherd's sums by year and by age."""
     years = len(work.tables.f)
     fill(work.sums, 0.0)
@@ -88,7 +88,7 @@ def sum_residuals(model: Model, work: Work) -> None:
 
 
 @routine
-def pope_shepherd_equations(model: Model, work: Work) -> Vec:
+def pope_shepherd_equations(model: SeparableModel, work: Work) -> Vec:
     """Their iteration settles where every sum is zero, so the sums are the residuals of the search."""
     years, squares = len(work.tables.f), splat(0.0)
     sum_residuals(model, work)
@@ -103,7 +103,7 @@ def pope_shepherd_equations(model: Model, work: Work) -> Vec:
 
 
 @routine
-def log_catch_equations(model: Model, work: Work) -> Vec:
+def log_catch_equations(model: SeparableModel, work: Work) -> Vec:
     """The normal equations of least squares on log catches, and the sum of squares."""
     squares = splat(0.0)
     for year in range(model.first_year, len(work.tables.f) - 1):
@@ -115,7 +115,7 @@ def log_catch_equations(model: Model, work: Work) -> Vec:
 
 
 @routine
-def _plus_group(model: Model, work: Work) -> Vec:
+def _plus_group(model: SeparableModel, work: Work) -> Vec:
     """The manual runs it backward from its last catch (eq. 131), which magnifies any error beyond control.
 
     Here it runs forward (eq. 5) from a first residual that is one more unknown, under the constraint that
@@ -149,7 +149,7 @@ def _plus_group(model: Model, work: Work) -> Vec:
 
 
 @routine
-def catch_form_numbers(model: Model, work: Work) -> None:
+def catch_form_numbers(model: SeparableModel, work: Work) -> None:
     """N in the block: the geometric mean of the sizes that a cohort's catches imply, or the last."""
     tables = work.tables
     for number in range(_cohort_count(model, work)):

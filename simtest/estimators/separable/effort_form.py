@@ -8,7 +8,7 @@ import numpy as np
 
 from simtest.dynamics.backward import step_back, survivors_per_catch
 from simtest.dynamics.catch import baranov_f_from_numbers
-from simtest.estimators.separable.work import Model, Work, add_square
+from simtest.estimators.separable.work import SeparableModel, Work, add_square
 from simtest.estimators.vpa.cohorts import plus_from_catch, plus_from_pool, start_cohort
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill
@@ -22,7 +22,7 @@ def _separable_f(work: Work, year: int, age: int) -> Vec:
 
 
 @routine
-def effort_equations(model: Model, work: Work) -> Vec:
+def effort_equations(model: SeparableModel, work: Work) -> Vec:
     """N, F and the normal equations. Returns the sum of squares."""
     years, squares = len(work.tables.f), splat(0.0)
     fill(work.tables.numbers, np.nan)
@@ -34,7 +34,7 @@ def effort_equations(model: Model, work: Work) -> Vec:
 
 
 @routine
-def _cohort_backward(model: Model, work: Work, last_year: int, last_age: int) -> Vec:
+def _cohort_backward(model: SeparableModel, work: Work, last_year: int, last_age: int) -> Vec:
     """`carried` holds the derivatives of the log of the cohort's survivors from each cell in turn."""
     tables, years, squares = work.tables, len(work.tables.f), splat(0.0)
     slopes, row, numbers = work.carried[years:], work.row[years:], splat(np.nan)
@@ -59,7 +59,7 @@ def _cohort_backward(model: Model, work: Work, last_year: int, last_age: int) ->
 
 
 @routine
-def _plus_group_forward(model: Model, work: Work) -> Vec:
+def _plus_group_forward(model: SeparableModel, work: Work) -> Vec:
     """It starts from its first catch, takes in survivors, and has the F that gives each later catch."""
     tables, years, plus, squares = work.tables, len(work.tables.f), model.oldest + 1, splat(0.0)
     row: VecArray = work.row[years:]

@@ -9,10 +9,11 @@ import pandas as pd
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import DataError, spans
+from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request, Table
-from simtest.estimators.separable.kernel import BROKEN, OUTCOMES, Data, Results, fit_all
+from simtest.estimators.separable.kernel import BROKEN, OUTCOMES, SeparableInputs, SeparableOutputs, fit_all
 from simtest.estimators.separable.settings import SeparableSettings
-from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, Model
+from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, SeparableModel
 from simtest.estimators.shared.catch_gaps import require_catch_every_year, require_every_catch
 from simtest.estimators.shared.observations import require_index_names
 from simtest.numerics.jit import floats
@@ -30,6 +31,10 @@ class SeparableVPA(SeparableSettings):
     method: ClassVar[str] = "separable"
 
     @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(effort=self.form == "effort", catch_residuals=self.form != "effort")
+
+    @property
     def untuned(self) -> bool:
         """Unless effort data set the last year's F."""
         return self.form != "effort"
@@ -38,7 +43,7 @@ class SeparableVPA(SeparableSettings):
         """The two assumptions that catches alone hardly test."""
         return ("terminal_f", "reference_selectivity") if self.untuned else ()
 
-    def _check(self, stocks: StockBatch) -> None:
+    def check_data(self, stocks: StockBatch) -> None:
         require_catch_every_year(stocks, _NAME)
         model = self._model(stocks)
         years, ages = stocks.years[model.first_year :], stocks.ages[model.first_age : model.oldest + 1]
@@ -58,12 +63,12 @@ class SeparableVPA(SeparableSettings):
                 "have none. Choose other years (first_year, or --years)."
             )
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         model, size, years = self._model(stocks), stocks.size, len(stocks.years)
         if "terminal_f" in request.fixed:
             model = model._replace(terminal_f_years=0)
         table = years, len(stocks.ages)
-        results = Results(
+        results = SeparableOutputs(
             numbers=np.empty((size, *table)),
             f=np.empty((size, *table)),
             outcome=np.empty(size, np.int64),
@@ -73,7 +78,11 @@ class SeparableVPA(SeparableSettings):
             residuals=np.empty((size * request.detail, *table)),
         )
         held = self._held(stocks, model, request)
-        fit_all(model, Data(floats(stocks.catch), floats(stocks.biology.natural_mortality), held), results)
+        fit_all(
+            model,
+            SeparableInputs(floats(stocks.catch), floats(stocks.biology.natural_mortality), held),
+            results,
+        )
         failed = results.outcome == BROKEN
         results.numbers[failed] = results.f[failed] = results.objective[failed] = results.effects[failed] = (
             np.nan
@@ -95,7 +104,7 @@ class SeparableVPA(SeparableSettings):
         )
         return self._with_detail(fits, stocks, model, results) if request.detail else fits
 
-    def _model(self, stocks: StockBatch) -> Model:
+    def _model(self, stocks: StockBatch) -> SeparableModel:
         years, oldest = len(stocks.years), len(stocks.ages) - 1 - int(stocks.plus_group)
         first_year = 0 if self.first_year is None else int(np.sum(stocks.years < self.first_year))
         first_year = max(first_year, years - (self.separable_years or years))
@@ -104,7 +113,7 @@ class SeparableVPA(SeparableSettings):
         plus = self.plus_selectivity or ("estimated" if self.form == "effort" else "oldest")
         fits_plus = bool(stocks.plus_group) and plus != "oldest"
         assumed = self.untuned and self.terminal_f is None
-        return Model(
+        return SeparableModel(
             form=_FORMS[self.form],
             first_year=first_year,
             first_age=first_age,
@@ -119,7 +128,7 @@ class SeparableVPA(SeparableSettings):
             max_iterations=self.max_iterations,
         )
 
-    def _effort(self, stocks: StockBatch, model: Model) -> Floats:
+    def _effort(self, stocks: StockBatch, model: SeparableModel) -> Floats:
         """In the years fitted."""
         if self.effort_index is None:
             effort, years = stocks.effort, stocks.years
@@ -134,7 +143,7 @@ class SeparableVPA(SeparableSettings):
         rows = stocks.years[model.first_year :] - years[0]
         return np.where((rows >= 0) & (rows < len(years)), effort.take(rows, axis=1, mode="clip"), np.nan)
 
-    def _held(self, stocks: StockBatch, model: Model, request: Request) -> Floats:
+    def _held(self, stocks: StockBatch, model: SeparableModel, request: Request) -> Floats:
         """By unknown, the value at which it is held, or NaN."""
         years = len(stocks.years)
         held = np.full((stocks.size, years + len(stocks.ages) + 1), np.nan)
@@ -155,7 +164,9 @@ class SeparableVPA(SeparableSettings):
             held[:, years + model.oldest + 1] = self.plus_selectivity
         return held
 
-    def _with_detail(self, fits: FitBatch, stocks: StockBatch, model: Model, results: Results) -> FitBatch:
+    def _with_detail(
+        self, fits: FitBatch, stocks: StockBatch, model: SeparableModel, results: SeparableOutputs
+    ) -> FitBatch:
         rows, columns = (
             slice(model.first_year, None),
             slice(model.first_age, model.oldest + 1 + model.fits_plus),
@@ -187,7 +198,7 @@ class SeparableVPA(SeparableSettings):
             cells = linked & (stocks.catch > 0)
         return replace(fits, tables=tables, fitted_catch=fitted, catch_residual_cells=cells)
 
-    def _notes(self, stocks: StockBatch, model: Model) -> tuple[str, ...]:
+    def _notes(self, stocks: StockBatch, model: SeparableModel) -> tuple[str, ...]:
         notes = []
         if model.terminal_f_years:
             notes.append(
@@ -209,7 +220,7 @@ class SeparableVPA(SeparableSettings):
         return tuple(notes)
 
 
-def _require_catches(stocks: StockBatch, model: Model) -> None:
+def _require_catches(stocks: StockBatch, model: SeparableModel) -> None:
     """Refuse gaps where a VPA must step through, and zeros where the model needs a catch."""
     stepped = stocks.catch.copy()
     if model.form != EFFORT:

@@ -14,7 +14,14 @@ from simtest.estimators.separable.catch_forms import (
     sum_residuals,
 )
 from simtest.estimators.separable.effort_form import effort_equations
-from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, Model, Work, add_slope
+from simtest.estimators.separable.work import (
+    EFFORT,
+    LOG_CATCH,
+    POPE_SHEPHERD,
+    SeparableModel,
+    Work,
+    add_slope,
+)
 from simtest.estimators.vpa.cohorts import (
     Tables,
     new_tables,
@@ -69,7 +76,7 @@ _ROOT = 1e-12  # Pope & Shepherd's sums count as zero if their squares add up to
 _SELECTIVITY_RANGE = 25.0, 7.0  # how far ln S may fall below 0, and rise above it
 
 
-class Data(NamedTuple):
+class SeparableInputs(NamedTuple):
     """Each has replicates, or 1, on its first axis."""
 
     catch: Floats
@@ -77,7 +84,7 @@ class Data(NamedTuple):
     held: Floats  # by unknown: the f or S at which it is held, or NaN if it is free
 
 
-class Results(NamedTuple):
+class SeparableOutputs(NamedTuple):
     """Each has replicates on its first axis. `residuals` has none unless detail is wanted."""
 
     numbers: Floats
@@ -90,7 +97,7 @@ class Results(NamedTuple):
 
 
 @kernel
-def fit_all(model: Model, data: Data, results: Results) -> None:
+def fit_all(model: SeparableModel, data: SeparableInputs, results: SeparableOutputs) -> None:
     """Fit every replicate that `results` has room for."""
     work = _new_work(model, data.catch.shape[1:])
     for first in range(0, len(results.outcome), LANES):
@@ -113,7 +120,7 @@ def fit_all(model: Model, data: Data, results: Results) -> None:
 
 
 @allocator
-def _new_work(model: Model, table: tuple[int, int]) -> Work:
+def _new_work(model: SeparableModel, table: tuple[int, int]) -> Work:
     size = table[0] + table[1] + 1
     return Work(
         tables=new_tables(table, model.oldest, False),
@@ -134,7 +141,7 @@ def _new_work(model: Model, table: tuple[int, int]) -> Work:
 
 
 @routine
-def _prepare(model: Model, work: Work) -> None:
+def _prepare(model: SeparableModel, work: Work) -> None:
     """Set the start and the bounds, given the held values in `effects`."""
     search, (years, ages) = work.search, work.tables.f.shape
     fill(work.residuals, np.nan)
@@ -172,12 +179,12 @@ def _prepare(model: Model, work: Work) -> None:
 
 
 @formula
-def _is_constrained(model: Model) -> bool:
+def _is_constrained(model: SeparableModel) -> bool:
     return model.form == LOG_CATCH and model.fits_plus
 
 
 @routine
-def _spread(model: Model, work: Work) -> None:
+def _spread(model: SeparableModel, work: Work) -> None:
     """f, S and the block's F at the trial point."""
     effects, (years, ages) = work.effects, work.tables.f.shape
     for i in range(effects.size):
@@ -193,7 +200,7 @@ def _spread(model: Model, work: Work) -> None:
 
 
 @routine
-def _search(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
+def _search(model: SeparableModel, work: Work) -> tuple[Vec, Vec, Vec]:
     """Returns the outcome, the evaluations, and the sum of squared residuals.
 
     A constraint is met by the method of multipliers: the search is repeated with its residual shifted.
@@ -217,7 +224,7 @@ def _search(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
 
 
 @routine
-def _evaluate(model: Model, work: Work) -> Vec:
+def _evaluate(model: SeparableModel, work: Work) -> Vec:
     """The objective and its normal equations, at the trial point."""
     _spread(model, work)
     fill(work.search.gradient, 0.0)
@@ -239,7 +246,7 @@ def _sum_of_squares(work: Work) -> Vec:
 
 
 @routine
-def _iterate_as_flassess(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
+def _iterate_as_flassess(model: SeparableModel, work: Work) -> tuple[Vec, Vec, Vec]:
     """Pope & Shepherd's own damped steps, until the sum of squares stops falling."""
     search, years = work.search, len(work.tables.f)
     moving, updates, squares = splat(0.0) == 0.0, splat(0.0), splat(np.inf)
@@ -260,7 +267,7 @@ def _iterate_as_flassess(model: Model, work: Work) -> tuple[Vec, Vec, Vec]:
 
 
 @routine
-def _complete(model: Model, work: Work) -> None:
+def _complete(model: SeparableModel, work: Work) -> None:
     """N in the block, a VPA outside it, and the plus group."""
     tables, oldest, (years, ages) = work.tables, model.oldest, work.tables.f.shape
     selectivity: VecArray = work.effects[years:]
@@ -288,7 +295,7 @@ def _complete(model: Model, work: Work) -> None:
 
 
 @routine
-def _is_sound(model: Model, tables: Tables) -> Mask:
+def _is_sound(model: SeparableModel, tables: Tables) -> Mask:
     """The lanes that have some N, none of it infinite, and every catch that a VPA had to step through."""
     faulty, estimated = splat(0.0) != 0.0, splat(0.0) != 0.0
     for year in range(len(tables.f)):
@@ -300,7 +307,7 @@ def _is_sound(model: Model, tables: Tables) -> Mask:
 
 
 @routine
-def _year_effect(model: Model, work: Work, year: int, otherwise: Vec) -> Vec:
+def _year_effect(model: SeparableModel, work: Work, year: int, otherwise: Vec) -> Vec:
     """Before the block: the F that the VPA gave, summed over ages, over the sum of their selectivities."""
     total, selected = splat(0.0), splat(0.0)
     for age in range(model.first_age, model.oldest):

@@ -16,7 +16,7 @@ from simtest.numerics.solvers.marquardt import Search
 POPE_SHEPHERD, LOG_CATCH, EFFORT = range(3)
 
 
-class Model(NamedTuple):
+class SeparableModel(NamedTuple):
     """The settings and the layout, which all replicates share."""
 
     form: int
@@ -60,7 +60,7 @@ def add_slope(row: VecArray, years: int, year: int, age: int, slope: Vec) -> Non
 
 
 @routine
-def add_square(model: Model, work: Work, residual: Vec, row: VecArray) -> Vec:
+def add_square(model: SeparableModel, work: Work, residual: Vec, row: VecArray) -> Vec:
     """Add a residual and its derivatives to the normal equations, clear `row`, and return the square."""
     slopes, size, last = flat(row), row.size, len(work.tables.f) - 1
     if model.terminal_f_years:

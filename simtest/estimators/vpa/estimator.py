@@ -11,10 +11,11 @@ from simtest.data.batch import Floats, Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
 from simtest.errors import DataError, spans
+from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.peer_names import WithPeerNames
-from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Results, Rules, fit_all
+from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Rules, VpaOutputs, fit_all
 from simtest.numerics.jit import floats
 
 
@@ -59,11 +60,15 @@ class VPA(WithPeerNames):
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
 
     @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(seconds_per_fit=2e-5)
+
+    @property
     def untuned(self) -> bool:
         """Always: the last year's F is assumed."""
         return True
 
-    def _check(self, stocks: StockBatch) -> None:
+    def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "VPA")
         if len(stocks.ages) - stocks.plus_group < 2:
             raise DataError("VPA needs catches at two ages or more besides the plus group.")
@@ -79,10 +84,10 @@ class VPA(WithPeerNames):
                 "terminal_f, or raise terminal_f_years."
             )
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         size, rules = stocks.size, self._rules(stocks)
         table = size, len(stocks.years), len(stocks.ages)
-        results = Results(
+        results = VpaOutputs(
             np.empty(table), np.empty(table), np.empty(size, np.int64), np.empty(size, np.int64)
         )
         fit_all(rules, floats(stocks.catch), floats(stocks.biology.natural_mortality), results)

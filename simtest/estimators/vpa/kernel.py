@@ -69,7 +69,7 @@ class Rules(NamedTuple):
     max_iterations: int
 
 
-class Results(NamedTuple):
+class VpaOutputs(NamedTuple):
     """Each has replicates on its first axis."""
 
     numbers: Floats
@@ -79,7 +79,7 @@ class Results(NamedTuple):
 
 
 @kernel
-def fit_all(rules: Rules, catch: Floats, m: Floats, results: Results) -> None:
+def fit_all(rules: Rules, catch: Floats, m: Floats, results: VpaOutputs) -> None:
     """Fit every replicate that `results` has room for."""
     tables = new_tables(catch.shape[1:], rules.oldest, rules.pope)
     log_f, step, history = zeros(rules.oldest), zeros(rules.oldest), new_history(rules.oldest, _DEPTH)

@@ -8,6 +8,7 @@ from pydantic import Field
 from simtest.data.batch import Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.errors import DataError, spans
+from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.observations import Observations, ZeroRule, observe
@@ -15,7 +16,7 @@ from simtest.estimators.shared.peer_names import WithPeerNames
 from simtest.estimators.shared.taper import time_taper
 from simtest.estimators.xsa.kernel import NO_INDEX, OUTCOMES, Control, fit_all
 from simtest.estimators.xsa.tables import positions, with_detail
-from simtest.estimators.xsa.work import LINE_ROWS, SHRINKAGE_ROWS, Data, Model, Results
+from simtest.estimators.xsa.work import LINE_ROWS, SHRINKAGE_ROWS, XsaInputs, XsaModel, XsaOutputs
 from simtest.numerics.jit import floats, integers
 
 _INSTANT = 1e-5  # FLXSA stretches a survey at one moment to this length, and its results show it
@@ -71,7 +72,11 @@ class XSA(WithPeerNames):
     max_f: float = Field(default=30.0, gt=0, le=100)
     """Survivors are held above exp(-max_f) times the cohort's last catch."""
 
-    def _check(self, stocks: StockBatch) -> None:
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(index_kinds=("numbers",), index_residuals=True, seconds_per_fit=3e-5)
+
+    def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "XSA")
         oldest = len(stocks.ages) - 1 - stocks.plus_group
         if oldest < 1 or len(stocks.years) < 2:
@@ -88,7 +93,7 @@ class XSA(WithPeerNames):
         seen.require_usable("XSA", self.zero_index)
         _require_estimates(stocks, seen, self._model(stocks, seen))
 
-    def _fit(self, stocks: StockBatch, request: Request) -> FitBatch:
+    def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         # The kernel passes over zeros by itself, so they need taking out only for the notes.
         seen = _observe(
             stocks, None if self.zero_index == "missing" and not request.detail else self.zero_index
@@ -98,7 +103,7 @@ class XSA(WithPeerNames):
         as_flxsa = self.stopping == "flxsa"
         tolerance = self.tolerance if as_flxsa else max(self.tolerance, _ROUNDING)
         control = Control(tolerance, self.max_iterations, as_flxsa, self.min_f, self.max_f)
-        data = Data(floats(stocks.catch), floats(stocks.biology.natural_mortality), seen.values)
+        data = XsaInputs(floats(stocks.catch), floats(stocks.biology.natural_mortality), seen.values)
         fit_all(model, control, data, results)
         failed = results.outcome >= NO_INDEX
         results.numbers[failed] = results.f[failed] = results.objective[failed] = np.nan
@@ -107,7 +112,7 @@ class XSA(WithPeerNames):
         )
         return with_detail(fits, stocks, seen, model, results) if request.detail else fits
 
-    def _model(self, stocks: StockBatch, seen: Observations) -> Model:
+    def _model(self, stocks: StockBatch, seen: Observations) -> XsaModel:
         series, first_age = seen.series, int(stocks.ages[0])
         taper = time_taper(len(stocks.years), self.taper_range, self.taper_power)[:-1]
         tapered = int(np.argmax(taper > 0))
@@ -117,7 +122,7 @@ class XSA(WithPeerNames):
         fleet_start = np.searchsorted(series.fleet, series.fleet)
         power_ages = max(self.last_power_age - first_age + 1, 0)
         shrunk = self.f_shrinkage and self.f_shrinkage_se > 0
-        return Model(
+        return XsaModel(
             series=series._replace(
                 first_year=series.first_year + cut,
                 year_count=series.year_count - cut,
@@ -144,10 +149,10 @@ def _observe(stocks: StockBatch, zero_rule: ZeroRule | None) -> Observations:
     return observe(stocks, zero_rule=zero_rule, biomass=False, plus_group=False, next_year=False)
 
 
-def _new_results(stocks: StockBatch, seen: Observations, model: Model, detail: bool) -> Results:
+def _new_results(stocks: StockBatch, seen: Observations, model: XsaModel, detail: bool) -> XsaOutputs:
     size, table = stocks.size, (stocks.size, len(stocks.years), len(stocks.ages))
     detailed, cohorts, points = size * detail, len(stocks.years) + model.oldest, seen.values.shape[1]
-    return Results(
+    return XsaOutputs(
         numbers=np.empty(table),
         f=np.empty(table),
         outcome=np.empty(size, np.int64),
@@ -161,7 +166,7 @@ def _new_results(stocks: StockBatch, seen: Observations, model: Model, detail: b
     )
 
 
-def _require_estimates(stocks: StockBatch, seen: Observations, model: Model) -> None:
+def _require_estimates(stocks: StockBatch, seen: Observations, model: XsaModel) -> None:
     """Refuse if no series can be used or, under Baranov's equation, if a cohort can have no survivors."""
     owner, year, column = positions(model.series)
     taper = model.taper[year] * np.isfinite(seen.values[:, column]).any(axis=0)
@@ -186,7 +191,7 @@ def _require_estimates(stocks: StockBatch, seen: Observations, model: Model) -> 
         )
 
 
-def _without_estimate(stocks: StockBatch, model: Model, observed: tuple[Labels, Labels]) -> Labels:
+def _without_estimate(stocks: StockBatch, model: XsaModel, observed: tuple[Labels, Labels]) -> Labels:
     """The year classes that have catches, but neither a cell among those observed nor any shrinkage."""
     caught = stocks.catch[:, :, : model.oldest + 1] > 0
     known = np.max(caught, axis=0) & (model.f_shrinkage_weight > 0)

@@ -11,7 +11,16 @@ import numpy as np
 from simtest.dynamics.backward import numbers_from_catch
 from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.xsa.steps import add_early_years, iterate
-from simtest.estimators.xsa.work import SQUARES, VARIANCE, Data, Model, Results, Work, last_cell, new_work
+from simtest.estimators.xsa.work import (
+    SQUARES,
+    VARIANCE,
+    Work,
+    XsaInputs,
+    XsaModel,
+    XsaOutputs,
+    last_cell,
+    new_work,
+)
 from simtest.numerics.jit import formula, kernel, routine
 from simtest.numerics.simd.arrays import VecArray, flat, zeros
 from simtest.numerics.simd.elementary import exp, log
@@ -70,7 +79,7 @@ class Progress(NamedTuple):
 
 
 @kernel
-def fit_all(model: Model, control: Control, data: Data, results: Results) -> None:
+def fit_all(model: XsaModel, control: Control, data: XsaInputs, results: XsaOutputs) -> None:
     """Fit every replicate that `results` has room for."""
     work = new_work(model, data)
     history = new_history(work.cohorts.step.size - model.first_year, _DEPTH)
@@ -79,7 +88,7 @@ def fit_all(model: Model, control: Control, data: Data, results: Results) -> Non
 
 
 @routine
-def _run(model: Model, control: Control, data: Data, results: Results, space: tuple) -> None:
+def _run(model: XsaModel, control: Control, data: XsaInputs, results: XsaOutputs, space: tuple) -> None:
     work, history, earlier_f, queue = space
     progress, turn = Progress(splat(BROKEN), splat(0.0), splat(0.0) != 0.0), 0
     while refill(queue, progress.outcome == _RUNNING):
@@ -105,7 +114,7 @@ def _went_wrong(outcome: Vec) -> Mask:
 
 
 @routine
-def _prepare(model: Model, control: Control, work: Work) -> None:
+def _prepare(model: XsaModel, control: Control, work: Work) -> None:
     """Work out what depends on the data alone."""
     cells, points, series = work.cells, work.points, model.series
     smallest = splat(np.inf)
@@ -141,7 +150,9 @@ def _begin(work: Work, progress: Progress, lanes: Mask, accelerated: bool) -> Pr
 
 
 @routine
-def _judge(model: Model, control: Control, work: Work, progress: Progress, earlier_f: VecArray) -> Progress:
+def _judge(
+    model: XsaModel, control: Control, work: Work, progress: Progress, earlier_f: VecArray
+) -> Progress:
     """Count the iteration, hold its step within the bound, and end the lanes that are done."""
     cohorts, running = work.cohorts, progress.outcome == _RUNNING
     iterations = where(running, progress.iterations + 1.0, progress.iterations)
@@ -166,7 +177,7 @@ def _judge(model: Model, control: Control, work: Work, progress: Progress, earli
 
 
 @formula
-def _f_vanished(model: Model, control: Control, work: Work, ended: Mask) -> Mask:
+def _f_vanished(model: XsaModel, control: Control, work: Work, ended: Mask) -> Mask:
     """The lanes whose F is below `min_f` at every age, in the last year that has a catch.
 
     A nearly closed fishery has such an F too, so a lane is stopped for it only if its oldest cohort has
@@ -198,7 +209,7 @@ def _flxsa_change(work: Work, earlier_f: VecArray, iterations: Vec) -> Vec:
 
 
 @routine
-def _settled_outcome(model: Model, control: Control, work: Work) -> Vec:
+def _settled_outcome(model: XsaModel, control: Control, work: Work) -> Vec:
     cohorts, last_year = work.cohorts, len(work.cells.f) - 1
     outcome = splat(SETTLED)
     for k in range(model.first_year, cohorts.step.size):
@@ -212,7 +223,7 @@ def _settled_outcome(model: Model, control: Control, work: Work) -> Vec:
 
 @routine
 def _advance(
-    model: Model, control: Control, work: Work, history: History, turn: int, progress: Progress
+    model: XsaModel, control: Control, work: Work, history: History, turn: int, progress: Progress
 ) -> None:
     """Move the running lanes on. The others keep their survivors, and so their N and F."""
     cohorts, running = work.cohorts, progress.outcome == _RUNNING
@@ -227,7 +238,7 @@ def _advance(
 
 
 @routine
-def _finish_tables(model: Model, work: Work) -> Mask:
+def _finish_tables(model: XsaModel, work: Work) -> Mask:
     """Add the plus group, and mark what has no estimate. Returns the lanes whose tables are sound."""
     cells, oldest, sound = work.cells, model.oldest, splat(0.0) == 0.0
     for year in range(len(cells.f)):
@@ -243,7 +254,7 @@ def _finish_tables(model: Model, work: Work) -> Mask:
 
 
 @routine
-def _store(model: Model, work: Work, progress: Progress, group: Group, results: Results) -> None:
+def _store(model: XsaModel, work: Work, progress: Progress, group: Group, results: XsaOutputs) -> None:
     objective, tuned = splat(0.0), splat(0.0) != 0.0
     for s in range(len(model.q_source)):
         objective += work.lines[SQUARES, s]

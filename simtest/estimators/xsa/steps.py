@@ -18,8 +18,8 @@ from simtest.estimators.xsa.work import (
     POWER,
     SQUARES,
     VARIANCE,
-    Model,
     Work,
+    XsaModel,
     last_cell,
 )
 from simtest.numerics.jit import formula, routine
@@ -31,7 +31,7 @@ _FEWEST_FOR_POWER = 5  # observations
 
 
 @routine
-def iterate(model: Model, work: Work, with_power: Mask) -> None:
+def iterate(model: XsaModel, work: Work, with_power: Mask) -> None:
     """Fill in `work` from its log survivors. Lanes other than `with_power` have no power model yet."""
     cohorts, shrinkage, years = work.cohorts, work.shrinkage, len(work.cells.f)
     step, weight, iterated = (
@@ -58,7 +58,7 @@ def iterate(model: Model, work: Work, with_power: Mask) -> None:
 
 
 @routine
-def add_early_years(model: Model, work: Work) -> None:
+def add_early_years(model: XsaModel, work: Work) -> None:
     """Before the taper only F-shrinkage estimates survivors, from younger cohorts, so one sweep is exact."""
     cohorts = work.cohorts
     for year in range(model.first_year - 1, -1, -1):
@@ -72,7 +72,7 @@ def add_early_years(model: Model, work: Work) -> None:
 
 
 @formula
-def _back_calculate(model: Model, work: Work, year: int, first_age: int, end_age: int) -> None:
+def _back_calculate(model: XsaModel, work: Work, year: int, first_age: int, end_age: int) -> None:
     cells, cohorts, oldest = work.cells, work.cohorts, model.oldest
     years, ages = cells.catch.shape
     numbers, log_numbers, escape = flat(cells.numbers), flat(cells.log_numbers), flat(cells.escape)
@@ -97,7 +97,7 @@ def _back_calculate(model: Model, work: Work, year: int, first_age: int, end_age
 
 
 @formula
-def _shrink_to_mean_f(model: Model, work: Work, first_cohort: int, end_cohort: int) -> None:
+def _shrink_to_mean_f(model: XsaModel, work: Work, first_cohort: int, end_cohort: int) -> None:
     """The survivors that each last catch implies at the mean F of earlier years, or of younger ages."""
     cells, oldest, gaps = work.cells, model.oldest, work.shrinkage[F_GAP]
     years, ages = cells.catch.shape
@@ -126,7 +126,7 @@ def _shrink_to_mean_f(model: Model, work: Work, first_cohort: int, end_cohort: i
 
 
 @routine
-def _shrink_to_mean_numbers(model: Model, work: Work) -> None:
+def _shrink_to_mean_numbers(model: XsaModel, work: Work) -> None:
     """For the youngest cohorts, the tapered mean of ln N at their survivors' age, weighted by 1/variance."""
     numbers = work.cells.numbers
     for age in range(model.mean_shrinkage_ages):
@@ -146,12 +146,12 @@ def _shrink_to_mean_numbers(model: Model, work: Work) -> None:
 
 
 @formula
-def _first_cell(model: Model, work: Work, s: int) -> int:
+def _first_cell(model: XsaModel, work: Work, s: int) -> int:
     return model.series.first_year[s] * work.cells.catch.shape[1] + model.series.first_age[s]
 
 
 @formula
-def _refer_to_january(model: Model, work: Work, s: int) -> None:
+def _refer_to_january(model: XsaModel, work: Work, s: int) -> None:
     series, cells = model.series, work.cells
     cell, first, start, end = _first_cell(model, work, s), series.offset[s], series.start[s], series.end[s]
     for i in range(series.year_count[s]):
@@ -162,7 +162,7 @@ def _refer_to_january(model: Model, work: Work, s: int) -> None:
 
 
 @formula
-def _fit_series(model: Model, work: Work, s: int, with_power: Mask) -> tuple[Vec, Vec]:
+def _fit_series(model: XsaModel, work: Work, s: int, with_power: Mask) -> tuple[Vec, Vec]:
     """Fit a series' line, and find its gaps.
 
     Returns a centre and a leverage: under the power model, the variance of an estimate of ln N grows by the
@@ -202,7 +202,7 @@ def _fit_series(model: Model, work: Work, s: int, with_power: Mask) -> tuple[Vec
 
 
 @formula
-def _add_estimates(model: Model, work: Work, s: int, centre: Vec, leverage: Vec) -> None:
+def _add_estimates(model: XsaModel, work: Work, s: int, centre: Vec, leverage: Vec) -> None:
     series, points, variance = model.series, work.points, work.lines[VARIANCE, s]
     usable, is_young, first = isfinite(variance), series.first_age[s] < model.power_ages, series.offset[s]
     precision = 1.0 / maximum(variance, model.min_variance)

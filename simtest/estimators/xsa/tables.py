@@ -10,7 +10,7 @@ from simtest.data.batch import Labels, StockBatch
 from simtest.errors import spans
 from simtest.estimators.fit_batch import FitBatch, Table
 from simtest.estimators.shared.observations import Observations, Series
-from simtest.estimators.xsa.work import LOG_Q, POWER, SQUARES, VARIANCE, Model, Results
+from simtest.estimators.xsa.work import LOG_Q, POWER, SQUARES, VARIANCE, XsaModel, XsaOutputs
 
 _SHRINKAGE = ("(F shrinkage)", "(population shrinkage)")
 _ALL = "(all)"
@@ -25,7 +25,7 @@ def positions(series: Series) -> tuple[Labels, Labels, Labels]:
 
 
 def with_detail(
-    fits: FitBatch, stocks: StockBatch, seen: Observations, model: Model, results: Results
+    fits: FitBatch, stocks: StockBatch, seen: Observations, model: XsaModel, results: XsaOutputs
 ) -> FitBatch:
     """The fits with their fitted values, tables and notes."""
     lines, used = results.lines, np.isfinite(results.lines[:, VARIANCE])
@@ -58,7 +58,7 @@ def with_detail(
     )
 
 
-def _survivors(stocks: StockBatch, seen: Observations, model: Model, results: Results) -> Table:
+def _survivors(stocks: StockBatch, seen: Observations, model: XsaModel, results: XsaOutputs) -> Table:
     """Each source's estimate of the survivors from the last year, and their weighted mean."""
     owner, year, column = positions(model.series)
     age, last, size = model.series.first_age[owner], len(stocks.years) - 1, stocks.size
@@ -95,7 +95,7 @@ def _survivors(stocks: StockBatch, seen: Observations, model: Model, results: Re
     return Table(values[:, kept], rows[kept], pd.Index(list(columns)))
 
 
-def _series_notes(seen: Observations, model: Model, used: NDArray[np.bool_]) -> list[str]:
+def _series_notes(seen: Observations, model: XsaModel, used: NDArray[np.bool_]) -> list[str]:
     notes = []
     for k, name in enumerate(seen.names):
         if len(ages := seen.labels.get_level_values("age")[(model.series.fleet == k) & ~used]):
@@ -106,7 +106,7 @@ def _series_notes(seen: Observations, model: Model, used: NDArray[np.bool_]) -> 
     return notes
 
 
-def _cohort_notes(stocks: StockBatch, model: Model, results: Results) -> list[str]:
+def _cohort_notes(stocks: StockBatch, model: XsaModel, results: XsaOutputs) -> list[str]:
     notes, catch, first = (
         [],
         stocks.catch[0, :, : model.oldest + 1],

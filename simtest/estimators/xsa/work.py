@@ -17,7 +17,7 @@ LOG_Q, POWER, VARIANCE, SQUARES, LINE_ROWS = range(5)
 F_GAP, F_WEIGHT, MEAN_GAP, MEAN_WEIGHT, SHRINKAGE_ROWS = range(5)
 
 
-class Model(NamedTuple):
+class XsaModel(NamedTuple):
     """The settings and the layout, which all replicates share."""
 
     series: Series  # cut to the years that the taper leaves
@@ -34,7 +34,7 @@ class Model(NamedTuple):
     pope: bool
 
 
-class Data(NamedTuple):
+class XsaInputs(NamedTuple):
     """Each has replicates, or 1, on its first axis."""
 
     catch: Floats
@@ -42,7 +42,7 @@ class Data(NamedTuple):
     indices: Floats  # `Observations.values`
 
 
-class Results(NamedTuple):
+class XsaOutputs(NamedTuple):
     """Each has replicates on its first axis. The last five have none unless detail is wanted."""
 
     numbers: Floats
@@ -103,7 +103,7 @@ class Work(NamedTuple):
 
 
 @allocator
-def new_work(model: Model, data: Data) -> Work:
+def new_work(model: XsaModel, data: XsaInputs) -> Work:
     """Work space of the right size."""
     table, n, k = data.catch.shape[1:], data.indices.shape[1], data.catch.shape[1] + model.oldest
     return Work(
