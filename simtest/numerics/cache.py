@@ -1,26 +1,35 @@
 """Where compiled kernels are kept.
 
-Numba's own cache misses edits to a callee in another file. Here a kernel's folder is named by a hash
-of its module and of every project module that it imports, however indirectly. The folder is in the
-user's cache (or `SIMTEST_CACHE_DIR`), so a read-only install works.
+Numba's own cache misses edits to a callee in another file, and runs whatever a damaged file holds. Here a
+kernel's folder is named by a hash of the CPU, of its module and of every project module that it imports,
+however indirectly. Its machine code (.nbc) is loaded only if it matches its checksum (.nbi). The folder is in
+the user's cache (or `SIMTEST_CACHE_DIR`), so a read-only install works.
+
+Saving and loading need private parts of Numba. Whatever goes wrong in them, the kernel is compiled instead.
 """
 
 import hashlib
 import os
+import pickle
 import re
+import sys
 import tempfile
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
+import llvmlite.binding as llvm
 import numba
+import numpy as np
 import platformdirs
-from numba.core import caching
-from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:simtest|operating_models)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
 
 
 @cache
@@ -44,8 +53,24 @@ def source_key(path: Path) -> str:
         new = set(_read(waiting.pop())[1]) - found
         found |= new
         waiting += new
-    options = f"{numba.__version__} {numba.config.BOUNDSCHECK} {numba.config.OPT}".encode()  # type: ignore[attr-defined]
-    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in found)) + options).hexdigest()[:20]
+    sources = b"".join(sorted(_read(file)[0] for file in found))
+    return _digest(sources + _target().encode())[:20]
+
+
+@cache
+def _target() -> str:
+    """The compiler, its options and the CPU: machines of several kinds may share one home folder."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on every system
+        features = ""
+    options = [getattr(numba.config, name, None) for name in _OPTIONS]
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+    return repr((versions, options, llvm.get_process_triple(), llvm.get_host_cpu_name(), features))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 @cache
@@ -62,47 +87,78 @@ def _cache_root() -> Path:
     return root
 
 
-_scratch_folders: list[Any] = []  # removed when the process ends
+_scratch_folders: list[tempfile.TemporaryDirectory[str]] = []  # removed when the process ends
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._py_file = file
-        self._line = function.__code__.co_firstlineno
-        self._key = source_key(Path(file).resolve())
+class KernelCache:
+    """One kernel's cache, with the methods that Numba's dispatcher calls."""
 
-    def get_cache_path(self) -> str:
-        return str(_cache_root() / self._key)
+    def __init__(self, function: Callable[..., Any], uncached: object) -> None:
+        self._function, self._uncached, self._enabled = function, uncached, True
+        self.cache_path = _cache_root() / source_key(Path(function.__code__.co_filename).resolve())
 
-    def get_source_stamp(self) -> str:
-        return self._key
+    def __getattr__(self, name: str) -> Any:
+        """Anything else that a dispatcher asks is answered as if there were no cache."""
+        return getattr(self._uncached, name)
 
-    def get_disambiguator(self) -> str:
-        return str(self._line)
+    def disable(self) -> None:
+        """Neither load nor save from now on."""
+        self._enabled = False
 
-    @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
-        return cls(py_func, py_file)
+    def load_overload(self, *arguments: Any, **_: Any) -> Any:
+        """The compiled kernel for a signature and a target context, or None if it must be compiled."""
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            signature, context = arguments
+            code, checksum = self._files(signature)
+            content = code.read_bytes()
+            if self._enabled and checksum.read_text() == _digest(code.name.encode() + content):
+                stored_signature, parts = pickle.loads(content)
+                if stored_signature == signature:
+                    # Numba's own cache first imports all that its compiler needs, SciPy included, which
+                    # takes half a second. Compiled code needs only the runtime.
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, *arguments: Any, **_: Any) -> None:
+        """Keep what was compiled for a signature. A full disk costs a later compilation, not this run."""
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            signature, compiled = arguments
+            # Dynamic globals are addresses in this process.
+            if self._enabled and not (compiled.lifted or compiled.library.has_dynamic_globals):
+                code, checksum = self._files(signature)
+                content = dumps((signature, compiled._reduce()))
+                self.cache_path.mkdir(parents=True, exist_ok=True)
+                _replace(code, content)
+                _replace(checksum, _digest(code.name.encode() + content).encode())
+
+    def _files(self, signature: object) -> tuple[Path, Path]:
+        from numba.core.serialize import dumps
+
+        function = self._function
+        which = repr((function.__module__, function.__code__.co_firstlineno, signature)).encode()
+        if function.__closure__:
+            which += dumps([cell.cell_contents for cell in function.__closure__])
+        stem = f"{function.__code__.co_name.strip('<>')}-{_digest(which)[:16]}"
+        return self.cache_path / f"{stem}.nbc", self.cache_path / f"{stem}.nbi"
 
 
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
+def _replace(path: Path, content: bytes) -> None:
+    """Other processes may be reading the file, or writing it too."""
+    partial = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
-class KernelCache(caching.FunctionCache):
-    """Numba's function cache, in a folder keyed by `source_key`."""
-
-    _impl_class = _Implementation
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba would first import all that its compiler needs, SciPy included, which takes half a second.
-        # Compiled code needs only the runtime.
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError:  # a full disk costs a later compilation, not this run
-            return
+def keep_compiled(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Give a dispatcher a cache on disk, if its function has a source file and Numba has a place for one."""
+    if hasattr(dispatcher, "_cache") and Path(function.__code__.co_filename).is_file():
+        dispatcher._cache = KernelCache(function, dispatcher._cache)

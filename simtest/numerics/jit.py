@@ -5,7 +5,6 @@ every compiled function states the same options.
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +12,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 from numpy.typing import ArrayLike, NDArray
 
-from simtest.numerics.cache import KernelCache
+from simtest.numerics.cache import keep_compiled
 from simtest.numerics.pipeline import InnerCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -26,8 +25,7 @@ _INLINED: Any = {**_INNER, "_nrt": False, "forceinline": True}
 def kernel(function: _Function) -> _Function:
     """An entry point, called from Python: cached on disk, and free of the GIL."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if Path(function.__code__.co_filename).is_file():
-        dispatcher._cache = KernelCache(function)
+    keep_compiled(dispatcher, function)
     return cast(_Function, dispatcher)
 
 
