@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint results bench
+.PHONY: demo test lint reference results bench
 
 demo: .venv/.core
 	$(BIN)/simtest run kizner-vasilyev --out out/demo
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: .venv/.dev
+	$(BIN)/python -m tools.reference
 
 results: .venv/.core
 	$(BIN)/python -m tools.results

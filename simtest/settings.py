@@ -1,15 +1,34 @@
 """The base of every frozen settings object."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from simtest.errors import InputError, unknown
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
-class Settings(BaseModel):
+
+class _Documented(ModelMetaclass):
+    """Adds the settings to a class's docstring, at the moment when `help()` asks for it."""
+
+    @property
+    def __doc__(cls) -> str:  # type: ignore[override]
+        from simtest.meanings import help_text
+
+        return help_text(cls)  # type: ignore[arg-type]
+
+    @__doc__.setter
+    def __doc__(cls, text: str | None) -> None:
+        vars(type)["__doc__"].__set__(cls, text)
+
+
+class Settings(BaseModel, metaclass=_Documented):
     """Named, immutable settings. A wrong one raises `InputError` with one clear message.
 
     A dotted name such as "recruitment.sd" changes one part of a setting, and keeps the rest.
@@ -32,6 +51,12 @@ class Settings(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some settings changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def spelling(name: str, known: Iterable[str]) -> str:
+    """The known name that differs from this one in letter case alone, or else this one as it is."""
+    names = list(known)
+    return name if name in names else next((one for one in names if one.lower() == name.lower()), name)
 
 
 def _switch_became_number(given: Any, taken: Any) -> bool:

@@ -64,11 +64,14 @@ def command(
 def _tables(methods: list[str], settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each method's table of settings. One that names its method overrides one for all."""
     from simtest.estimators.registry import estimator_class, method_names
+    from simtest.settings import spelling
 
+    methods = [spelling(method, method_names()) for method in methods]
     known = {method: estimator_class(method).model_fields for method in methods}
     tables: dict[str, dict[str, Any]] = {method: {"method": method} for method in methods}
     for key in sorted(settings, key=lambda key: "." in key):
         method, dot, name = key.partition(".")
+        method = spelling(method, method_names())
         if dot and method not in tables:
             if method in method_names():
                 raise InputError(f"--set {key}: {method} is not being tested. Add --method {method}.")

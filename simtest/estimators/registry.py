@@ -8,6 +8,7 @@ from typing import Any
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
 from simtest.outside import import_function, require_leave
+from simtest.settings import spelling
 
 # Imported on first use: a study pays only for the methods that it runs.
 BUILT_IN = {
@@ -30,7 +31,9 @@ def method_names() -> list[str]:
 
 
 def estimator_class(method: str) -> type[Estimator]:
-    """The class of a method. A package cannot take over one of our names."""
+    """The class of a method, named in any letter case. A package cannot take over one of our names."""
+    if method not in _OURS:
+        method = spelling(method, method_names())
     if method in _OURS:
         module, name = _OURS[method].split(":")
         return getattr(import_module(f"simtest.estimators.{module}"), name)

@@ -42,22 +42,29 @@ class VPA(WithPeerNames):
     peer_switches: ClassVar = {"fit.plusgroup": ("catch", "conserve")}
 
     catch_equation: CatchEquation = "baranov"
+    """Baranov's equation solved exactly, or Pope's approximation."""
     terminal_f: _GivenF = None
-    """F in the last year: one number, one for each age, or a table by age."""
+    """F in the last year: one number, a list with one for each age, or a table of some ages."""
     terminal_f_years: int = Field(default=3, ge=1, le=10_000)
     """At an age with no `terminal_f`, F is iterated to the mean of this many years before the last."""
     oldest_f: _GivenF = None
-    """F at the oldest true age (under "conserve", in the plus group): one number, one a year, or a table."""
+    """F at the oldest true age (under "conserve", in the plus group): one number, a list with one for each
+    year, or a table of some years."""
     oldest_f_ratio: float = Field(default=1.0, gt=0, le=100)
-    """In a year with no `oldest_f`, it is this times the mean F of the `oldest_f_ages` ages below."""
+    """In a year with no `oldest_f`, that F is this times the mean F of the `oldest_f_ages` ages below."""
     oldest_f_ages: int = Field(default=3, ge=1, le=10_000)
+    """How many younger ages that mean covers."""
     plus_group_rule: PlusGroupRule = "catch"
+    """The plus group's N comes from its own catch ("catch") or from last year's survivors ("pool"), or F at
+    the oldest true age is solved so that both agree ("conserve", FLAssess's `fit.plusgroup = true`)."""
     plus_f_ratio: float | None = Field(default=None, gt=0, le=100)
     """The plus group's F over that of the oldest true age; 1 unless its F is given."""
     min_f: float = Field(default=1e-3, ge=0)
-    """An iterated F is at a bound if it falls below `min_f` at every age, or reaches `max_f` at any."""
+    """A fit is at a bound if an iterated F falls below this at every age."""
     max_f: float = Field(default=5.0, gt=0, le=100)
+    """A fit is at a bound if an iterated F reaches this at any age."""
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
+    """A fit that has not settled after this many iterations is `not_converged`."""
 
     @property
     def capabilities(self) -> Capabilities:

@@ -46,27 +46,36 @@ class XSA(WithPeerNames):
     peer_switches: ClassVar = {"vpa": ("pope", "baranov")}
 
     catch_equation: CatchEquation = "pope"
+    """Pope's approximation, or Baranov's equation solved exactly (FLXSA's `vpa = true`)."""
     last_power_age: int = Field(default=0, ge=-1, le=1000)
     """Ages up to this one have the power model and population shrinkage; -1 is none."""
     plateau_age: int = Field(default=10, ge=-1, le=1000)
-    """Older ages share the catchability of this one."""
+    """Older ages share the catchability of this one. It is moved into the stock's true ages if need be."""
     min_se: float = Field(default=0.3, ge=0, le=1e6)
     """The least standard error of an index's estimate of ln N."""
     f_shrinkage: bool = True
+    """Whether survivors are shrunk towards those that the mean F implies."""
     f_shrinkage_se: float = Field(default=0.5, ge=0, le=1e100)
     """The standard error given to the estimate from the mean F; 0 turns it off."""
     f_shrinkage_years: int = Field(default=5, ge=0, le=10_000)
+    """In the last year, the mean F covers this many earlier years."""
     f_shrinkage_ages: int = Field(default=5, ge=0, le=10_000)
+    """At the oldest true age, the mean F covers this many younger ages."""
     population_shrinkage: bool = True
+    """Whether the ages that have the power model are shrunk towards the mean population."""
     taper_range: float | None = Field(default=20.0, gt=0)
     """Years over which the weight of the indices falls to zero; None gives all years the same."""
     taper_power: float = Field(default=3.0, ge=0)
+    """The p in the weight (1 - (d/taper_range)^p)^p of data d years old. 0 is flat within the range."""
     zero_index: ZeroRule = "missing"
+    """A zero in an index is left out, replaced by half the series' smallest value, or refused."""
     stopping: Literal["settled", "flxsa"] = "settled"
-    """With "flxsa", the iteration takes FLXSA's own steps and stops by its rule."""
+    """Iterate until the survivors settle, or ("flxsa") take FLXSA's own steps and stop by its rule."""
     tolerance: float = Field(default=1e-20, ge=0)
-    """On the largest squared change in ln survivors; with "flxsa", on its mean squared change in F."""
+    """The iteration ends when no squared change in ln survivors is larger. With "flxsa", it is the limit on
+    the mean squared change in the last year's F."""
     max_iterations: int = Field(default=2000, ge=1, le=1_000_000)
+    """A fit that has not settled after this many iterations is `not_converged`."""
     min_f: float = Field(default=1e-3, ge=0)
     """A fit whose F in the last year falls below this at every age is at a bound."""
     max_f: float = Field(default=30.0, gt=0, le=100)

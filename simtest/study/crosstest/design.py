@@ -36,7 +36,8 @@ def crosstest_study(
     if "fitted_by" in settings:
         raise InputError("a cross-test takes every method's fit in turn, so give `methods`, not `fitted_by`.")
     if not isinstance(methods, Mapping):
-        methods = {name: name for name in ([methods] if isinstance(methods, str) else methods or BUILT_IN)}
+        names = [methods] if isinstance(methods, str) else methods or BUILT_IN
+        methods = {as_estimator(name).method: name for name in names}
     estimators = {name: as_estimator(given) for name, given in methods.items()}
     world = make_model({"model": "stock", "path": path, **settings})
     stock = StockSource(**world.model_dump(include=set(StockSource.model_fields))).read()
