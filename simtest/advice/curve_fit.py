@@ -9,20 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.advice.curve_misfit import SMOOTH_CURVES, misfit_kernel
-from simtest.advice.fishery import by_replicate, row_sums
 from simtest.data.batch import Floats
-from simtest.dynamics.stock_recruit import CurveName, StockRecruit
+from simtest.dynamics.fishery import by_replicate
+from simtest.dynamics.stock_recruit import CURVES, CurveName, StockRecruit
+from simtest.dynamics.year import row_sums
 from simtest.numerics.jit import floats
 from simtest.numerics.solvers.grid_search import Found, peak
 
-PARAMETERS: dict[CurveName, int] = {
-    "constant": 1,
-    "beverton-holt": 2,
-    "ricker": 2,
-    "segmented": 2,
-    "shepherd": 3,
-    "deriso-schnute": 3,
-}
 _SHAPES = {"shepherd": np.linspace(0.25, 8.0, 16), "deriso-schnute": np.linspace(-4.0, 1.0, 15)}
 _REACH = np.log(1000.0)  # b is sought from the least SSB over this factor to the greatest times it
 _GRID = np.linspace(0.0, 1.0, 13)
@@ -51,14 +44,14 @@ class CurveFit:
     @property
     def sigma(self) -> Floats:
         """The standard deviation of log recruits about the curve."""
-        return np.sqrt(self.squares / np.maximum(self.pairs - PARAMETERS[self.curve.curve], 1))
+        return np.sqrt(self.squares / np.maximum(self.pairs - CURVES[self.curve.curve].parameters, 1))
 
 
 @np.errstate(all="ignore")
 def fit_curve(name: CurveName, ssb: Floats, recruits: Floats) -> CurveFit:
     """Fit recruits to the SSB that spawned them, both (replicates, year classes). Zeros are left out."""
     usable = (ssb > 0) & (recruits > 0) & np.isfinite(ssb * recruits)
-    usable &= usable.sum(axis=1, keepdims=True) > PARAMETERS[name]
+    usable &= usable.sum(axis=1, keepdims=True) > CURVES[name].parameters
     ssb, logs = floats(np.where(usable, ssb, np.nan)), floats(np.log(np.where(usable, recruits, np.nan)))
     inside = np.zeros(len(ssb), bool)
     size = shape = Found(np.zeros(len(ssb)), inside, inside)

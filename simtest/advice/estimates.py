@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from simtest.advice.assumptions import Assumptions
-from simtest.advice.fishery import Fishery, column, row_sums
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Biology, Floats, Labels, Truth
 from simtest.dynamics.cohorts import next_numbers, numbers_per_recruit
+from simtest.dynamics.fishery import Fishery, column
 from simtest.dynamics.summary import summarise
+from simtest.dynamics.year import row_sums
 
 
 def mean_present(values: Floats) -> Floats:

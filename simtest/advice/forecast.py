@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simtest.advice.estimates import Estimates
-from simtest.advice.fishery import Fishery
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Floats
+from simtest.dynamics.fishery import Fishery
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from simtest.advice.assumptions import Assumptions
 from simtest.advice.curve_fit import CurveFit, fit_curve
-from simtest.advice.fishery import Equilibrium, Fishery, column
 from simtest.data.batch import Floats
+from simtest.dynamics.fishery import Equilibrium, Fishery, column
 from simtest.dynamics.stock_recruit import CurveName, StockRecruit
 from simtest.errors import InputError, unknown
 from simtest.numerics.solvers.grid_search import Found, first_root, peak

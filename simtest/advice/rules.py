@@ -9,10 +9,10 @@ from pydantic import Field
 
 from simtest.advice.assumptions import NotNegative, Positive, Years
 from simtest.advice.estimates import mean_present
-from simtest.advice.fishery import row_sums
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import BiomassLevel, CatchLevel, FishingLevel, level_value, split_level
 from simtest.data.batch import Floats, IndexBatch, StockBatch
+from simtest.dynamics.year import row_sums
 from simtest.errors import DataError, InputError, unknown
 from simtest.settings import Settings
 

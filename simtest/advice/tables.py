@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simtest.advice.curve_fit import PARAMETERS, CurveFit
+from simtest.advice.curve_fit import CurveFit
 from simtest.advice.estimates import Estimates, mean_present
 from simtest.advice.forecast import Forecast
 from simtest.data.batch import Floats
+from simtest.dynamics.stock_recruit import CURVES
 from simtest.errors import spans
 from simtest.estimators.fit import Fit
 
@@ -62,7 +63,8 @@ def catch_options(
 def curve_table(estimates: Estimates) -> pd.DataFrame:
     """A row for each curve. `aic` is counted from the best."""
     rows = []
-    for name, count in PARAMETERS.items():
+    for name, curve in CURVES.items():
+        count = curve.parameters
         points = replace(estimates, assumptions=estimates.assumptions.replace(curve=name)).points
         fit = points.curve_fit(name)
         parameters = {key: np.ravel(getattr(fit.curve, key))[0] for key in "abc"[:count]}

@@ -1,1 +1,1 @@
-"""Catch equations, survey timing, plus groups and stock-recruit curves."""
+"""Each idea about fish, once: catch equations, plus groups, stock-recruit curves, a year's projection."""

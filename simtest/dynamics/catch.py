@@ -3,6 +3,8 @@
 Equation numbers are those of Lassen & Medley (2001).
 """
 
+import numpy as np
+
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.elementary import exp, expm1, log1p
 from simtest.numerics.simd.lanes import Vec, any_lane, maximum, minimum, where
@@ -28,6 +30,12 @@ def baranov_share(f: Vec, m: Vec) -> Vec:
 def pulse_share(f: Vec, m: Vec, timing: Vec) -> Vec:
     """C / N when all fishing falls at one moment of the year. At 0.5 this is Pope's approximation."""
     return -expm1(-f) * exp(-timing * m)
+
+
+@formula
+def share_caught(f: Vec, m: Vec, pulse_timing: float) -> Vec:
+    """C / N for a pulse of fishing at `pulse_timing`, or for continuous fishing if that is NaN."""
+    return baranov_share(f, m) if np.isnan(pulse_timing) else pulse_share(f, m, pulse_timing)
 
 
 @formula

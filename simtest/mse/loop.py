@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from simtest.advice.assumptions import Assumptions
 from simtest.advice.estimates import Estimates
-from simtest.advice.fishery import Fishery
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import level_value, split_level
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Floats
+from simtest.dynamics.fishery import Fishery
 from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError, InputError
 from simtest.estimators.base import Estimator

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.advice.estimates import Estimates
-from simtest.advice.fishery import row_sums
 from simtest.advice.forecast import Forecast
 from simtest.advice.rules import Situation
 from simtest.data.batch import Floats, StockBatch
+from simtest.dynamics.year import row_sums
 from simtest.estimators.base import Estimator
 from simtest.estimators.isolation import fit_isolated
 from simtest.mse.procedure import Procedure

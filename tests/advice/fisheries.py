@@ -3,9 +3,9 @@
 import numpy as np
 
 from simtest.advice.assumptions import Assumptions
-from simtest.advice.fishery import Fishery
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Biology
+from simtest.dynamics.fishery import Fishery
 
 
 def uniform_fishery(m):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from simtest.advice.curve_fit import PARAMETERS, fit_curve
+from simtest.advice.curve_fit import fit_curve
+from simtest.dynamics.stock_recruit import CURVES
 from tests.naive import advice as naive
 
 TRUE = {
@@ -20,7 +21,7 @@ def pairs(name, sigma, count=3, years=60):
 
 
 def parameters(fit, r):
-    return [getattr(fit.curve, key)[r] for key in "abc"[: PARAMETERS[fit.curve.curve]]]
+    return [getattr(fit.curve, key)[r] for key in "abc"[: CURVES[fit.curve.curve].parameters]]
 
 
 @pytest.mark.parametrize("name", TRUE)
@@ -62,7 +63,7 @@ def test_a_curve_that_the_data_do_not_bend_is_flagged(name):
     assert fit.proportional.tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("name", PARAMETERS)
+@pytest.mark.parametrize("name", CURVES)
 def test_gaps_and_zeros_are_left_out_and_too_few_pairs_give_nothing(name):
     ssb, recruits = pairs("ricker", 0.2, count=2)
     expected = parameters(fit_curve(name, ssb[:1, 3:], recruits[:1, 3:]), 0)

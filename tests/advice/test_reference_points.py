@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from simtest.advice.fishery import Fishery
 from simtest.advice.reference_points import BIOMASS_POINTS, FISHING_POINTS
+from simtest.dynamics.fishery import Fishery
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.errors import InputError
 from tests.advice.fisheries import points_of, random_fishery, uniform_fishery

@@ -6,8 +6,8 @@ Equation numbers are those of Lassen & Medley (2001).
 import numpy as np
 
 from simtest.data.batch import Floats
-from simtest.dynamics import recruitment
 from simtest.dynamics.backward import caught_share
+from simtest.dynamics.stock_recruit import CURVES
 from simtest.dynamics.timing import spawning_share
 from simtest.errors import DataError
 from simtest.estimators.catch_at_age.data import IndexLayout, index_table
@@ -23,14 +23,8 @@ from simtest.numerics.simd.elementary import exp, log
 from simtest.numerics.simd.lanes import isnan, where
 
 _POWER_BOUNDS = 0.01, 10.0
-# Each curve, and the start and bounds of its shape, if it has one.
-_CURVES = {
-    "beverton-holt": (recruitment.beverton_holt, None),
-    "ricker": (recruitment.ricker, None),
-    "segmented": (recruitment.segmented, None),
-    "shepherd": (recruitment.shepherd, (1.0, (0.0, 20.0))),
-    "deriso-schnute": (recruitment.deriso_schnute, (-0.5, (-20.0, 1.0))),
-}
+# The start and bounds of c, for the curves that have one.
+_SHAPES = {"shepherd": (1.0, (0.0, 20.0)), "deriso-schnute": (-0.5, (-20.0, 1.0))}
 
 
 def add_catch(draft: Draft, stock: Population) -> None:
@@ -109,11 +103,10 @@ def add_recruitment(draft: Draft, stock: Population, source: Recruitment) -> Non
     recruits, scale = stock.numbers[years, 0], Cell()
     expected = a = table.declare("recruitment_a", [scale])
     if source.curve != "constant":
-        curve, shape = _CURVES[source.curve]
         arguments = [a, table.declare("recruitment_b", [Cell(start=_typical_ssb)])]
-        if shape:
+        if shape := _SHAPES.get(source.curve):
             arguments.append(table.declare("recruitment_c", [Cell(start=shape[0], bounds=shape[1])]))
-        expected = curve(spawning_biomass(draft, stock)[born].sum(), *arguments)  # type: ignore[operator]
+        expected = CURVES[source.curve].formula(spawning_biomass(draft, stock)[born].sum(), *arguments)
         expected = where(isnan(draft.biology("ssb")[born].sum()), recruits, expected)
     draft.add_scale(recruits / expected, [scale], np.array(0))
     if source.exact:

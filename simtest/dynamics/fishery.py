@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.advice.fishery_kernels import fbar_kernel, per_recruit_kernel
 from simtest.data.batch import Biology, Floats
-from simtest.dynamics.catch import baranov_share, pulse_share
-from simtest.dynamics.cohorts import next_numbers
+from simtest.dynamics.fishery_kernels import fbar_kernel, per_recruit_kernel
 from simtest.dynamics.stock_recruit import StockRecruit
-from simtest.dynamics.timing import spawning_share
+from simtest.dynamics.year import FishingYear, row_sums
 from simtest.numerics.jit import floats
 
 
@@ -21,11 +19,6 @@ class Equilibrium(NamedTuple):
     catch: Floats  # in weight
     ssb: Floats
     recruits: Floats
-
-
-def row_sums(values: Floats) -> Floats:
-    """Sums over the last axis. NumPy's order of adding follows the layout, which must not vary by batch."""
-    return np.ascontiguousarray(values).sum(axis=-1)
 
 
 def column(values: float | Floats) -> Floats:
@@ -42,25 +35,29 @@ class Fishery:
     plus_group: bool
     pulse_timing: float | None = None
 
+    def at(self, fbar: float | Floats) -> FishingYear:
+        """A year that is fished at this Fbar."""
+        return FishingYear(self.selectivity * column(fbar), self.biology, self.plus_group, self.pulse_timing)
+
     def catch(self, numbers: Floats, fbar: float | Floats) -> Floats:
         """The weight caught in a year."""
-        f, m = self.selectivity * column(fbar), self.biology.natural_mortality
-        share = baranov_share(f, m) if self.pulse_timing is None else pulse_share(f, m, self.pulse_timing)
-        return row_sums(numbers * share * self.biology.catch_weight)
+        return row_sums(self.at(fbar).catch(numbers) * self.biology.catch_weight)
 
     def ssb(self, numbers: Floats, fbar: float | Floats) -> Floats:
         """Spawning biomass, at spawning time."""
-        life, f = self.biology, self.selectivity * column(fbar)
-        alive = spawning_share(f, life.natural_mortality, life.f_before_spawning, life.m_before_spawning)
-        return row_sums(numbers * alive * life.stock_weight * life.maturity)
+        # `FishingYear.ssb` multiplies in another order, and stored studies rest on the last bit of each.
+        life = self.biology
+        return row_sums(numbers * self.at(fbar).alive_at_spawning() * life.stock_weight * life.maturity)
 
     def advance(self, numbers: Floats, fbar: float | Floats, recruits: float | Floats) -> Floats:
         """Numbers a year later."""
-        z = self.selectivity * column(fbar) + self.biology.natural_mortality
-        return next_numbers(numbers, z, recruits, self.plus_group)
+        return self.at(fbar).next_numbers(numbers, recruits)
 
     def fbar_for_catch(self, numbers: Floats, catch: float | Floats, most: float) -> Floats:
-        """The Fbar that takes a given weight, or `most` if that is not enough."""
+        """The Fbar that takes a given weight, or `most` if that is not enough.
+
+        It agrees with `FishingYear.multiplier_for`, which a world uses, but not to the last bit.
+        """
         tables = *self._tables[:2], floats(numbers * self.biology.catch_weight)
         wanted = floats(np.ravel(catch))
         out = np.empty(max(len(wanted), *map(len, tables)))

@@ -1,22 +1,15 @@
 """The inner loops of `Fishery`, eight replicates at a time. A pulse timing of NaN is continuous fishing."""
 
-import numpy as np
-
 from simtest.data.batch import Floats
-from simtest.dynamics.catch import baranov_share, pulse_share
+from simtest.dynamics.catch import share_caught
 from simtest.dynamics.timing import spawning_share
-from simtest.numerics.jit import formula, kernel
+from simtest.numerics.jit import kernel
 from simtest.numerics.simd.arrays import zeros
 from simtest.numerics.simd.elementary import exp, expm1
 from simtest.numerics.simd.groups import load_group, load_values, store_group, store_values
-from simtest.numerics.simd.lanes import LANES, Vec, any_lane, isnan, minimum, splat, where
+from simtest.numerics.simd.lanes import LANES, any_lane, isnan, minimum, splat, where
 
 _CLOSE_ENOUGH = 1e-13  # the relative shortfall left in a catch
-
-
-@formula
-def _share_caught(f: Vec, m: Vec, pulse_timing: float) -> Vec:
-    return baranov_share(f, m) if np.isnan(pulse_timing) else pulse_share(f, m, pulse_timing)
 
 
 @kernel
@@ -42,7 +35,7 @@ def fbar_kernel(
         for _ in range(100):
             caught = splat(0.0)
             for a in range(ages):
-                caught += biomass[a] * _share_caught(fbar * selectivity[a], natural[a], pulse_timing)
+                caught += biomass[a] * share_caught(fbar * selectivity[a], natural[a], pulse_timing)
             moving &= (wanted - caught > _CLOSE_ENOUGH * wanted) & (fbar < most)
             if not any_lane(moving):
                 break
@@ -72,7 +65,7 @@ def per_recruit_kernel(
                 f, m = fbar[k] * selectivity[a], natural[a]
                 if plus_group and a == ages - 1:
                     alive /= -expm1(-f - m)
-                caught += alive * _share_caught(f, m, pulse_timing) * catch_weight[a]
+                caught += alive * share_caught(f, m, pulse_timing) * catch_weight[a]
                 spawning += alive * spawning_share(f, m, f_before[a], m_before[a]) * mature_weight[a]
                 alive *= exp(-f - m)
             yields[k], spawners[k] = caught, spawning
