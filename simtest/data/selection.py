@@ -8,6 +8,7 @@ import pandas as pd
 
 from simtest.data.index import Index
 from simtest.data.labels import label_pair
+from simtest.data.plus_ages import beyond_plus_group
 from simtest.errors import InputError, spans, unknown
 
 Parts = dict[str, Any]
@@ -33,7 +34,11 @@ def select_years(parts: Parts, years: tuple[int, int]) -> Parts:
         return frame.loc[first : last + max(frame.index[-1] - held[-1], 0)]
 
     values = {name: cut(index.values) for name, index in parts["indices"].items()}
-    return {name: cut(frame) for name, frame in _frames(parts).items()} | _with_values(parts, values, "years")
+    changes: Parts = {name: cut(frame) for name, frame in _frames(parts).items()}
+    if last < held[-1]:
+        changes["next_recruits"] = None
+    changes["fleet_catches"] = {name: cut(frame) for name, frame in parts["fleet_catches"].items()}
+    return changes | _with_values(parts, values, "years")
 
 
 def select_ages(parts: Parts, first: int | None, last: int | None, plus_group: bool | None) -> Parts:
@@ -48,27 +53,52 @@ def select_ages(parts: Parts, first: int | None, last: int | None, plus_group: b
     changes: Parts = {"plus_group": pool or (parts["plus_group"] if plus_group is None else plus_group)}
     if (first, last) == (held[0], held[-1]):
         return changes
-    for name, frame in _frames(parts).items():
-        changes[name] = frame.loc[:, first:last].copy()
-        if pool and name == "catch":
-            changes[name][last] = catch.loc[:, last:].sum(axis=1, skipna=False)
-        elif pool:
-            changes[name][last] = _catch_weighted_mean(frame.loc[:, last:], catch.loc[:, last:])
+
+    def kept(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        table = frame.loc[:, first:last].copy()
+        if pool:
+            table[last] = _pooled(name, frame, parts, last)
+        return table
+
+    changes |= {name: kept(name, frame) for name, frame in _frames(parts).items()}
+    changes["fleet_catches"] = {name: kept("catch", frame) for name, frame in parts["fleet_catches"].items()}
+    if first > held[0]:
+        changes["next_recruits"] = None
     values = {
         name: _index_ages(index, first, last, held[-1], pool) for name, index in parts["indices"].items()
     }
     if first > held[0] or (last < held[-1] and not pool):
         changes["landings"] = None  # they include the fish that were dropped
-    return changes | _with_values(parts, values, "ages")
+    return changes | _with_values(parts, values, "ages", pool)
 
 
 def _frames(parts: Parts) -> dict[str, pd.DataFrame]:
     return {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
 
 
-def _catch_weighted_mean(values: pd.DataFrame, catch: pd.DataFrame) -> np.ndarray:
-    """Years after the last catch take its weights; a year with no catch takes the youngest age's value."""
-    weights = catch.fillna(0.0).reindex(values.index, method="ffill").to_numpy()
+def _pooled(name: str, frame: pd.DataFrame, parts: Parts, last: int) -> pd.Series | np.ndarray:
+    """One table's value for a plus group of the ages from `last` on."""
+    older, catch = frame.loc[:, last:], parts["catch"]
+    if name in ("catch", "accepted_numbers"):
+        if parts["plus_group"]:  # the fish of these empty cells are in a younger age already
+            counted = pd.DataFrame(beyond_plus_group(catch.isna().to_numpy()), catch.index, catch.columns)
+            counted = counted.reindex(frame.index, method="ffill").loc[:, last:] & older.isna()
+            counted[last] = False
+            older = older.mask(counted, 0.0) if counted.any(axis=None) else older
+        return older.sum(axis=1, skipna=False)
+    catch = catch.loc[:, last:]
+    if name == "accepted_fishing_mortality" and parts["accepted_numbers"] is not None:
+        # The F that leaves as many survivors.
+        return -np.log1p(-_weighted_mean(-np.expm1(-older), parts["accepted_numbers"].loc[:, last:]))
+    if name in ("landings_weight", "discards_weight"):
+        share = parts["landed_share"].loc[catch.index, last:]
+        catch = catch * (share if name == "landings_weight" else 1 - share)
+    return _weighted_mean(older, catch)
+
+
+def _weighted_mean(values: pd.DataFrame, numbers: pd.DataFrame) -> np.ndarray:
+    """Later years take the last `numbers`; a year with no fish takes the youngest age's value."""
+    weights = numbers.fillna(0.0).reindex(values.index, method="ffill").to_numpy()
     youngest = values.to_numpy()[:, :1]
     excess = np.where(weights > 0, weights * (values.to_numpy() - youngest), 0.0).sum(axis=1)
     total = weights.sum(axis=1)
@@ -82,15 +112,25 @@ def _index_ages(index: Index, first: int, last: int, oldest: int, pool: bool) ->
         return values
     kept = values.loc[:, first : last if last < oldest else None].copy()
     if pool and last in values.columns:
-        if values.columns[-1] < oldest:  # it sees only part of the new plus group
+        if values.columns[-1] < oldest and not index.plus_group:  # it sees only part of the new plus group
             return kept.drop(columns=last)
         kept[last] = values.loc[:, last:].sum(axis=1, skipna=False)
     return kept
 
 
-def _with_values(parts: Parts, values: dict[str, pd.DataFrame], axis: str) -> Parts:
+def _cut_to(index: Index, values: pd.DataFrame, pooled: bool) -> Index:
+    """The index with fewer years or ages. A `pooled` last age has the error of its youngest."""
+    errors = None if index.errors is None else index.errors.reindex_like(values)
+    return index.replace(
+        values=values,
+        plus_group=index.plus_group and (pooled or values.columns[-1] == index.values.columns[-1]),
+        errors=None if errors is None or errors.isna().all(axis=None) else errors,
+    )
+
+
+def _with_values(parts: Parts, values: dict[str, pd.DataFrame], axis: str, pooled: bool = False) -> Parts:
     kept = {
-        name: parts["indices"][name].replace(values=frame) for name, frame in values.items() if frame.size
+        name: _cut_to(parts["indices"][name], frame, pooled) for name, frame in values.items() if frame.size
     }
     dropped = [
         f"Index {name!r} lies outside the chosen {axis}, and is left out."

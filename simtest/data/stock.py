@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,13 @@ import pandas as pd
 from simtest.data.index import Index
 from simtest.data.labels import by_label, label_pair, label_range, year_by_age
 from simtest.data.limits import MAX_FLEETS, check_limit
+from simtest.data.plus_ages import beyond_plus_group
 from simtest.data.selection import select_ages, select_indices, select_years
 from simtest.errors import InputError, spans
 
 ByAge: TypeAlias = float | pd.Series | pd.DataFrame
-PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
+_Table = TypeVar("_Table", pd.DataFrame, pd.Series)
+PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning", "landed_share")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,19 +27,28 @@ class Stock:
     and later years are kept, for surveys that follow the last catch. NaN is missing; zero is not.
 
     Args:
-        catch: numbers caught.
+        catch: numbers caught, landings and discards together.
         natural_mortality: M, per year.
         stock_weight: mean weight in the stock; 1 by default, so that biomass is numbers.
         maturity: proportion mature.
-        catch_weight: mean weight in the catch; by default the stock weights.
+        catch_weight: mean weight in the catch; by default the mean of the landings' and the discards',
+            or else the stock weights.
         f_before_spawning, m_before_spawning: the shares of F and M that act before spawning.
         indices: each `Index` by its name.
-        plus_group: whether the last age holds all older fish too.
+        plus_group: whether the last age holds all older fish too. Where the plus group was younger
+            in some years, leave the cells after it empty (see `plus_ages`).
         fbar_ages: first and last age of mean F; by default the middle half of the true ages.
         effort: the whole fishery's effort by year, for methods that fit to it.
-        landings: reported total weight by year; used only to check the catch.
+        landings: reported total weight of the catch by year; used only to check the catch.
         name: shown in reports.
         notes: what the reader assumed or found odd.
+        landed_share: the share of the catch that is landed, by number. The rest is discarded.
+        landings_weight, discards_weight: their mean weights; by default, what the catch weights imply.
+        fleet_catches: each fleet's numbers caught, by its name. `catch` is still the total.
+        fleet_efforts: each fleet's effort by year, by its name.
+        accepted_numbers, accepted_fishing_mortality: N on 1 January and F from the accepted assessment, for
+            the method "accepted". N may run to the year after the last catch.
+        next_recruits: numbers at the first age in the year after the last catch, if known, for the advice.
     """
 
     catch: pd.DataFrame
@@ -54,6 +65,14 @@ class Stock:
     landings: pd.Series | None
     name: str
     notes: tuple[str, ...]
+    landed_share: pd.DataFrame | None
+    landings_weight: pd.DataFrame | None
+    discards_weight: pd.DataFrame | None
+    fleet_catches: dict[str, pd.DataFrame]
+    fleet_efforts: dict[str, pd.Series]
+    accepted_numbers: pd.DataFrame | None
+    accepted_fishing_mortality: pd.DataFrame | None
+    next_recruits: float | None
 
     def __init__(
         self,
@@ -72,6 +91,14 @@ class Stock:
         landings: pd.Series | None = None,
         name: str = "",
         notes: Iterable[str] = (),
+        landed_share: ByAge | None = None,
+        landings_weight: ByAge | None = None,
+        discards_weight: ByAge | None = None,
+        fleet_catches: Mapping[str, pd.DataFrame] | None = None,
+        fleet_efforts: Mapping[str, pd.Series] | None = None,
+        accepted_numbers: pd.DataFrame | None = None,
+        accepted_fishing_mortality: pd.DataFrame | None = None,
+        next_recruits: float | None = None,
     ) -> None:
         catch = year_by_age(catch, "catch")
         ages = catch.columns
@@ -79,6 +106,16 @@ class Stock:
             raise InputError(f"catch: the first age is {ages[0]}, but ages start at 0 or more.")
         if not isinstance(plus_group, bool | np.bool_):
             raise InputError(f"plus_group must be true or false, not {plus_group!r}.")
+        parts = {
+            "landed_share": landed_share,
+            "landings_weight": landings_weight,
+            "discards_weight": discards_weight,
+        }
+        split = {key: None if value is None else _biology(value, key, catch) for key, value in parts.items()}
+        if landed_share is None and (landings_weight is not None or discards_weight is not None):
+            raise InputError("the weights of landings and discards need landed_share, the share by number.")
+        if catch_weight is None:
+            catch_weight = _mean_catch_weight(**split)
         biology = {
             "natural_mortality": natural_mortality,
             "stock_weight": stock_weight,
@@ -87,8 +124,10 @@ class Stock:
             "f_before_spawning": f_before_spawning,
             "m_before_spawning": m_before_spawning,
         }
+        tables = {key: _biology(value, key, catch) for key, value in biology.items()}
+        _require_natural_mortality(tables["natural_mortality"], catch, plus_group)
         vars(self).update(
-            {key: _biology(value, key, catch) for key, value in biology.items()},
+            tables | split,
             catch=catch,
             indices=_indices({} if indices is None else indices),
             plus_group=bool(plus_group),
@@ -99,6 +138,21 @@ class Stock:
             else by_label(landings, "year", "landings").reindex(catch.index),
             name=str(name),
             notes=tuple(notes),
+            fleet_catches={
+                fleet: _like_catch(table, f"the catch of {fleet!r}", catch)
+                for fleet, table in _named(fleet_catches, "fleet_catches").items()
+            },
+            fleet_efforts={
+                fleet: by_label(series, "year", f"the effort of {fleet!r}").reindex(catch.index)
+                for fleet, series in _named(fleet_efforts, "fleet_efforts").items()
+            },
+            accepted_numbers=None
+            if accepted_numbers is None
+            else _like_catch(accepted_numbers, "accepted_numbers", catch, lead=1),
+            accepted_fishing_mortality=None
+            if accepted_fishing_mortality is None
+            else _like_catch(accepted_fishing_mortality, "accepted_fishing_mortality", catch),
+            next_recruits=_next_recruits(next_recruits),
         )
 
     @property
@@ -110,6 +164,17 @@ class Stock:
     def ages(self) -> pd.Index:
         """The ages of the catch."""
         return self.catch.columns
+
+    @property
+    def plus_ages(self) -> pd.Series | None:
+        """The age of the plus group in each year, or None without one. `select(last_age=)` makes it one age.
+
+        It is below the last age in a run of years whose rows of the catch end in empty cells.
+        """
+        if not self.plus_group:
+            return None
+        empty = beyond_plus_group(self.catch.isna().to_numpy()).sum(axis=1)
+        return pd.Series(self.ages[-1] - empty, index=self.years, name="plus_age")
 
     def replace(self, **changes: Any) -> "Stock":
         """A checked copy with some arguments changed."""
@@ -181,10 +246,57 @@ def _biology(value: Any, name: str, catch: pd.DataFrame) -> pd.DataFrame:
     for axis, needed, held in (("years", catch.index, frame.index), ("ages", catch.columns, frame.columns)):
         if len(absent := needed.difference(held)):
             raise InputError(f"{name} lacks {axis} {spans(absent)}, which the catch has.")
-    frame = frame.loc[label_range(catch.index[0], frame.index[-1], "year"), catch.columns]
-    if name == "natural_mortality" and (gaps := frame.loc[catch.index].isna().any(axis=1)).any():
+    return frame.loc[label_range(catch.index[0], frame.index[-1], "year"), catch.columns]
+
+
+def _require_natural_mortality(m: pd.DataFrame, catch: pd.DataFrame, plus_group: bool) -> None:
+    missing = m.loc[catch.index].isna().to_numpy()
+    if plus_group and missing.any():
+        missing = missing & ~beyond_plus_group(catch.isna().to_numpy())
+    if (gaps := missing.any(axis=1)).any():
         raise InputError(f"natural_mortality has missing values in {spans(catch.index[gaps])}. Fill them in.")
-    return frame
+
+
+def _mean_catch_weight(
+    landed_share: pd.DataFrame | None,
+    landings_weight: pd.DataFrame | None,
+    discards_weight: pd.DataFrame | None,
+) -> pd.DataFrame | None:
+    """The mean weight of landings and discards together. Where only one is known, it stands for both."""
+    if landed_share is None or landings_weight is None or discards_weight is None:
+        return discards_weight if landings_weight is None else landings_weight
+    landed = landings_weight.combine_first(discards_weight)
+    discarded = discards_weight.reindex_like(landed).fillna(landed)
+    share = landed_share.reindex_like(landed).ffill().fillna(1.0)
+    return share * landed + (1 - share) * discarded
+
+
+def _like_catch(table: object, name: str, catch: pd.DataFrame, lead: int = 0) -> pd.DataFrame:
+    """A table on the ages and years of the catch, and up to `lead` later years; NaN where it has none."""
+    frame = year_by_age(table, name)
+    if len(beyond := frame.columns.difference(catch.columns)):
+        raise InputError(f"{name} has ages {spans(beyond)}, which the catch lacks. Give both the same ages.")
+    if frame.index.intersection(catch.index).empty:
+        raise InputError(f"{name} has no year in common with the catch, which covers {spans(catch.index)}.")
+    last = np.clip(frame.index[-1], catch.index[-1], catch.index[-1] + lead)
+    return frame.reindex(index=label_range(catch.index[0], last, "year"), columns=catch.columns)
+
+
+def _named(tables: Mapping[str, _Table] | None, argument: str) -> Mapping[str, _Table]:
+    if tables is None:
+        return {}
+    if not (isinstance(tables, Mapping) and all(isinstance(name, str) and name.strip() for name in tables)):
+        raise InputError(f"{argument} must be a dict from each fleet's name, as text, to its values.")
+    check_limit(len(tables), MAX_FLEETS, "fleets", "the stock")
+    return tables
+
+
+def _next_recruits(given: float | None) -> float | None:
+    if given is None:
+        return None
+    if not (pd.api.types.is_float(given) or pd.api.types.is_integer(given)) or not 0 <= given < np.inf:
+        raise InputError(f"next_recruits must be one number, finite and not negative, not {given!r}.")
+    return float(given)
 
 
 def _indices(indices: Any) -> dict[str, Index]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from simtest.data.alignment import align
 from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
 from simtest.estimators.fit_batch import FitBatch
 
@@ -58,12 +59,12 @@ def source_name(index: str) -> str:
 
 def _pooled(index: IndexBatch, stocks: StockBatch) -> Floats:
     """Ages past the plus group are fitted as part of it, so their fish are moved there."""
-    oldest = stocks.ages[-1]
-    if not (stocks.plus_group and index.ages[0] <= oldest < index.ages[-1]):
+    aligned = align(index, stocks)
+    if not len(aligned.pooled):
         return index.values
-    values, column = index.values.copy(), oldest - index.ages[0]
-    values[:, :, column] = values[:, :, column:].sum(axis=2)
-    values[:, :, column + 1 :] = 0.0
+    values = index.values.copy()
+    values[:, :, aligned.columns] = aligned.values
+    values[:, :, aligned.columns.stop :] = 0.0
     return values
 
 
@@ -81,4 +82,4 @@ def with_data(stocks: StockBatch, changes: Iterable[tuple[Source, Floats]]) -> S
 def emptied(index: IndexBatch, stocks: StockBatch) -> IndexBatch:
     """An index with no data and no usable year. It stands for one that is gone, which settings may name."""
     nothing = np.full((1, 1, len(index.ages)), np.nan)
-    return replace(index, years=stocks.years[-1:] + 2, values=nothing, effort=None)
+    return replace(index, years=stocks.years[-1:] + 2, values=nothing, effort=None, errors=None)
