@@ -1,4 +1,7 @@
-"""Run the benchmarks and write results/speed/README.md: `python -m tools.bench`, on an idle machine."""
+"""Time what a user waits for, and write results/speed/README.md: `python -m tools.bench`, on an idle machine.
+
+The other benchmarks are for maintainers: `pytest tests/benchmarks --benchmark-only -s`.
+"""
 
 import json
 import os
@@ -7,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 from llvmlite import binding
@@ -15,76 +18,81 @@ from llvmlite import binding
 from tools.markdown import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-# Whole runs and compilation are not repeated for AVX2.
-KERNELS_ONLY = ("--ignore=tests/benchmarks/test_study.py", "--ignore=tests/benchmarks/test_start_up.py")
+_ISVPA = "test_isvpa.py::test_isvpa_beside_the_plain_algorithm"
+_PLAIN = "the papers' algorithm in plain Numba"
+# By benchmark: what it times, and the peer if its ratio is to one.
+ROWS = {
+    f"{_ISVPA}[0.2-100]": ("An ISVPA fit, M given", _PLAIN),
+    f"{_ISVPA}[None-200]": ("An ISVPA fit, M estimated", _PLAIN),
+    "test_xsa.py::test_separable_vpa_beside_flassess": ("A separable VPA fit", "FLAssess"),
+    "test_xsa.py::test_xsa_beside_flxsa": ("An XSA fit", "FLXSA's compiled routine"),
+    "test_adapt.py::test_adapt_beside_frasyr": ("An ADAPT fit", "frasyr with TMB"),
+    "test_catch_at_age.py::test_catch_at_age_on_north_sea_cod": ("A catch-at-age fit to North Sea cod", ""),
+    "test_models.py::test_the_cod_cross_test": ("A cross-test of North Sea cod: 36,000 fits", ""),
+    "test_diagnostics.py::test_peak_memory_of_a_study_with_bootstraps": (
+        "A study of 1,000 ADAPT fits, each with 200 bootstrap refits",
+        "",
+    ),
+    "test_study.py::test_peak_memory_of_a_million_fits": ("A study of a million ISVPA fits", ""),
+    "test_start_up.py::test_a_small_study": ("`simtest run` of 100 ISVPA fits, with the report", ""),
+    "test_start_up.py::test_first_run_with_compilation[isvpa]": ("The same on first use, which compiles", ""),
+}
 
 
-def run_benchmarks(*arguments: str, **environment: str) -> dict[str, Any]:
-    """pytest-benchmark's record of one run."""
+class Figures(TypedDict, total=False):
+    """What a benchmark records."""
+
+    seconds: float
+    ratio: float | None  # the rival's time over ours
+    peak_megabytes: float
+
+
+def run_benchmarks() -> tuple[dict[str, Figures], str]:
+    """The figures of each row that could be run, and the CPU's name."""
     with tempfile.TemporaryDirectory() as scratch:
-        record = Path(scratch, "benchmarks.json")
-        command = [sys.executable, "-m", "pytest", "-q", "tests/benchmarks", "--benchmark-only", *arguments]
-        subprocess.run(
-            [*command, f"--benchmark-json={record}"], cwd=ROOT, env=os.environ | environment, check=True
-        )
-        return json.loads(record.read_text())
+        file = Path(scratch, "benchmarks.json")
+        chosen = [f"tests/benchmarks/{name}" for name in ROWS]
+        options = ["-q", "--benchmark-only", f"--benchmark-json={file}"]
+        subprocess.run([sys.executable, "-m", "pytest", *options, *chosen], cwd=ROOT, check=True)
+        record = json.loads(file.read_text("utf-8"))
+    figures = {one["fullname"].rpartition("/")[2]: one["extra_info"] for one in record["benchmarks"]}
+    return figures, record["machine_info"]["cpu"].get("brand_raw", platform.machine())
 
 
-def cases(record: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each benchmark's figures, by the name of its case."""
-    return {one["extra_info"]["case"]: one["extra_info"] for one in record["benchmarks"]}
+def page(figures: dict[str, Figures], machine: str) -> str:
+    """The table, without the rows whose benchmarks were skipped."""
+    rows = [
+        (task, _cost(found), f"{_rounded(ratio)} times as fast as {peer}" if peer and ratio else "")
+        for name, (task, peer) in ROWS.items()
+        if (found := figures.get(name))
+        for ratio in [found.get("ratio")]
+    ]
+    table = markdown_table(pd.DataFrame(rows, columns=["Task", "Time", "Beside a peer"]))
+    return (
+        f"# Speed\n\nMade by `make bench` on {machine}.\n"
+        "The time of a fit is for one core, within a batch. The studies and the cross-test of thousands of\n"
+        f"fits use one core too. [The manual](../../docs/speed.md) gives the method.\n\n{table}\n"
+    )
 
 
-def duration(seconds: float | None) -> str:
-    """In the unit that suits it."""
-    if seconds is None:
-        return ""
+def _cost(figures: Figures) -> str:
+    seconds = figures["seconds"]
     scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
-    return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
+    memory = f", in {figures['peak_megabytes']:.0f} MB" if "peak_megabytes" in figures else ""
+    return f"{_rounded(seconds * scale)} {unit}{memory}"
 
 
-def times(ratio: float) -> str:
-    """A ratio, to three significant digits."""
-    return f"{float(f'{ratio:.3g}'):,g}x"
-
-
-def result(figures: dict[str, Any]) -> str:
-    """The ratio to the rival, or whatever else the case measures."""
-    ratio = figures.get("ratio")
-    parts = [ratio and f"{times(ratio)} {figures['rival']}", figures.get("figure")]
-    return "; ".join(filter(None, parts))
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
 
 
 def main() -> None:
-    """Measure this CPU, and AVX2 if it has more."""
-    record = run_benchmarks()
+    """Measure this machine, and write the page."""
+    figures, cpu = run_benchmarks()
     features = binding.get_host_cpu_features()
-    wider = features.get("avx512f", False)
-    narrow = cases(run_benchmarks(*KERNELS_ONLY, **AVX2)) if wider else {}
-    rows = [
-        {
-            "Case": case,
-            "Time each": duration(figures.get("seconds")),
-            "Result": result(figures),
-            "Target": times(target)
-            if isinstance(target := figures.get("target") or "", int | float)
-            else target,
-            "With AVX2": duration(other.get("seconds"))
-            + (f", {times(other['ratio'])}" if other.get("ratio") else ""),
-        }
-        for case, figures in cases(record).items()
-        for other in [narrow.get(case, {})]
-    ]
-    table = pd.DataFrame(rows).drop(columns=[] if wider else ["With AVX2"])
-    cpu = record["machine_info"]["cpu"].get("brand_raw", platform.machine())
-    vectors = "AVX-512" if wider else "AVX2, no AVX-512" if features.get("avx2") else "no AVX2"
+    vectors = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "no AVX2"
     machine = f"{cpu} ({binding.get_host_cpu_name()}; {vectors}), {os.cpu_count()} cores"
-    text = (
-        f"# Speed\n\nMade by `make bench` on {machine}, Python {platform.python_version()}.\n"
-        "[The manual](../../docs/speed.md) gives the method.\n\n"
-        f"{markdown_table(table)}\n"
-    )
+    text = page(figures, f"{machine}, Python {platform.python_version()}")
     (ROOT / "results/speed").mkdir(parents=True, exist_ok=True)
     (ROOT / "results/speed/README.md").write_text(text, encoding="utf-8")
 

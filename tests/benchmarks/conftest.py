@@ -53,7 +53,10 @@ def race(benchmark):
         benchmark.extra_info.update(
             case=case, seconds=min(ours), rival=rival_name, ratio=ratio, target=target
         )
-        print(f"\n{case}: {min(ours) * 1e6:.1f} us each" + (f", {ratio:.3g}x {rival_name}" if rival else ""))
+        beside = f", {ratio:.3g}x {rival_name}" if rival else ""
+        print(
+            f"\n{case}: {min(ours) * 1e6:.1f} us each{beside}" + (f" (aim: {target:.3g}x)" if target else "")
+        )
 
     return run
 
@@ -68,10 +71,8 @@ def peak_memory(benchmark, tmp_path):
         command = [sys.executable, "-c", f"{script}\n{PRINT_PEAK}", tmp_path / "study"]
         kibibytes = int(benchmark.pedantic(subprocess.check_output, (command,)).split()[-1])
         shutil.rmtree(tmp_path / "study")
-        figure = f"peak {kibibytes * 1024 / 1e6:.0f} MB"
-        benchmark.extra_info.update(
-            case=case, seconds=benchmark.stats["min"], figure=figure, target="under 1 GB"
-        )
-        print(f"\n{case}: {figure}")
+        megabytes = kibibytes * 1024 / 1e6
+        benchmark.extra_info.update(case=case, seconds=benchmark.stats["min"], peak_megabytes=megabytes)
+        print(f"\n{case}: peak {megabytes:.0f} MB")
 
     return run

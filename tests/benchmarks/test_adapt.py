@@ -33,7 +33,7 @@ def batches_of(adapt, stocks, repeats):
     return lambda: [adapt.fit_batch(stocks) for _ in range(repeats)]
 
 
-def test_pope_plus(race, yardstick):
+def test_adapt_beside_frasyr(race, yardstick):
     work = batches_of(ADAPT(catch_equation="pope", weights=WEIGHTS), replicates(COUNT), 16)
     race("ADAPT, pope_plus", work, 16 * COUNT, "frasyr (TMB)", lambda: FRASYR_YARDSTICKS * yardstick(), 1000)
 
@@ -45,5 +45,5 @@ def test_pope_plus(race, yardstick):
         ("errors in the catches", {"weights": WEIGHTS, "weight_of_catches": 4}, 8),
     ],
 )
-def test_other_forms(race, case, settings, count):
+def test_other_forms_of_adapt(race, case, settings, count):
     race(f"ADAPT, {case}", batches_of(ADAPT(**settings), replicates(count), 2), 2 * count)

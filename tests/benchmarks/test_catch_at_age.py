@@ -41,14 +41,14 @@ def li_case():
 
 
 @pytest.mark.parametrize("count", [512, 1])
-def test_a_li_replicate(race, count):
+def test_catch_at_age_beside_its_plain_twin(race, count):
     estimator, stocks, seconds = li_case()
     stocks = stocks.take(range(count))
     case = f"CatchAtAge, Li et al. (30 x 12), {'in a batch' if count > 1 else 'alone'}"
     race(case, lambda: estimator.fit_batch(stocks), count, "its plain twin under SciPy", lambda: seconds, 50)
 
 
-def test_north_sea_cod(race, shared):
+def test_catch_at_age_on_north_sea_cod(race, shared):
     stock, count = read_stock(shared / "stocks" / "north-sea-cod"), 512
     noise = np.exp(0.2 * Streams(1, 0, count).normal("catch", stock.catch.shape))
     stocks = replace(StockBatch.of(stock), size=count, catch=stock.catch.to_numpy() * noise)

@@ -1,4 +1,4 @@
-"""The closed loop may take twice the time of its fits alone, so its ratio to them must be at least 0.5."""
+"""A closed loop, beside the time of its fits alone."""
 
 import time
 
@@ -16,7 +16,7 @@ RULES = {
 
 
 @pytest.mark.parametrize("case", RULES)
-def test_xsa_in_every_year(race, case, tmp_path_factory, monkeypatch):
+def test_closed_loop_with_xsa(race, case, tmp_path_factory, monkeypatch):
     procedure = Procedure(estimator="xsa", rule=RULES[case])
     study = simtest.Study(
         scenarios={"stock": AgeStructured()},

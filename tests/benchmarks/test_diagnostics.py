@@ -44,5 +44,5 @@ simtest.Study(
 """
 
 
-def test_peak_memory_of_such_a_study(peak_memory):
+def test_peak_memory_of_a_study_with_bootstraps(peak_memory):
     peak_memory("Study of 1,000 ADAPT replicates x 200 refits", STUDY)

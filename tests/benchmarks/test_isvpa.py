@@ -25,13 +25,13 @@ def fitting(estimator, stocks):
 
 
 @pytest.mark.parametrize(("m", "target"), [(0.2, 100), (None, 200)])
-def test_isvpa_against_the_yardstick(race, yardstick, m, target):
+def test_isvpa_beside_the_plain_algorithm(race, yardstick, m, target):
     work = fitting(ISVPA(natural_mortality="given" if m else "constant"), ds2())
     case = f"ISVPA, M {'given' if m else 'estimated'}"
     race(case, work, CALLS * REPLICATES, "isvpa_plain", lambda: yardstick(m), target)
 
 
-def test_two_surveys_and_a_median_loss_cost_at_most_ten_catch_only_fits(race):
+def test_isvpa_with_two_surveys_and_a_median_loss(race):
     stocks = ds2(surveys=2)
 
     def catch_only():

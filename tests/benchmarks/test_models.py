@@ -24,19 +24,19 @@ def _seconds_per_fit(estimator, model):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_replicate_costs_less_than_an_xsa_fit(race, name):
+def test_simulating_a_replicate(race, name):
     model = MODELS[name]()
     rival = _seconds_per_fit(simtest.XSA(), model)
     race(f"Simulate {name}", lambda: model.simulate(BATCH), BATCH.count, "an XSA fit to it", rival, 1)
 
 
-def test_ds2_beside_an_isvpa_fit(race):
+def test_simulating_ds2(race):
     model = KiznerVasilyev(noise=0.2)
     rival = _seconds_per_fit(simtest.ISVPA(), model)
     race("Simulate DS2", lambda: model.simulate(BATCH), BATCH.count, "an ISVPA fit to it", rival)
 
 
-def test_a_year_of_a_closed_loop(race):
+def test_simulating_a_year_of_a_closed_loop(race):
     model, years = AgeStructured(), 20
 
     def project():

@@ -26,7 +26,7 @@ def simtest(*arguments, **environment):
 
 
 @pytest.mark.parametrize("method", BUILT_IN)
-def test_first_run(benchmark, tmp_path, method):
+def test_first_run_with_compilation(benchmark, tmp_path, method):
     (tmp_path / "study.toml").write_text(STUDY.format(method))
     arguments = "run", tmp_path / "study.toml", "--out", tmp_path / "out"
     benchmark.pedantic(simtest, arguments, {"SIMTEST_CACHE_DIR": str(tmp_path / "cache")})

@@ -93,7 +93,7 @@ def in_turn(benchmark, seconds, one, other):
     return min(first), min(second)
 
 
-def test_two_cores(benchmark, run):
+def test_a_study_on_two_cores(benchmark, run):
     one, two = in_turn(benchmark, lambda jobs: run(100_000, jobs, MORTALITY)[0], 1, 2)
     case = "Study of 200,000 ISVPA fits, half with M estimated, on two cores"
     benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.7)
@@ -115,7 +115,7 @@ def test_two_cores_on_the_kernel_alone(benchmark):
     benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core")
 
 
-def test_ten_times_the_replicates(benchmark, run):
+def test_growth_with_replicates(benchmark, run):
     few, many = in_turn(benchmark, lambda replicates: run(replicates)[0], 20_000, 200_000)
     figure = f"{many / few:.1f}x the time of 20,000"
     benchmark.extra_info.update(
@@ -132,7 +132,7 @@ study.run(sys.argv[1], jobs=1)
 
 
 @pytest.mark.usefixtures("run")  # which compiles the kernels first
-def test_a_million_fits(peak_memory):
+def test_peak_memory_of_a_million_fits(peak_memory):
     peak_memory("Study of 1,000,000 ISVPA fits with its report, one process", MILLION)
 
 
@@ -156,7 +156,7 @@ def test_growth_with_years_and_ages(race, method, years, ages):
         ("VPA", simtest.VPA),
     ],
 )
-def test_the_cost_of_waiting_for_slow_lanes(race, label, estimator, noise):
+def test_replicates_ordered_by_their_iterations(race, label, estimator, noise):
     """These kernels refill no lane. Neighbours that need equally many iterations leave few idle."""
     stocks, fit = KiznerVasilyev(noise=noise).simulate(Streams(1, 0, 2048)).stocks, estimator().fit_batch
     ordered = stocks.take(np.argsort(fit(stocks).iterations))

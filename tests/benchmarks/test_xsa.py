@@ -21,12 +21,12 @@ def batches_of(estimator):
     return work, REPEATS * COUNT
 
 
-def test_xsa_default(race, yardstick):
+def test_xsa_beside_flxsa(race, yardstick):
     work = batches_of(XSA(**flr.settings_in("xsa-default")))
     race("XSA, xsa-default", *work, "FLXSA (compiled routine)", lambda: FLXSA_YARDSTICKS * yardstick(), 500)
 
 
-def test_sepvpa(race, yardstick):
+def test_separable_vpa_beside_flassess(race, yardstick):
     work = batches_of(SeparableVPA(**flr.settings_in("sepvpa")))
     race("Separable VPA, sepvpa", *work, "FLAssess", lambda: SEPVPA_YARDSTICKS * yardstick())
 
@@ -41,5 +41,5 @@ def test_sepvpa(race, yardstick):
         ("Separable VPA, log catches", SeparableVPA(form="log-catch")),
     ],
 )
-def test_other_forms(race, case, estimator):
+def test_other_forms_of_vpa(race, case, estimator):
     race(case, *batches_of(estimator))

@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+from tools import bench
+
+
+def test_every_row_of_the_speed_table_has_its_benchmark():
+    chosen = [f"tests/benchmarks/{name}" for name in bench.ROWS]
+    command = [sys.executable, "-m", "pytest", "--collect-only", "-q", *chosen]
+    listed = subprocess.run(command, cwd=bench.ROOT, capture_output=True, text=True).stdout.splitlines()
+    assert [name for name in chosen if name not in listed] == []
+
+
+def test_the_table_gives_ratios_to_peers_only_and_leaves_out_what_was_skipped():
+    figures = {
+        "test_adapt.py::test_adapt_beside_frasyr": {"seconds": 6.024e-5, "ratio": 1334.0},
+        "test_study.py::test_peak_memory_of_a_million_fits": {
+            "seconds": 52.24,
+            "ratio": 2.0,
+            "peak_megabytes": 399.2,
+        },
+    }
+    assert bench.page(figures, "a laptop").splitlines()[-3:] == [
+        "| --- | --- | --- |",
+        "| An ADAPT fit | 60.2 µs | 1,330 times as fast as frasyr with TMB |",
+        "| A study of a million ISVPA fits | 52.2 s, in 399 MB |  |",
+    ]
