@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,9 @@ from simtest.performance.records import Columns, part
 from simtest.performance.summary import StudySummary
 from simtest.simulation.model import make_model
 from simtest.study.assessment import Assessment
+from simtest.study.specification import StudySettings
 from simtest.study.store.folder import Store, locked
 from simtest.study.store.summarise import Tables, gather_tables, summarise_study
-
-if TYPE_CHECKING:
-    from simtest.study.study import Study
 
 TABLES = (
     *("performance", "performance_converged", "differences", "status"),
@@ -43,7 +41,7 @@ class Results:
     def __init__(
         self,
         store: Store,
-        study: "Study | None" = None,
+        study: StudySettings | None = None,
         allow_code: bool = False,
         tables: Tables | None = None,
     ) -> None:

@@ -1,97 +1,29 @@
-"""The specification of a study: which worlds, which methods, how many replicates."""
+"""A study: read from its file, and run."""
 
 import tomllib
-from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, StrictInt, field_validator, model_validator
-
-from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
-from simtest.errors import InputError, unknown
+from simtest.data.formats.text import read_text
+from simtest.errors import InputError
 from simtest.outside import reading_study_file
-from simtest.performance.published import Published
-from simtest.settings import Settings
-from simtest.simulation.model import OperatingModel, make_model
-from simtest.study.assessment import Assessment
-from simtest.study.grid import expand
-from simtest.study.precision import TargetError
-
-if TYPE_CHECKING:
-    from simtest.study.results import Results
+from simtest.study.experiments import find_study
+from simtest.study.results import Results
+from simtest.study.run.runner import run_study
+from simtest.study.specification import StudySettings
 
 
-class Study(Settings):
+class Study(StudySettings):
     """Every estimator is fitted to the same replicates of every scenario.
 
     A scenario, estimator or procedure is given as its object, or as a dict of what its table in a study
     file would hold, `vary` included.
     """
 
-    scenarios: dict[str, OperatingModel] = Field(min_length=1)
-    """By name, an operating model, or a table of `model` and its settings."""
-    estimators: dict[str, Assessment] = Field(default_factory=dict)
-    """By name, an estimator, or a table of `method`, its settings, and any `intervals` or `retrospective`."""
-    procedures: dict[str, Any] = Field(default_factory=dict)
-    """By name, a management procedure, which is run in a closed loop for `projection_years`."""
-    replicates: int = Field(1000, ge=1, le=MAX_REPLICATES)
-    """How many replicates of each scenario are simulated."""
-    seed: int = Field(1, ge=0)
-    """The seed of all random streams."""
-    name: str = "study"
-    """The title of the report. A study file's own name is the default."""
-    description: str = ""
-    """Shown under the title of the report."""
-    projection_years: StrictInt = Field(30, ge=1, le=MAX_YEARS)
-    """How many years a closed loop runs."""
-    target_mcse: TargetError | None = None
-    """Go on past `replicates` until the chosen measures are this precise. A number alone is its `value`."""
-    store_tables: bool = False
-    """Also store every fit's whole N and F tables: 5 GB for a million fits of 44 years and 8 ages."""
-    published: Published | None = None
-    """Set Kizner & Vasilyev's figures beside the scenarios named DS1 to DS6."""
-    kind: Literal["study", "crosstest"] = "study"
-    """Which report is written. `crosstest_study` sets "crosstest"."""
-    notes: tuple[str, ...] = ()
-    """Remarks that are shown with the results."""
-
-    @field_validator("scenarios", mode="before")
-    @classmethod
-    def _scenarios(cls, given: Any) -> Any:
-        return _named(given, _model)
-
-    @field_validator("estimators", mode="before")
-    @classmethod
-    def _estimators(cls, given: Any) -> Any:
-        return _named(given, Assessment.of)
-
-    @field_validator("procedures", mode="before")
-    @classmethod
-    def _procedures(cls, given: Any) -> Any:
-        return _named(given, _procedure)
-
-    @field_validator("target_mcse", mode="before")
-    @classmethod
-    def _target(cls, given: Any) -> Any:
-        return {"value": given} if isinstance(given, int | float) else given
-
-    @model_validator(mode="after")
-    def _whole(self) -> Self:
-        methods = len(self.estimators) + len(self.procedures)
-        if not methods:
-            raise InputError("a study needs at least one of `estimators` or `procedures`.")
-        check_limit(len(self.scenarios) * methods, MAX_GRID, "pairs of scenario and method", "the study")
-        for name in (self.published.m_estimated, self.published.m_given) if self.published else ():
-            if name not in self.estimators:
-                raise InputError(f"published: {unknown('estimator', name, self.estimators)}")
-        return self
-
     @classmethod
     def from_toml(cls, path: str | PathLike[str], allow_code: bool = False, **changes: Any) -> Self:
         """Read a study file, or a shipped experiment by its name. Outside code needs `allow_code`."""
-        from simtest.study.experiments import find_study
-
         file = find_study(path)
         settings = {"name": file.stem} | read_toml(file) | changes
         try:
@@ -108,7 +40,7 @@ class Study(Settings):
         scheduler: str | None = None,
         report: bool = True,
         progress: bool = True,
-    ) -> "Results":
+    ) -> Results:
         """Run, resume or extend the study in the folder `out`, and write its tables there.
 
         Args:
@@ -117,48 +49,12 @@ class Study(Settings):
             report: whether to draw report.html.
             progress: whether to show a progress bar, if there is a terminal.
         """
-        from simtest.study.run.runner import run_study
-
         return run_study(self, Path(out), jobs, scheduler, report, progress)
 
 
 def read_toml(file: Path) -> dict[str, Any]:
     """A TOML file, however an editor saved it."""
-    from simtest.data.formats.text import read_text
-
     try:
         return tomllib.loads(read_text(file))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}.") from None
-
-
-def _named(given: Any, make: Callable[[Any], Any]) -> dict[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError("give each one a name, as in [scenarios.NAME] or {'NAME': ...}.")
-    made = {}
-    for name, table in given.items():
-        if not (isinstance(name, str) and name.strip()):
-            raise InputError(f"the name {name!r} must be text, and not blank.")
-        try:
-            for point, settings in expand(name, table):
-                if point in made:
-                    raise InputError(f"the name {point!r} comes up twice.")
-                made[point] = make(settings)
-                check_limit(len(made), MAX_GRID, "of them", "the study")
-        except InputError as error:
-            raise InputError(f"{name!r}: {error}") from None
-    return made
-
-
-def _model(given: Any) -> OperatingModel:
-    if not isinstance(given, OperatingModel | Mapping):
-        raise InputError(f"a scenario is an operating model or a table of its settings, not {given!r}.")
-    return make_model(given) if isinstance(given, Mapping) else given
-
-
-def _procedure(given: Any) -> Any:
-    from simtest.mse.loop import Procedure
-
-    if not isinstance(given, Procedure | Mapping):
-        raise InputError(f"a procedure is a simtest.Procedure or a table of its settings, not {given!r}.")
-    return Procedure(**given) if isinstance(given, Mapping) else given

@@ -11,9 +11,10 @@ from simtest.numerics.streams import Streams
 from simtest.performance import management
 from simtest.performance.measures import MEASURES
 from simtest.performance.records import fit_record
+from simtest.study.specification import StudySettings
+from simtest.study.store.defaults import defaults_within
 from simtest.study.store.examples import fit_curves, truth_curves
 from simtest.study.store.manifest import Layout, Manifest, Specification
-from simtest.study.study import Study
 
 _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
@@ -23,7 +24,7 @@ _NEEDS = {
 }
 
 
-def describe(study: Study) -> Manifest:
+def describe(study: StudySettings) -> Manifest:
     """The study's manifest. Raises `InputError` if some method cannot use some scenario."""
     _check_target(study)
     return Manifest(
@@ -45,11 +46,12 @@ def describe(study: Study) -> Manifest:
             *(assessment.estimator.fingerprint() for assessment in study.estimators.values()),
             *(procedure.fingerprint() for procedure in study.procedures.values()),
         ),
+        defaults=defaults_within(study),
         untuned=tuple(name for name, assessment in study.estimators.items() if assessment.estimator.untuned),
     )
 
 
-def fit_examples(study: Study) -> list[dict]:
+def fit_examples(study: StudySettings) -> list[dict]:
     """Fit the first replicate in detail. This also compiles the kernels, so that workers do not race to."""
     examples = []
     for scenario, model in list(study.scenarios.items())[: _EXAMPLES if study.estimators else 0]:
@@ -67,13 +69,13 @@ def fit_examples(study: Study) -> list[dict]:
     return examples
 
 
-def fits_per_replicate(study: Study) -> int:
+def fits_per_replicate(study: StudySettings) -> int:
     """Roughly how many fits one replicate of one scenario takes."""
     open_loop = sum(assessment.fits_per_replicate for assessment in study.estimators.values())
     return open_loop + len(study.procedures) * study.projection_years
 
 
-def _check_target(study: Study) -> None:
+def _check_target(study: StudySettings) -> None:
     known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
     for measure in study.target_mcse.measures if study.target_mcse else ():
         if measure not in known:
@@ -84,7 +86,7 @@ def _check_target(study: Study) -> None:
             raise InputError(f"target_mcse: {measure} needs an estimator with `{needed}`.")
 
 
-def _chunk_size(study: Study) -> int:
+def _chunk_size(study: StudySettings) -> int:
     """Large enough to hide the overhead of a task, and small enough to share out. It changes no result."""
     methods = (*study.estimators.values(), *study.procedures.values())
     if any(isinstance(method.estimator, Estimator) and method.estimator.slow for method in methods):
@@ -94,7 +96,7 @@ def _chunk_size(study: Study) -> int:
     return 512 if study.replicates < 8192 or study.procedures else 1024
 
 
-def _checked_layout(study: Study, scenario: str) -> Layout:
+def _checked_layout(study: StudySettings, scenario: str) -> Layout:
     model = study.scenarios[scenario]
     with _about(f"scenario {scenario!r}"):
         if (available := model.available_replicates()) is not None and available < study.replicates:

@@ -14,26 +14,28 @@ from simtest.study.run import cluster
 from simtest.study.run.preparation import describe, fit_examples, fits_per_replicate
 from simtest.study.run.task import Done, Task
 from simtest.study.run.workers import check_jobs, run_locally, worker_count
+from simtest.study.specification import StudySettings
 from simtest.study.store.arrivals import Arrivals
+from simtest.study.store.defaults import with_stored_defaults
 from simtest.study.store.examples import write_examples
 from simtest.study.store.folder import Chunk, Store, check_folder, claim
 from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 from simtest.study.store.timings import Timings
-from simtest.study.study import Study
 
 
 def run_study(
-    study: Study, folder: Path, jobs: int | None, scheduler: str | None, report: bool, progress: bool
+    study: StudySettings, folder: Path, jobs: int | None, scheduler: str | None, report: bool, progress: bool
 ) -> Results:
     """See `Study.run`."""
     check_jobs(jobs)
     console = Console(stderr=True)
     console.quiet = not (progress and console.is_terminal)
-    check_folder(folder)
+    if stored := check_folder(folder):
+        study = with_stored_defaults(study, stored)
     with cluster.connect(scheduler) if scheduler else nullcontext() as client:
         with console.status("Checking the study"):
             manifest = describe(study)
-        with claim(folder, manifest) as store:
+        with claim(folder, study, manifest) as store:
             with console.status(
                 "Loading the methods (the first run of each compiles it, for up to a minute)"
             ):
@@ -47,7 +49,7 @@ def run_study(
     return results
 
 
-def _complete(study: Study, store: Store, jobs: int | None, client: Any, console: Console) -> Tables:
+def _complete(study: StudySettings, store: Store, jobs: int | None, client: Any, console: Console) -> Tables:
     """Make the missing chunks, while the tables keep pace."""
     if not (chunks := store.missing()):
         with console.status("Making the tables"):
@@ -74,7 +76,7 @@ def _announce(done: Done, arrivals: Arrivals) -> None:
 
 
 def _make_chunks(
-    study: Study, store: Store, chunks: list[Chunk], workers: int, client: Any, console: Console
+    study: StudySettings, store: Store, chunks: list[Chunk], workers: int, client: Any, console: Console
 ) -> Generator[Done, None, None]:
     """Yields each chunk once it is stored."""
     models, timings = list(study.scenarios.values()), Timings(store.folder, store.manifest)
@@ -94,13 +96,13 @@ def _make_chunks(
     ):
         for done in finished:
             store.write(done.chunk, done.content)
-            timings.add(done)
+            timings.add(done.chunk, done.seconds)
             advance(done.chunk.size)
             yield done
     timings.write()
 
 
-def _ask_for_more(study: Study, store: Store, tables: Tables) -> bool:
+def _ask_for_more(study: StudySettings, store: Store, tables: Tables) -> bool:
     """Raise the number of replicates if a target error is not yet met and may still be."""
     if (target := study.target_mcse) is None:
         return False

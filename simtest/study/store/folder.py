@@ -12,8 +12,10 @@ import filelock
 from simtest.errors import InputError
 from simtest.files.writing import PARTIAL, write_atomically
 from simtest.performance.records import Columns
+from simtest.study.specification import StudySettings
 from simtest.study.store import parquet
 from simtest.study.store.arrivals import Arrivals
+from simtest.study.store.defaults import defaults_to_keep, with_later_settings
 from simtest.study.store.manifest import Manifest
 
 MANIFEST = "manifest.json"
@@ -136,30 +138,34 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def check_folder(folder: Path, manifest: Manifest | None = None) -> Manifest | None:
-    """Refuse a folder that holds anything but this study. Returns the stored manifest, if there is one."""
+def check_folder(folder: Path) -> Manifest | None:
+    """Refuse a folder that holds anything but a study. Returns the stored manifest, if there is one."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for --out.")
     if (folder / MANIFEST).is_file():
-        stored = Manifest.read(folder / MANIFEST)
-        if manifest and (difference := stored.difference(manifest)):
-            raise InputError(f"{folder} holds a different study: {difference}. Choose another --out.")
-        return stored
+        return Manifest.read(folder / MANIFEST)
     if folder.exists() and (others := sorted({file.name for file in folder.iterdir()} - _HARMLESS)):
         raise InputError(f"{folder} holds other files, such as {others[0]}. Choose a new or empty --out.")
     return None
 
 
+def _continued(folder: Path, study: StudySettings, manifest: Manifest) -> Manifest:
+    """The study's manifest, with what it takes over from earlier runs. Refuses a different study."""
+    if (stored := check_folder(folder)) is None:
+        return manifest
+    if difference := with_later_settings(stored, study, manifest).difference(manifest):
+        raise InputError(f"{folder} holds a different study: {difference}. Choose another --out.")
+    return manifest.following(stored, defaults_to_keep(stored, manifest))
+
+
 @contextmanager
-def claim(folder: Path, manifest: Manifest) -> Iterator[Store]:
+def claim(folder: Path, study: StudySettings, manifest: Manifest) -> Iterator[Store]:
     """A folder to run a study in. One that is refused is left as it was."""
-    check_folder(folder, manifest)
+    _continued(folder, study, manifest)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        stored = check_folder(folder, manifest)  # another run may have come and gone
-        store = Store(folder, manifest)
-        before = stored or manifest
-        store.update_manifest(chunk_size=before.chunk_size, earlier_releases=before.other_releases())
+        store = Store(folder, _continued(folder, study, manifest))  # another run may have come and gone
+        store.update_manifest()
         for partial in folder.glob(f"chunks/*/*{PARTIAL}"):
             partial.unlink()
         yield store

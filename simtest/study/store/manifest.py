@@ -4,9 +4,9 @@ import hashlib
 import json
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validator
 
 from simtest import __version__
 from simtest.data.limits import MAX_REPLICATES
@@ -15,11 +15,15 @@ from simtest.performance.published import Published
 
 FORMAT_VERSION = 1
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
-Table = dict[str, Any]
+Table = dict[str, JsonValue]
+Defaults = dict[str, Table]  # by class of settings
 
 
 class Specification(BaseModel):
-    """Everything that decides a replicate's results. Two runs share a folder only if these are equal."""
+    """Everything that decides a replicate's results. Two runs share a folder only if these are equal.
+
+    A field added here needs a default, which is what a folder stored without it is taken to hold.
+    """
 
     seed: int
     scenarios: dict[str, Table]
@@ -75,6 +79,8 @@ class Manifest(BaseModel):
         default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
     )
     earlier_releases: tuple[str, ...] = ()  # of simtest, that made some of the chunks
+    defaults: Defaults = Field(default_factory=dict)  # as they were when the study first ran with them
+    first_digest: str | None = None  # which the chunks are tied to, once later settings have been filled in
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -99,7 +105,9 @@ class Manifest(BaseModel):
         try:
             stored = json.loads(file.read_bytes())
             if (found := stored["format_version"]) <= FORMAT_VERSION:
-                return cls.model_validate(stored)
+                return cls.model_validate(stored)._tied_to(
+                    stored.get("first_digest") or _digest(stored["specification"])
+                )
         except (ValueError, ValidationError, KeyError, TypeError):
             raise InputError(f"{file} is damaged, or is not simtest's. Use another folder.") from None
         raise InputError(
@@ -119,6 +127,16 @@ class Manifest(BaseModel):
 
     def digest(self) -> str:
         """Ties each chunk's checksum to this study."""
-        return hashlib.sha256(
-            json.dumps(self.specification.model_dump(), sort_keys=True).encode()
-        ).hexdigest()
+        return self.first_digest or _digest(self.specification.model_dump())
+
+    def following(self, stored: Self, defaults: Defaults) -> Self:
+        """This manifest, for a folder whose chunks were made under another of the same study."""
+        kept = {"chunk_size": stored.chunk_size, "earlier_releases": stored.other_releases()}
+        return self.model_copy(update=kept | {"defaults": defaults})._tied_to(stored.digest())
+
+    def _tied_to(self, digest: str) -> Self:
+        return self if self.digest() == digest else self.model_copy(update={"first_digest": digest})
+
+
+def _digest(specification: Table) -> str:
+    return hashlib.sha256(json.dumps(specification, sort_keys=True).encode()).hexdigest()

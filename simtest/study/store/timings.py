@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.files.writing import write_csv
-from simtest.study.run.task import Done
+from simtest.study.store.folder import Chunk
 from simtest.study.store.manifest import Manifest
 
 _FILE = "timings.csv"
@@ -28,10 +28,10 @@ class Timings:
         except (OSError, ValueError):
             self._seconds, self._fits = np.zeros((2, *shape))
 
-    def add(self, done: Done) -> None:
-        """Count a finished chunk."""
-        self._seconds[done.chunk.scenario] += done.seconds
-        self._fits[done.chunk.scenario] += done.chunk.size
+    def add(self, chunk: Chunk, seconds: list[float]) -> None:
+        """Count a finished chunk, and the seconds that each estimator took."""
+        self._seconds[chunk.scenario] += seconds
+        self._fits[chunk.scenario] += chunk.size
 
     def table(self) -> pd.DataFrame:
         """A row for each scenario and estimator."""
