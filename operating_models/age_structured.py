@@ -10,7 +10,7 @@ from operating_models.ageing import ageing_matrix
 from operating_models.fleets import Fleet, FleetDefaults, Survey
 from operating_models.noise import Noise, NoiseSetting
 from operating_models.plan import FleetPlan, Plan
-from operating_models.population import LARGEST_PULSE, fishing_mortality, spawning_biomass
+from operating_models.population import LARGEST_PULSE, fishing_mortality
 from operating_models.recruitment import Recruitment
 from operating_models.shapes import Effort, EffortSetting
 from operating_models.tables import (
@@ -18,6 +18,8 @@ from operating_models.tables import (
     AgeCount,
     Amount,
     AmountTable,
+    Floats,
+    Labels,
     Share,
     Shares,
     ShareTable,
@@ -27,12 +29,7 @@ from operating_models.tables import (
     year_by_age,
 )
 from operating_models.world import PlannedModel
-from simtest.data.batch import Biology, Floats, Labels
-from simtest.data.limits import MAX_FLEETS
-from simtest.data.stock import resolve_fbar_ages
-from simtest.dynamics.cohorts import numbers_per_recruit
-from simtest.dynamics.stock_recruit import StockRecruit
-from simtest.errors import InputError
+from simtest import Biology, FishingYear, InputError, OperatingModel, StockRecruit, resolve_fbar_ages
 
 Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
 
@@ -91,10 +88,12 @@ class AgeStructured(BasicSettings):
     fishing: Literal["continuous", "pulse"] = "continuous"
     """Fishing goes on all year, or is one pulse at `catch_timing`."""
     fleets: dict[str, Fleet] = Field(
-        default_factory=lambda: {"fishery": Fleet()}, min_length=1, max_length=MAX_FLEETS
+        default_factory=lambda: {"fishery": Fleet()}, min_length=1, max_length=OperatingModel.MAX_FLEETS
     )
     """The fleets, by name."""
-    surveys: dict[str, Survey] = Field(default_factory=lambda: {"survey": Survey()}, max_length=MAX_FLEETS)
+    surveys: dict[str, Survey] = Field(
+        default_factory=lambda: {"survey": Survey()}, max_length=OperatingModel.MAX_FLEETS
+    )
     """The surveys, by name. An empty table gives a stock with catches alone."""
 
     # These five hold for every fleet or survey that does not give its own.
@@ -210,8 +209,9 @@ class AgeStructured(BasicSettings):
             raise InputError("a plus group needs some natural_mortality, or it would grow for ever.")
 
         def per_recruit(f: Floats) -> tuple[Floats, float]:
-            numbers = numbers_per_recruit(f + biology.natural_mortality, self.plus_group)
-            return numbers, spawning_biomass(numbers, f, biology).item()
+            year = FishingYear(f, biology, self.plus_group)
+            numbers = year.numbers_per_recruit()
+            return numbers, year.ssb(numbers).item()
 
         f = np.zeros(len(ages))
         curve = self.recruitment.stock_recruit(per_recruit(f)[1])

@@ -12,15 +12,22 @@ import numpy as np
 import pandas as pd
 
 from operating_models.fleets import Timing
-from operating_models.outside_data import StudyPath, digest
+from operating_models.outside_data import digest
 from operating_models.prepared import PreparedModel
-from simtest.data.batch import Biology, Floats, IndexBatch, Labels, StockBatch, Truth
-from simtest.data.limits import MAX_AGES, MAX_YEARS, check_limit
-from simtest.data.stock import resolve_fbar_ages
-from simtest.dynamics.catch import baranov_share
-from simtest.errors import InputError, spans
-from simtest.numerics.streams import Streams
-from simtest.simulation.model import Simulation
+from operating_models.tables import Floats, Labels
+from simtest import (
+    Biology,
+    FishingYear,
+    IndexBatch,
+    InputError,
+    Simulation,
+    StockBatch,
+    Streams,
+    StudyPath,
+    Truth,
+    resolve_fbar_ages,
+    spans,
+)
 
 _MOST_ROWS = 10_000_000
 _KEYS = ("replicate", "year", "age")
@@ -65,7 +72,7 @@ class Files(PreparedModel):
         indices = {
             name: IndexBatch(years, ages, values, self.survey_timing) for name, values in columns.items()
         }
-        true_catch = numbers * baranov_share(f, biology.natural_mortality)
+        true_catch = FishingYear(f, biology).catch(numbers)
         return Simulation(
             Truth(years, ages, numbers, f, true_catch, biology, fbar_ages),
             StockBatch(streams.count, years, ages, catch, biology, self.plus_group, fbar_ages, indices),
@@ -89,8 +96,8 @@ class Files(PreparedModel):
     def _contents(self) -> _Contents:
         file, table = _read(self.path, "replicates", (*_KEYS, "catch", "true_n", "true_f"))
         labels = {"replicate": np.unique(table["replicate"])}
-        for key, limit in (("year", MAX_YEARS), ("age", MAX_AGES)):
-            check_limit(int(table[key].max() - table[key].min()) + 1, limit, f"{key}s", str(file))
+        for key, limit in (("year", self.MAX_YEARS), ("age", self.MAX_AGES)):
+            _at_most(int(table[key].max() - table[key].min()) + 1, limit, f"{key}s", file)
             labels[key] = np.arange(table[key].min(), table[key].max() + 1)
         table = _complete(table, labels, file)
         shape = tuple(map(len, labels.values()))
@@ -122,13 +129,18 @@ def _read(folder: Path, stem: str, required: Sequence[str]) -> tuple[Path, pd.Da
             table = pd.read_csv(file, nrows=_MOST_ROWS + 1, skipinitialspace=True)
     except (ValueError, OSError, EOFError, zlib.error) as error:
         raise InputError(f"{file} cannot be read as CSV: {str(error).strip()}") from None
-    check_limit(len(table), _MOST_ROWS, "rows", str(file))
+    _at_most(len(table), _MOST_ROWS, "rows", file)
     if absent := [name for name in required if name not in table]:
         raise InputError(f"{file} lacks the column {absent[0]!r}. It needs: {', '.join(required)}.")
     if table.empty:
         raise InputError(f"{file} has no rows below its header.")
     known = [name for name in table.columns if name in (*required, "year") or name.startswith("survey")]
     return file, pd.DataFrame({name: _checked(table[name], name, file) for name in known})
+
+
+def _at_most(count: int, limit: int, what: str, file: Path) -> None:
+    if count > limit:
+        raise InputError(f"{file}: {count:,} {what} is more than the limit of {limit:,}.")
 
 
 def _checked(column: pd.Series, name: str, file: Path) -> pd.Series:

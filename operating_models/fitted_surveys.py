@@ -3,12 +3,11 @@
 import numpy as np
 
 from operating_models.noise import LARGEST_SD, Noise
-from operating_models.observation import index_quantity, present_at_survey
+from operating_models.observation import index_quantity
 from operating_models.plan import Catchability, SurveyPlan
-from operating_models.tables import ratio
-from simtest.data.batch import Floats, IndexBatch, StockBatch, Truth
+from operating_models.tables import Floats
+from simtest import FishingYear, FittedTruth, IndexBatch, StockBatch
 
-_FEWEST_FOR_AN_SD = 4  # an age with fewer values takes the sd of the whole index
 _MOST_CORRELATION = 0.95
 
 
@@ -17,27 +16,30 @@ def zeros_and_gaps(values: Floats) -> Floats:
     return np.sign(values)
 
 
-def survey_like(name: str, stocks: StockBatch, truth: Truth, noise: Noise | None) -> SurveyPlan | None:
+def survey_like(name: str, fitted: FittedTruth, noise: Noise | None) -> SurveyPlan | None:
     """A survey in proportion to the truth, or None if the real one never meets the stock."""
+    stocks, truth = fitted.stocks, fitted.truth
     index, count = stocks.indices[name], len(stocks.years)
     ages, observed = _on_the_stocks_grid(index, stocks)
     if not (observed[:count] > 0).any():
         return None
-    present = present_at_survey(truth.fishing_mortality, truth.biology.natural_mortality, index.timing, None)
+    present = FishingYear(truth.fishing_mortality, truth.biology).alive_during(*index.timing)
     seen = index_quantity(truth.numbers * present, index.kind, ages, truth.biology)[0]
-    used = (observed[:count] > 0) & (seen > 0)
-    logs = np.log(np.where(used, ratio(observed[:count], seen), 1.0))
-    log_q = ratio(logs.sum(axis=0), used.sum(axis=0))
+    fit = fitted.fit_index(observed[:count], seen)
     catchability = np.zeros((1, len(stocks.ages)))
-    catchability[:, ages] = np.exp(log_q)
+    catchability[:, ages] = fit.catchability
 
     reported = zeros_and_gaps(observed)
     reported[:count][np.isnan(seen)] = np.nan
-    reported[:, ~used.any(axis=0)] = np.nan
+    reported[:, ~fit.used.any(axis=0)] = np.nan
     first, last = (int(year - stocks.years[0]) for year in index.years[[0, -1]])
-    future = np.where(used.any(axis=0), 1.0, np.nan)
+    future = np.where(fit.used.any(axis=0), 1.0, np.nan)
     if noise is None:
-        noise = _noise_of(np.where(used, logs - log_q, 0.0), used)
+        noise = Noise(
+            sd=np.minimum(fit.sd, LARGEST_SD),
+            correlation=float(np.clip(fit.correlation, 0, _MOST_CORRELATION)),
+            bias_correction=False,  # the catchability is a geometric mean
+        )
     elif index.kind != "numbers":
         noise = noise.replace(
             sd=np.mean(noise.for_ages(stocks.ages, "survey_noise", ages).sd), sample_size=None
@@ -85,18 +87,3 @@ def _on_the_stocks_grid(index: IndexBatch, stocks: StockBatch) -> tuple[slice, F
     table = np.full((len(stocks.years) + 1, values.shape[1]), np.nan)
     table[rows[inside]] = values[inside]
     return slice(max(first - youngest, 0), max(min(last, oldest) - youngest + 1, 0)), table
-
-
-def _noise_of(residuals: Floats, used: np.ndarray) -> Noise:
-    """Lognormal noise like some log residuals, with their correlation between neighbouring ages."""
-    squares, freedom = (residuals**2).sum(axis=0), np.maximum(used.sum(axis=0) - 1, 0)
-    pooled = ratio(squares.sum(), freedom.sum())
-    sd = np.sqrt(np.where(used.sum(axis=0) >= _FEWEST_FOR_AN_SD, ratio(squares, freedom), pooled))
-    standard, pairs = ratio(residuals, sd), used[:, 1:] & used[:, :-1]
-    younger, older = standard[:, :-1][pairs], standard[:, 1:][pairs]
-    correlation = ratio((younger * older).sum(), np.sqrt((younger**2).sum() * (older**2).sum()))
-    return Noise(
-        sd=np.minimum(sd, LARGEST_SD),
-        correlation=float(np.clip(correlation, 0, _MOST_CORRELATION)),
-        bias_correction=False,  # the catchability is a geometric mean
-    )

@@ -1,6 +1,7 @@
 """The settings of fleets and surveys."""
 
-from typing import Annotated, Any, NamedTuple, Self
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -8,14 +9,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from operating_models.noise import Noise, NoiseSetting
 from operating_models.plan import Catchability, FleetPlan, SurveyPlan
 from operating_models.shapes import Effort, EffortSetting, Selectivity, SelectivitySetting
-from operating_models.tables import Amount, Share, Shares, one_each, within
-from simtest.data.batch import Labels
-from simtest.data.index import IndexKind
-from simtest.errors import InputError, spans
-from simtest.settings import Settings
+from operating_models.tables import Amount, Labels, Share, Shares, one_each, within
+from simtest import IndexKind, InputError, Settings, spans
 
 
-def _as_window(timing: Any) -> Any:
+def _as_window(timing: object) -> object:
     return (timing, timing) if isinstance(timing, int | float) else timing
 
 
@@ -150,6 +148,6 @@ class Survey(_Gear):
         )
 
 
-def _require_years(given: Any, years: Labels, name: str) -> None:
+def _require_years(given: Iterable[int], years: Labels, name: str) -> None:
     if outside := set(given) - set(years.tolist()):
         raise InputError(f"{name}: {spans(outside)} must lie within the model's years, {spans(years)}.")

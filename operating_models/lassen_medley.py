@@ -10,7 +10,7 @@ from operating_models.noise import Noise, NoiseSetting
 from operating_models.recruitment import Recruitment
 from operating_models.shapes import Effort, EffortSetting
 from operating_models.tables import AgeCount, AmountTable, ShareTable, Year, YearCount
-from simtest.errors import InputError
+from simtest import InputError
 
 _EFFORT = (2100, 2200, 2200, 2300, 2500, 3000, 2900, 2900, 2900, 2900, 4000)
 _SELECTIVITY = (0.51, 0.80, 1.26, 1.44, 1.57, 1.72, 1.85, 1.93, 1.9, 1.95, 2.0)

@@ -1,21 +1,14 @@
 """Multiplicative errors, for observations and for fishing mortality."""
 
-from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from operating_models.tables import Amounts, Share, one_each
-from simtest.data.batch import Floats, Labels
-from simtest.errors import InputError
-from simtest.numerics.jit import kernel
-from simtest.numerics.streams import Streams
-from simtest.settings import Settings
+from operating_models.tables import Amounts, Floats, Labels, Share, one_each
+from simtest import InputError, Settings, Streams
 
 LARGEST_SD = 5.0
-_REACH = 8.0  # the gamma table covers normal draws this far from zero
-_STEPS = 128  # its points per unit, which keeps the error of interpolation near 1e-5
 
 
 class Noise(Settings):
@@ -58,12 +51,12 @@ class Noise(Settings):
     def factors(self, streams: Streams, source: str, shape: tuple[int, int]) -> Floats:
         """What true values are multiplied by: (replicates or 1, years, ages)."""
         sd = np.asarray(self.sd)
-        if sd.any():
-            draws = streams.normal(source, shape)
-            autocorrelate(draws, self.correlation)
-            factors = self._transform(draws, sd)
-        else:
+        if not sd.any():
             factors = np.ones((1, *shape))
+        elif self.distribution == "gamma":
+            factors = streams.gamma(source, shape, sd, self.correlation)
+        else:
+            factors = self._transform(streams.normal(source, shape, self.correlation), sd)
         if self.outlier_chance:
             luck, half = streams.uniform(f"outliers in {source}", shape), self.outlier_chance / 2
             size = np.where(luck < half, self.outlier_factor, 1 / self.outlier_factor)
@@ -72,9 +65,6 @@ class Noise(Settings):
 
     def _transform(self, draws: Floats, sd: Floats) -> Floats:
         """Standard normal draws, which are used up, as factors."""
-        if self.distribution == "gamma":
-            _look_up(draws, _gamma_table(tuple(np.broadcast_to(sd, draws.shape[-1:]))))
-            return draws
         draws *= sd
         if self.distribution == "normal":
             draws += 1.0
@@ -84,21 +74,11 @@ class Noise(Settings):
         return np.exp(draws, out=draws)
 
 
-def _as_noise(value: Any) -> Any:
+def _as_noise(value: object) -> object:
     return value if isinstance(value, Noise | dict) else Noise(sd=value)
 
 
 NoiseSetting = Annotated[Noise, BeforeValidator(_as_noise)]
-
-
-def autocorrelate(draws: Floats, correlation: float) -> None:
-    """Turn independent standard normal draws into a stationary AR(1) along their last axis, in place."""
-    if correlation == 1:
-        draws[...] = draws[..., :1].copy()
-    elif correlation:
-        fresh = np.sqrt(1 - correlation**2)
-        for k in range(1, draws.shape[-1]):
-            draws[..., k] = correlation * draws[..., k - 1] + fresh * draws[..., k]
 
 
 def _drawn_again(factors: Floats, sd: Floats) -> Floats:
@@ -115,27 +95,3 @@ def _drawn_again(factors: Floats, sd: Floats) -> Floats:
     place = ndtr((factors.flat[cells] - 1) / spread) / tail
     factors.flat[cells] = np.maximum(1 - spread * ndtri(place * (1 - tail)), np.finfo(float).eps)
     return factors
-
-
-@kernel
-def _look_up(draws: Floats, table: Floats) -> None:
-    """Replace each normal draw with its age's quantile. SciPy's own would take a microsecond for each."""
-    for r in range(draws.shape[0]):
-        for y in range(draws.shape[1]):
-            for a in range(draws.shape[2]):
-                place = (min(max(draws[r, y, a], -_REACH), _REACH) + _REACH) * _STEPS
-                below = np.uint64(min(int(place), table.shape[1] - 2))
-                low, high = table[a, below], table[a, below + np.uint64(1)]
-                draws[r, y, a] = low + (place - below) * (high - low)
-
-
-@lru_cache(maxsize=64)
-def _gamma_table(cv: tuple[float, ...]) -> Floats:
-    """For each CV, quantiles with a mean of 1 at evenly spaced normal draws."""
-    from scipy.special import gammainccinv, ndtr
-
-    above = ndtr(np.linspace(_REACH, -_REACH, int(2 * _REACH * _STEPS) + 1))
-    rows = {
-        one: gammainccinv(one**-2, above) * one**2 if one > 1e-8 else np.ones_like(above) for one in set(cv)
-    }
-    return np.array([rows[one] for one in cv])

@@ -5,27 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from operating_models.ageing import misread, sample_ages
+from operating_models.ageing import misread
 from operating_models.noise import Noise
 from operating_models.plan import Plan, Record, SurveyPlan, biology_in
-from operating_models.tables import in_years, join_years, over_ages, ratio
-from simtest.data.batch import Biology, Floats, IndexBatch, StockBatch
-from simtest.data.index import NOT_BY_AGE, IndexKind
-from simtest.dynamics.timing import survey_share
-from simtest.numerics.streams import Streams
-
-
-def present_at_survey(f: Floats, m: Floats, timing: tuple[float, float], pulse: float | None) -> Floats:
-    """Mean numbers during a survey, over those on 1 January."""
-    start, end = timing
-    if pulse is None:
-        return survey_share(f + m, start, end)
-    if end <= pulse:
-        return survey_share(m, start, end)
-    after = survey_share(m, max(start, pulse), end) * np.exp(-f)
-    if start >= pulse:
-        return after
-    return ((pulse - start) * survey_share(m, start, pulse) + (end - pulse) * after) / (end - start)
+from operating_models.tables import Floats, in_years, join_years, over_ages, ratio
+from simtest import NOT_BY_AGE, Biology, IndexBatch, IndexKind, StockBatch, Streams, sample_ages
 
 
 def index_quantity(numbers: Floats, kind: IndexKind, ages: slice, biology: Biology) -> Floats:
@@ -127,7 +111,7 @@ class Observer:
         biology, catchability = biology_in(plan.biology, rows), survey.catchability
         met = numbers
         if survey.timing != (0, 0):
-            met = met * present_at_survey(f, biology.natural_mortality, survey.timing, plan.pulse_timing)
+            met = met * plan.year(f, biology).alive_during(*survey.timing)
         if catchability.power != 1:
             density = (
                 met if survey.kind == "numbers" else index_quantity(met, survey.kind, survey.ages, biology)

@@ -9,10 +9,8 @@ import numpy as np
 
 from operating_models.noise import Noise
 from operating_models.recruitment import Recruitment
-from operating_models.tables import in_years, join_years
-from simtest.data.batch import Biology, Floats, Labels
-from simtest.data.index import IndexKind
-from simtest.dynamics.stock_recruit import StockRecruit
+from operating_models.tables import Floats, Labels, in_years, join_years
+from simtest import Biology, FishingYear, IndexKind, StockRecruit
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +103,10 @@ class Plan:
     ageing: Floats | None = None
     reports_effort: bool = True
     history: Record | None = None  # if it is the same in every replicate
+
+    def year(self, f: Floats, biology: Biology) -> FishingYear:
+        """Some years of this stock, fished at this F."""
+        return FishingYear(f, biology, self.plus_group, self.pulse_timing)
 
     @property
     def has_process_error(self) -> bool:

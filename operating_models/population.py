@@ -5,12 +5,8 @@ from functools import reduce
 import numpy as np
 
 from operating_models.plan import Plan, Record, biology_in
-from operating_models.tables import in_years, over_ages, ratio
-from simtest.data.batch import Biology, Floats
-from simtest.dynamics.catch import baranov_share, pulse_share
-from simtest.dynamics.cohorts import next_numbers
-from simtest.dynamics.timing import spawning_share
-from simtest.numerics.streams import Streams
+from operating_models.tables import Floats, in_years, over_ages, ratio
+from simtest import FishingYear, Streams
 
 LARGEST_PULSE = 0.999  # the most of an age that a pulse of fishing can take
 
@@ -18,17 +14,6 @@ LARGEST_PULSE = 0.999  # the most of an age that a pulse of fishing can take
 def fishing_mortality(rate: Floats, pulse_timing: float | None) -> Floats:
     """F from catchability times effort, which under pulse fishing is the share caught."""
     return rate if pulse_timing is None else -np.log1p(-np.minimum(rate, LARGEST_PULSE))
-
-
-def share_caught(f: Floats, m: Floats, pulse_timing: float | None) -> Floats:
-    """C / N."""
-    return baranov_share(f, m) if pulse_timing is None else pulse_share(f, m, pulse_timing)
-
-
-def spawning_biomass(numbers: Floats, f: Floats, biology: Biology) -> Floats:
-    """SSB at spawning time."""
-    alive = spawning_share(f, biology.natural_mortality, biology.f_before_spawning, biology.m_before_spawning)
-    return over_ages(numbers * (alive * biology.stock_weight * biology.maturity))
 
 
 class Population:
@@ -62,10 +47,10 @@ class Population:
         if (history := self.plan.history) is None:
             return Record.join([self.fish() for _ in self.plan.years])
         self._spawners = [history.ssb[:, year : year + 1] for year in range(len(self.plan.years))]
-        last_m = self.plan.biology.natural_mortality[:, self.year - 1 : self.year]
+        biology = biology_in(self.plan.biology, slice(self.year - 1, self.year))
         # A fitted history may lack a cohort, which then leaves no survivors.
         numbers, f = np.nan_to_num([history.numbers[:, -1:], history.fishing_mortality[:, -1:]])
-        self._grow_older(numbers, f, last_m)
+        self._grow_older(numbers, self.plan.year(f, biology))
         return history
 
     def planned_f(self) -> Floats:
@@ -74,7 +59,7 @@ class Population:
 
     def fish(self, f: Floats | None = None) -> Record:
         """Fish for a year: as planned, or with every fleet's effort changed alike to give this F."""
-        pulse, numbers, biology = self.plan.pulse_timing, self.numbers, self.biology
+        pulse, numbers = self.plan.pulse_timing, self.numbers
         rates = self._fleet_rates()
         total = reduce(np.add, rates)
         efforts = [effort[:, self.year : self.year + 1] for effort in self._efforts]
@@ -83,13 +68,14 @@ class Population:
         else:
             change = ratio(over_ages(f if pulse is None else -np.expm1(-f)), over_ages(total))
             efforts = [effort * change for effort in efforts]
-        catch = numbers * share_caught(f, biology.natural_mortality, pulse)
+        year = self.plan.year(f, self.biology)
+        catch = year.catch(numbers)
         by_fleet = [catch]
         if len(rates) > 1:
             per_rate = ratio(catch, total)
             by_fleet = [per_rate * rate for rate in rates]
-        self._spawners.append(spawning_biomass(numbers, f, biology))
-        self._grow_older(numbers, f, biology.natural_mortality)
+        self._spawners.append(year.ssb(numbers))
+        self._grow_older(numbers, year)
         return Record(numbers, f, catch, self._spawners[-1], tuple(by_fleet), tuple(efforts))
 
     def _fleet_rates(self) -> list[Floats]:
@@ -100,17 +86,17 @@ class Population:
                 rates[k] = rates[k] * np.exp((power - 1) * np.log(np.maximum(depletion, 1e-9)))[..., None]
         return rates
 
-    def _grow_older(self, numbers: Floats, f: Floats, m: Floats) -> None:
+    def _grow_older(self, numbers: Floats, past: FishingYear) -> None:
         plan = self.plan
         self.biology = biology_in(plan.biology, slice(self.year, self.year + 1))
         lag = int(plan.ages[0]) if plan.recruitment.lag is None else plan.recruitment.lag
         if lag:  # the parents of the earliest recruits spawned before the first year, which stands in
             parents = self._spawners[max(self.year - lag, 0)]
         else:  # this year's F and recruits are not yet known, so last year's stand in
-            survivors = next_numbers(numbers, f + m, numbers[..., 0], plan.plus_group)
-            parents = spawning_biomass(survivors, f, self.biology)
+            survivors = past.next_numbers(numbers, numbers[..., 0])
+            parents = plan.year(past.fishing_mortality, self.biology).ssb(survivors)
         recruits = self._recruits(plan.stock_recruit.recruits(parents))
-        self.numbers = next_numbers(numbers, f + m, recruits, plan.plus_group)
+        self.numbers = past.next_numbers(numbers, recruits)
 
     def _recruits(self, expected: Floats) -> Floats:
         year, given = self.year, self.plan.given_recruits

@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
-from simtest.simulation.model import OperatingModel
+from simtest import OperatingModel
 
 
 class PreparedModel(OperatingModel):
@@ -13,11 +13,11 @@ class PreparedModel(OperatingModel):
     @abstractmethod
     def _prepare(self) -> object: ...
 
-    def __getstate__(self) -> dict[Any, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The work travels with the settings, so that a worker needs no files and repeats nothing."""
         self._prepare()
         return super().__getstate__()
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+    def model_copy(self, *, update: Mapping[str, object] | None = None, deep: bool = False) -> Self:
         """As pydantic's, except that work done for the old settings is not carried over to new ones."""
         return self.replace(**update) if update else super().model_copy(deep=deep)

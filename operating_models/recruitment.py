@@ -5,13 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.noise import LARGEST_SD, autocorrelate
-from operating_models.tables import Positive, Share
-from simtest.data.batch import Floats
-from simtest.dynamics.stock_recruit import StockRecruit
-from simtest.errors import InputError
-from simtest.numerics.streams import Streams
-from simtest.settings import Settings
+from operating_models.noise import LARGEST_SD
+from operating_models.tables import Floats, Positive, Share
+from simtest import InputError, Settings, StockRecruit, Streams
 
 _DEPLETED = 0.2  # steepness is the share of unfished recruitment at this share of unfished SSB
 
@@ -86,9 +82,7 @@ class Recruitment(Settings):
         """What the curve is multiplied by: (replicates or 1, years)."""
         factors = np.ones((1, years))
         if self.sd:
-            draws = streams.normal("recruitment", (years,))
-            autocorrelate(draws, self.autocorrelation)
-            factors = np.exp(self.sd * draws)
+            factors = np.exp(self.sd * streams.normal("recruitment", (years,), self.autocorrelation))
         if self.strong_chance:
             strong = streams.uniform("strong year classes", (years,)) < self.strong_chance
             factors = factors * np.where(strong, self.strong_factor, 1.0)

@@ -10,7 +10,7 @@ from operating_models.fleets import Fleet, Survey
 from operating_models.noise import Noise
 from operating_models.recruitment import Recruitment
 from operating_models.tables import Age
-from simtest.errors import InputError, unknown
+from simtest import InputError, unknown
 
 # Errors are least at the ages that are caught most, and so sampled best.
 _BY_AGE = np.array([1.6, 1.25, 1.0, 1.0, 1.0, 1.1, 1.25, 1.4, 1.6, 1.8])

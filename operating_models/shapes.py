@@ -1,13 +1,21 @@
 """Histories of effort, and curves of selectivity."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from operating_models.tables import Amount, Amounts, AmountTable, Positive, one_each, year_by_age
-from simtest.data.batch import Floats, Labels
-from simtest.settings import Settings
+from operating_models.tables import (
+    Amount,
+    Amounts,
+    AmountTable,
+    Floats,
+    Labels,
+    Positive,
+    one_each,
+    year_by_age,
+)
+from simtest import Settings
 
 
 class Effort(Settings):
@@ -70,7 +78,7 @@ class Selectivity(Settings):
 
 
 def _shorthand(kind: type[Settings]) -> BeforeValidator:
-    def expand(value: Any) -> Any:
+    def expand(value: object) -> object:
         if isinstance(value, kind | dict):
             return value
         return kind(shape=value) if isinstance(value, str) else kind(values=value)

@@ -1,17 +1,20 @@
 """Settings that vary by age or year, and arithmetic on batches that does not depend on their size."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from simtest.data.batch import Floats, Labels
-from simtest.data.limits import MAX_AGES, MAX_YEARS
-from simtest.errors import InputError, spans
+from simtest import InputError, OperatingModel, spans
+
+Floats = NDArray[np.float64]
+Labels = NDArray[np.int64]  # consecutive years or ages
+Table = float | tuple[float, ...] | tuple[tuple[float, ...], ...]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """Arrays and pandas tables as lists. Left alone, a DataFrame would be read as its column labels."""
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
@@ -19,10 +22,10 @@ def _plain(value: Any) -> Any:
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
-YearCount = Annotated[int, Field(ge=2, le=MAX_YEARS)]
-AgeCount = Annotated[int, Field(ge=2, le=MAX_AGES)]
+YearCount = Annotated[int, Field(ge=2, le=OperatingModel.MAX_YEARS)]
+AgeCount = Annotated[int, Field(ge=2, le=OperatingModel.MAX_AGES)]
 Year = Annotated[int, Field(ge=0, le=9999)]
-Age = Annotated[int, Field(ge=0, le=MAX_AGES)]
+Age = Annotated[int, Field(ge=0, le=OperatingModel.MAX_AGES)]
 # One number for all, or a list with one for each age (or each year).
 Amounts = Annotated[Amount | tuple[Amount, ...], BeforeValidator(_plain)]
 Shares = Annotated[Share | tuple[Share, ...], BeforeValidator(_plain)]
@@ -31,7 +34,7 @@ AmountTable = Annotated[Amount | tuple[Amount, ...] | tuple[tuple[Amount, ...], 
 ShareTable = Annotated[Share | tuple[Share, ...] | tuple[tuple[Share, ...], ...], BeforeValidator(_plain)]
 
 
-def one_each(value: Any, labels: Labels, axis: str, name: str) -> Floats:
+def one_each(value: Table, labels: Labels, axis: str, name: str) -> Floats:
     """A number or a list as one value for each age or year."""
     if not isinstance(value, Sequence):
         return np.full(len(labels), float(value))
@@ -43,7 +46,7 @@ def one_each(value: Any, labels: Labels, axis: str, name: str) -> Floats:
     return np.array(value, dtype=float)
 
 
-def year_by_age(value: Any, years: Labels, ages: Labels, name: str) -> Floats:
+def year_by_age(value: Table, years: Labels, ages: Labels, name: str) -> Floats:
     """A number, a list by age or a list of such lists as a table of years by ages."""
     if not (isinstance(value, Sequence) and value and isinstance(value[0], Sequence)):
         return np.tile(one_each(value, ages, "age", name), (len(years), 1))

@@ -8,16 +8,10 @@ import numpy as np
 
 from operating_models.observation import Observer
 from operating_models.plan import Plan, Record, biology_in
-from operating_models.population import Population, share_caught
+from operating_models.population import Population
 from operating_models.prepared import PreparedModel
-from operating_models.tables import over_ages, ratio, within
-from simtest.data.batch import Floats, Truth
-from simtest.errors import InputError
-from simtest.numerics.streams import Streams
-from simtest.simulation.model import Fished, Outlook, Simulation, World
-
-_CLOSE_ENOUGH = 1e-12  # the relative error left in a catch that was asked for
-_MOST_STEPS = 100
+from operating_models.tables import Floats, over_ages, within
+from simtest import Fished, InputError, Outlook, Simulation, Streams, Truth, World
 
 
 class PlannedModel(PreparedModel):
@@ -82,14 +76,15 @@ class PlannedWorld:
         asked = np.broadcast_to(np.asarray(catch if fbar is None else fbar, dtype=float), self._size)[:, None]
         if not (asked >= 0).all():
             raise InputError("the Fbar or the catch of every replicate must be a number, zero or more.")
-        selectivity, weight = self._selectivity(), self._population.biology.catch_weight
+        selectivity, biology = self._selectivity(), self._population.biology
         if fbar is None:
-            level, capped = self._fbar_for(asked, selectivity, max_fbar)
+            year = self._plan.year(selectivity, biology)
+            level, capped = year.multiplier_for(self._population.numbers, asked, max_fbar)
         else:
             level, capped = np.minimum(asked, max_fbar), asked > max_fbar
         record = self._population.fish(level[..., None] * selectivity)
         self._note(record)
-        return Fished(level[:, 0], over_ages(record.catch * weight)[:, 0], capped[:, 0])
+        return Fished(level[:, 0], over_ages(record.catch * biology.catch_weight)[:, 0], capped[:, 0])
 
     def simulation(self) -> Simulation:
         """The truth and the data for all years fished so far."""
@@ -113,26 +108,6 @@ class PlannedWorld:
             raise InputError("no fleet takes the ages of Fbar, so it cannot be set. Choose other fbar_ages.")
         return f / fbar
 
-    def _fbar_for(self, catch: Floats, selectivity: Floats, most: float) -> tuple[Floats, np.ndarray]:
-        """The Fbar that takes a weight of catch, and where even the most allowed does not.
-
-        Yield is concave in Fbar, so Newton's method climbs to the root from below. A replicate stops
-        when it has arrived, so that the others do not change its rounding.
-        """
-        biology, pulse = self._population.biology, self._plan.pulse_timing
-        m, biomass = biology.natural_mortality, self._population.numbers * biology.catch_weight
-        fbar = np.zeros(catch.shape)
-        for _ in range(_MOST_STEPS):
-            f = fbar[..., None] * selectivity
-            share = share_caught(f, m, pulse)
-            short = catch - over_ages(biomass * share)
-            moving = (short > _CLOSE_ENOUGH * catch) & (fbar < most)
-            if not moving.any():
-                break
-            slope = over_ages(biomass * selectivity * _share_slope(f, m, pulse))
-            fbar = np.where(moving, np.minimum(fbar + ratio(short, slope, np.inf), most), fbar)
-        return fbar, short > _CLOSE_ENOUGH * catch
-
 
 @cache
 def _keep_freed_memory() -> None:
@@ -142,13 +117,3 @@ def _keep_freed_memory() -> None:
     Otherwise a batch's arrays are mapped afresh each time, and page faults take a third of a simulation.
     """
     np.empty(31 << 20, np.uint8)
-
-
-def _share_slope(f: Floats, m: Floats, pulse_timing: float | None) -> Floats:
-    """The derivative of C / N with respect to F."""
-    if pulse_timing is not None:
-        return np.exp(-f - pulse_timing * m)
-    m = np.maximum(m, 1e-100)
-    z = f + m
-    dead = -np.expm1(-z)
-    return (m * dead / z + f * (1 - dead)) / z

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from simtest.advice.assumptions import Assumptions, NotNegative
 from simtest.advice.estimates import Estimates
 from simtest.advice.forecast import Forecast
 from simtest.advice.medium_term import Projection, RecruitDraws, draw_recruitment, f_at_risk
-from simtest.advice.own_rule import make_rule
+from simtest.advice.own_rule import GivenRule, make_rule
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
 from simtest.advice.starts import Starts, bootstrap_starts
@@ -71,7 +71,7 @@ class AdviceSettings(Assumptions):
         return self
 
 
-def advise(fit: Fit, **settings: Any) -> "Advice":
+def advise(fit: Fit, **settings: object) -> "Advice":
     """Advice from a fit. The settings are those of `AdviceSettings`."""
     if not isinstance(fit, Fit):
         raise InputError(f"advise needs a fit, such as simtest.XSA().fit(stock), not a {type(fit).__name__}.")
@@ -205,7 +205,10 @@ class Advice:
         return curve_table(self._estimates)
 
     def medium_term(
-        self, rule: Any = None, years: int = 10, recruit_draws: RecruitDraws | None = None
+        self,
+        rule: GivenRule | None = None,
+        years: int = 10,
+        recruit_draws: RecruitDraws | None = None,
     ) -> pd.DataFrame:
         """Percentiles of SSB, Fbar, catch and recruits from the intermediate year on, and the risk to Blim.
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator
@@ -30,7 +30,7 @@ def level_value(level: float | str, points: ReferencePoints) -> Floats:
     return factor * points[name]
 
 
-def _one_of(names: Sequence[str]) -> Any:
+def _one_of(names: Sequence[str]) -> AfterValidator:
     def check(level: float | str) -> float | str:
         if isinstance(level, str):
             name = split_level(level)[1]

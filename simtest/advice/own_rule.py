@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, JsonValue, PrivateAttr, field_serializer, field_validator
 
 from simtest.advice.rules import (
-    Advised,
     ConstantCatch,
     ConstantF,
     HarvestRule,
@@ -21,61 +19,62 @@ from simtest.errors import InputError, unknown
 from simtest.estimators.external.callables import FileFunction, digest, reference
 from simtest.outside import import_function, study_folder
 
+QuotaFunction = Callable[..., ArrayLike]
+GivenRule = HarvestRule | str | Mapping[str, object] | QuotaFunction
+
 
 class FunctionRule(HarvestRule):
     """`function(situation, **options)` returns the quota of each replicate, or NaN where it has none."""
 
     name = "function"
 
-    function: str | Callable[..., Any]
+    function: str | QuotaFunction
     """A function, or its name as "package.module:function" or "file.py:function"."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for the function."""
 
-    _code: Any = PrivateAttr()  # what travels to workers, which may not have the function's file
+    # What travels to workers, which may not have the function's file.
+    _code: QuotaFunction | FileFunction = PrivateAttr()
     _digest: str = PrivateAttr()
 
     @field_validator("function")
     @classmethod
-    def _absolute(cls, function: Any) -> Any:
+    def _absolute(cls, function: str | QuotaFunction) -> str | QuotaFunction:
         if isinstance(function, str) and (parts := function.rpartition(":"))[0].endswith(".py"):
             return f"{study_folder() / parts[0]}:{parts[2]}"
         return function
 
-    def model_post_init(self, context: Any, /) -> None:
+    def model_post_init(self, context: object, /) -> None:
         self._code = import_function(self.function) if isinstance(self.function, str) else self.function
         if isinstance(self.function, str) and (parts := self.function.rpartition(":"))[0].endswith(".py"):
             self._code = FileFunction(parts[0], parts[2], Path(parts[0]).read_bytes())
         self._digest = digest(self._code)
 
     @field_serializer("function", when_used="json")
-    def _reference(self, function: Any) -> str:
+    def _reference(self, function: str | QuotaFunction) -> str:
         return function if isinstance(function, str) else reference(function)
 
     def fingerprint(self) -> str:
         """A digest of the function's code."""
         return self._digest
 
-    def _advise(self, situation: Situation) -> Advised:
+    def quota(self, situation: Situation) -> ArrayLike:
+        """What the function returns."""
         function = _load(self._code) if isinstance(self._code, FileFunction) else self._code
-        called = f"the rule {self._reference(self.function)!r}"
         try:
-            answer = function(situation, **self.options)
+            return function(situation, **self.options)
         except Exception as error:  # the user's function may raise anything
             raise InputError(
-                f"{called} failed in {situation.year}: {type(error).__name__}: {error}"
+                f"the rule {self._label!r} failed in {situation.year}: {type(error).__name__}: {error}"
             ) from error
-        quota, count = np.asarray(answer), len(situation.previous_quota)
-        if quota.dtype.kind not in "fiu" or quota.shape not in ((), (1,), (count,)):
-            raise InputError(
-                f"{called} must return one number for each of the {count} replicates, not a "
-                f"{type(answer).__name__} of shape {quota.shape}."
-            )
-        return Advised(np.ravel(quota).astype(float), np.array([np.nan]))
+
+    @property
+    def _label(self) -> str:
+        return self._reference(self.function)
 
 
 @lru_cache(maxsize=16)
-def _load(code: FileFunction) -> Callable[..., Any]:
+def _load(code: FileFunction) -> QuotaFunction:
     return import_function(f"{code.path}:{code.name}")
 
 
@@ -84,7 +83,7 @@ RULES: dict[str, type[HarvestRule]] = {
 }
 
 
-def make_rule(given: Any) -> HarvestRule:
+def make_rule(given: object) -> HarvestRule:
     """A rule from its name, from a table of `name` and its settings, or from a function."""
     if isinstance(given, HarvestRule):
         return given
@@ -99,6 +98,6 @@ def make_rule(given: Any) -> HarvestRule:
     return RULES[name](**settings)
 
 
-def rule_table(rule: HarvestRule) -> dict[str, Any]:
+def rule_table(rule: HarvestRule) -> dict[str, JsonValue]:
     """The reverse of `make_rule`: every setting, as JSON holds it."""
     return {"name": rule.name, **rule.model_dump(mode="json")}

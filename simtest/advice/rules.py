@@ -1,10 +1,10 @@
 """Harvest rules: from what is known of each replicate to its quota."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from simtest.advice.assumptions import NotNegative, Positive, Years
@@ -22,7 +22,8 @@ class Situation:
     """All that a rule may know when it sets the quota for `year`."""
 
     year: int
-    previous_quota: Floats  # (replicates,); at the start, the last reported catch
+    previous_quota: Floats
+    """(replicates,). At the start, it is the last reported catch."""
     _stocks: StockBatch | None
     _forecast: Forecast | None
 
@@ -35,7 +36,10 @@ class Situation:
 
     @property
     def forecast(self) -> Forecast:
-        """The stock on 1 January of `year`, as the assessment foresees it."""
+        """The stock on 1 January of `year`, as the assessment foresees it.
+
+        It has `ssb`, `numbers`, `last_fbar`, `catch_at(fbar)` and the reference points `points[NAME]`.
+        """
         if self._forecast is None:
             raise InputError(
                 'this rule needs an assessment: give the procedure an `estimator`, or "perfect".'
@@ -54,18 +58,37 @@ _NO_FBAR = np.array([np.nan])
 
 
 class HarvestRule(Settings):
-    """A subclass gives `name`, its settings and `_advise`."""
+    """A rule that sets each year's quota, for a batch of replicates at once.
+
+    A subclass sets `name`, declares its settings as fields, and writes either `quota` or `target_fbar`. A
+    replicate's answer must not depend on the rest of the batch.
+    """
 
     name: ClassVar[str]
+    """The rule's name in a study's tables."""
 
     max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
     """The quota falls by at most this share of the previous one."""
     max_increase: NotNegative | None = None
     """The quota rises by at most this share, unless the previous one was zero."""
 
+    def quota(self, situation: Situation) -> ArrayLike:
+        """For a subclass to write: the weight that each replicate may catch, or NaN for no advice."""
+        if (fbar := self.target_fbar(situation)) is None:
+            raise InputError(f"the rule {type(self).__name__} must define `quota` or `target_fbar`.")
+        return situation.forecast.catch_at(self._by_replicate(fbar, situation))
+
+    def target_fbar(self, situation: Situation) -> ArrayLike | None:
+        """For a subclass to write in place of `quota`: the Fbar whose forecast catch is the quota."""
+        return None
+
     def advise(self, situation: Situation) -> Advised:
-        """The quota of each replicate, within the limits on its change."""
-        wanted, fbar = self._advise(situation)
+        """The `quota` of each replicate within the limits on its change, and the `fbar` that was aimed at."""
+        if type(self).quota is not HarvestRule.quota or (target := self.target_fbar(situation)) is None:
+            wanted, fbar = self._by_replicate(self.quota(situation), situation), _NO_FBAR
+        else:
+            fbar = self._by_replicate(target, situation)
+            wanted = situation.forecast.catch_at(fbar)
         quota = wanted = np.where(np.isfinite(wanted) & (wanted >= 0), wanted, np.nan)
         previous = situation.previous_quota
         if self.max_decrease is not None:
@@ -82,8 +105,18 @@ class HarvestRule(Settings):
         """A digest of any outside code that the rule runs, so that a resumed study notices a change."""
         return ""
 
-    @abstractmethod
-    def _advise(self, situation: Situation) -> Advised: ...
+    def _by_replicate(self, answer: ArrayLike, situation: Situation) -> Floats:
+        values, count = np.asarray(answer), len(situation.previous_quota)
+        if values.dtype.kind not in "fiu" or values.shape not in ((), (1,), (count,)):
+            raise InputError(
+                f"the rule {self._label!r} must return one number for each of the {count} replicates, not a "
+                f"{type(answer).__name__} of shape {values.shape}."
+            )
+        return values.astype(float).ravel()
+
+    @property
+    def _label(self) -> str:
+        return self.name
 
     def _limited(self, situation: Situation) -> bool | np.ndarray:
         return True
@@ -100,9 +133,9 @@ class ConstantF(HarvestRule):
     fbar: FishingLevel = "Fmsy"
     """The Fbar: a number, or a reference point such as "F0.1" or "0.8*Fmsy"."""
 
-    def _advise(self, situation: Situation) -> Advised:
-        fbar = level_value(self.fbar, situation.forecast.points)
-        return Advised(situation.forecast.catch_at(fbar), fbar)
+    def target_fbar(self, situation: Situation) -> Floats:
+        """The value of `fbar`."""
+        return level_value(self.fbar, situation.forecast.points)
 
     def _levels(self) -> tuple[float | str, ...]:
         return (self.fbar,)
@@ -116,10 +149,11 @@ class ConstantCatch(HarvestRule):
     catch: CatchLevel | None = None
     """The weight: a number, or a reference point such as "MSY". By default, the last reported catch."""
 
-    def _advise(self, situation: Situation) -> Advised:
+    def quota(self, situation: Situation) -> Floats:
+        """The value of `catch`."""
         if isinstance(self.catch, str):
-            return Advised(level_value(self.catch, situation.forecast.points), _NO_FBAR)
-        return Advised(situation.previous_quota if self.catch is None else np.array([self.catch]), _NO_FBAR)
+            return level_value(self.catch, situation.forecast.points)
+        return situation.previous_quota if self.catch is None else np.array([self.catch])
 
     def _levels(self) -> tuple[float | str, ...]:
         return () if self.catch is None else (self.catch,)
@@ -139,13 +173,13 @@ class IcesRule(HarvestRule):
     limits_below_trigger: bool = True
     """Whether the limits on the change in quota still hold below the trigger."""
 
-    def _advise(self, situation: Situation) -> Advised:
+    def target_fbar(self, situation: Situation) -> Floats:
+        """The Fbar at the forecast SSB."""
         forecast = situation.forecast
         target, trigger, floor = (level_value(level, forecast.points) for level in self._levels())
         ssb = forecast.ssb
         share = np.where(trigger == 0, 1.0, np.minimum(ssb / np.where(trigger == 0, 1.0, trigger), 1.0))
-        fbar = target * share * np.heaviside(ssb - floor, 1.0)
-        return Advised(forecast.catch_at(fbar), fbar)
+        return target * share * np.heaviside(ssb - floor, 1.0)
 
     def _limited(self, situation: Situation) -> bool | np.ndarray:
         forecast = situation.forecast
@@ -172,12 +206,13 @@ class IndexRule(HarvestRule):
     multiplier: Positive = 1.0
     """A further factor on each new quota, such as 0.8 for a precautionary cut."""
 
-    def _advise(self, situation: Situation) -> Advised:
+    def quota(self, situation: Situation) -> Floats:
+        """The previous quota, moved with the index."""
         biomass = self._biomass(situation.stocks)
         recent, earlier = (mean_present(part) for part in np.hsplit(biomass, [self.earlier_years])[::-1])
         trend = recent / np.where(earlier > 0, earlier, np.nan)
         quota = situation.previous_quota * self.multiplier * trend**self.gain
-        return Advised(np.where(np.isnan(trend), np.nan, quota), _NO_FBAR)
+        return np.where(np.isnan(trend), np.nan, quota)
 
     def _chosen(self, stocks: StockBatch) -> IndexBatch:
         if not stocks.indices:

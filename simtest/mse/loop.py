@@ -16,7 +16,7 @@ from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError, InputError
 from simtest.estimators.base import Estimator
 from simtest.mse.manager import Decision, Manager
-from simtest.mse.procedure import PERFECT, PERFECT_ASSESSMENT, Procedure
+from simtest.mse.procedure import Perfect, Procedure
 from simtest.numerics.streams import Streams
 from simtest.simulation.model import OperatingModel, Outlook, World
 
@@ -35,7 +35,7 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
         )
     if isinstance(procedure.estimator, Estimator):
         procedure.estimator.check(stocks.peel(procedure.data_lag))
-    needed = procedure.rule.point_names() if procedure.estimator == PERFECT else []
+    needed = procedure.rule.point_names() if procedure.estimator is Perfect.KNOWLEDGE else []
     if isinstance(procedure.true_blim, str) and procedure.true_blim != "Blim":
         needed.append(split_level(procedure.true_blim)[1])
     for name in needed:
@@ -91,10 +91,10 @@ def _decide(manager: Manager, procedure: Procedure, world: World, outlook: Outlo
     if isinstance(estimator, Estimator):
         return manager.assess_and_decide(year, stocks, estimator)
     forecast = None
-    if estimator == PERFECT_ASSESSMENT:
+    if estimator is Perfect.ASSESSMENT:
         exact = Estimates.exact(truth, len(stocks.years), stocks.plus_group, procedure.assumptions)
         forecast = manager.forecast(year, exact)
-    elif estimator == PERFECT:
+    elif estimator is Perfect.KNOWLEDGE:
         exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
         points = _true_points(world, outlook, procedure.assumptions)
         forecast = Forecast(outlook.numbers, points.fishery, exact.status_quo, points)

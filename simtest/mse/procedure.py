@@ -1,8 +1,9 @@
 """A management procedure: an estimator, a harvest rule and a schedule."""
 
-from typing import Annotated, Any, Literal
+from enum import StrEnum
+from typing import Annotated, Literal
 
-from pydantic import Field, field_serializer, field_validator
+from pydantic import Field, JsonValue, field_serializer, field_validator
 
 from simtest.advice.assumptions import Assumptions, NotNegative, Years
 from simtest.advice.levels import BiomassLevel
@@ -13,13 +14,20 @@ from simtest.estimators.base import Estimator
 from simtest.estimators.registry import as_estimator, estimator_table, method_names
 from simtest.settings import Settings
 
-PERFECT, PERFECT_ASSESSMENT = "perfect", "perfect-assessment"
+
+class Perfect(StrEnum):
+    """The truth, in place of a procedure's estimator. Each member may be given as its text."""
+
+    KNOWLEDGE = "perfect"
+    """The stock and its reference points are known in the quota's own year."""
+    ASSESSMENT = "perfect-assessment"
+    """The stock is known up to the last year of data. The rest is worked out as it would be from a fit."""
 
 
 class Procedure(Settings):
     """How a fishery is managed in a closed loop, and how well its quotas are kept."""
 
-    estimator: Estimator | Literal["perfect", "perfect-assessment"] | None = None
+    estimator: Estimator | Perfect | None = None
     """An estimator, a method's name or its table. "perfect" knows the stock in the quota's own year.
     "perfect-assessment" knows it up to the last year of data, and forecasts as an estimator must."""
     rule: HarvestRule
@@ -55,22 +63,27 @@ class Procedure(Settings):
 
     @field_validator("estimator", mode="before")
     @classmethod
-    def _estimator(cls, given: Any) -> Any:
-        if isinstance(given, str) and given not in (known := [PERFECT, PERFECT_ASSESSMENT, *method_names()]):
-            raise ValueError(unknown("estimator", given, known))
-        return given if given in (None, PERFECT, PERFECT_ASSESSMENT) else as_estimator(given)
+    def _estimator(cls, given: object) -> Estimator | Perfect | None:
+        if isinstance(given, str):
+            if given in list(Perfect):
+                return Perfect(given)
+            if given not in method_names():
+                raise ValueError(unknown("estimator", given, [*Perfect, *method_names()]))
+        return None if given is None else as_estimator(given)
 
     @field_validator("rule", mode="before")
     @classmethod
-    def _rule(cls, given: Any) -> HarvestRule:
+    def _rule(cls, given: object) -> HarvestRule:
         return make_rule(given)
 
     @field_serializer("estimator")
-    def _estimator_table(self, estimator: Estimator | str | None) -> Any:
-        return estimator_table(estimator) if isinstance(estimator, Estimator) else estimator
+    def _estimator_table(self, estimator: Estimator | Perfect | None) -> dict[str, JsonValue] | str | None:
+        if isinstance(estimator, Estimator):
+            return estimator_table(estimator)
+        return None if estimator is None else str(estimator)
 
     @field_serializer("rule")
-    def _rule_table(self, rule: HarvestRule) -> dict[str, Any]:
+    def _rule_table(self, rule: HarvestRule) -> dict[str, JsonValue]:
         return rule_table(rule)
 
     def fingerprint(self) -> str:

@@ -4,8 +4,10 @@ import hashlib
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from simtest.errors import InputError
+from simtest.numerics.transforms import autocorrelate, make_gamma
 from simtest.numerics.ziggurat import fill_normal
 
 BLOCK = 64  # replicates that share a generator: making one costs as much as a fit
@@ -16,17 +18,32 @@ class Streams:
     """The draws of replicates `first` to `first + count - 1`.
 
     A replicate's draws depend only on the seed, its number, the source's name and the shape. Asking again
-    gives the same draws, and a longer first axis (more years) only adds to them. Only distributions with
-    no parameters are offered, so that scenarios share draws: transform them as needed.
+    gives the same draws, and a longer first axis (more years) only adds to them. Every distribution is a
+    transform of the same standard draws, so scenarios that differ in their noise still share them.
     """
 
     seed: int
     first: int = 0
     count: int = 1
 
-    def normal(self, source: str, shape: tuple[int, ...] = ()) -> NDArray[np.float64]:
-        """Standard normal draws, (count, *shape)."""
-        return self._draw("standard_normal", source, shape)
+    def normal(
+        self, source: str, shape: tuple[int, ...] = (), correlation: float = 0.0
+    ) -> NDArray[np.float64]:
+        """Standard normal draws, (count, *shape): a stationary AR(1) along the last axis of `shape`."""
+        if not -1 <= correlation <= 1:
+            raise InputError(f"a correlation must lie between -1 and 1, and this is {correlation}.")
+        draws = self._draw("standard_normal", source, shape)
+        if shape:  # otherwise the last axis is that of the replicates
+            autocorrelate(draws, correlation)
+        return draws
+
+    def gamma(
+        self, source: str, shape: tuple[int, ...], cv: ArrayLike, correlation: float = 0.0
+    ) -> NDArray[np.float64]:
+        """The draws of `normal`, as gamma ones with a mean of 1. `cv` may vary along the last axis."""
+        draws = self.normal(source, shape or (1,), correlation)
+        make_gamma(draws, cv)
+        return draws.reshape(self.count, *shape)
 
     def uniform(self, source: str, shape: tuple[int, ...] = ()) -> NDArray[np.float64]:
         """Uniform draws on [0, 1), (count, *shape)."""

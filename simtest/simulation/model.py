@@ -4,15 +4,23 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, ClassVar, NamedTuple, Protocol
+from pathlib import Path
+from typing import Annotated, ClassVar, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
+from pydantic import AfterValidator
 
+from simtest.data import limits
 from simtest.data.batch import Biology, Floats, StockBatch, Truth
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.errors import InputError, unknown
 from simtest.numerics.streams import Streams
+from simtest.outside import study_folder
 from simtest.settings import Settings
+
+StudyPath = Annotated[Path, AfterValidator(lambda path: (study_folder() / path.expanduser()).resolve())]
+"""The type of a setting that names a file. In a study file, a path starts from that file's folder."""
 
 
 class Simulation(NamedTuple):
@@ -24,22 +32,29 @@ class Simulation(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """The true state on 1 January of a world's next year. Arrays are (replicates or 1, ages)."""
+    """The true state on 1 January of a world's next year. The true reference points follow from it."""
 
     year: int
-    numbers: Floats  # with that year's recruits
-    selectivity: Floats  # F at age for an Fbar of 1
-    biology: Biology  # one year long
-    stock_recruit: StockRecruit  # the expected recruitment, from SSB
-    pulse_timing: float | None  # when the catch is taken; None for continuous fishing
+    numbers: Floats
+    """(replicates or 1, ages), with that year's recruits."""
+    selectivity: Floats
+    """F at age for an Fbar of 1, (replicates or 1, ages)."""
+    biology: Biology
+    """One year long."""
+    stock_recruit: StockRecruit
+    """The expected recruitment, from SSB."""
+    pulse_timing: float | None = None
+    """When in the year the catch is taken; None for continuous fishing."""
 
 
 class Fished(NamedTuple):
     """What a year's fishing came to. Each is (replicates,)."""
 
     fbar: Floats
-    catch: Floats  # true weight
-    capped: NDArray  # where the stock could not yield the catch asked for
+    catch: Floats
+    """The true weight."""
+    capped: NDArray[np.bool_]
+    """Where `max_fbar` stopped the fishing short of what was asked."""
 
 
 class World(Protocol):
@@ -58,9 +73,20 @@ class World(Protocol):
 
 
 class OperatingModel(Settings):
-    """Frozen settings that simulate replicates. A subclass gives `model`, its settings and `simulate`."""
+    """Frozen settings that simulate replicates.
+
+    A subclass sets `model`, declares its settings as fields, and writes `simulate`. For a closed loop it also
+    writes `start`. `check_model` tests it.
+    """
 
     model: ClassVar[str]
+    """The model's name in study files and on the command line."""
+    MAX_YEARS: ClassVar[int] = limits.MAX_YEARS
+    """The most years that a stock may have. Use it to bound a model's settings."""
+    MAX_AGES: ClassVar[int] = limits.MAX_AGES
+    """The most ages that a stock may have."""
+    MAX_FLEETS: ClassVar[int] = limits.MAX_FLEETS
+    """The most indices that a stock may have."""
 
     @abstractmethod
     def simulate(self, streams: Streams) -> Simulation:
@@ -90,7 +116,7 @@ def installed_models() -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group="simtest.models"), key=lambda p: p.name)}
 
 
-def model_class(name: Any) -> type[OperatingModel]:
+def model_class(name: object) -> type[OperatingModel]:
     """The class of an installed model."""
     models = installed_models()
     if not isinstance(name, str):
@@ -100,7 +126,7 @@ def model_class(name: Any) -> type[OperatingModel]:
     return models[name].load()
 
 
-def make_model(table: Mapping[str, Any]) -> OperatingModel:
+def make_model(table: Mapping[str, object]) -> OperatingModel:
     """A model from a table of `model` and its settings."""
     settings = dict(table)
     return model_class(settings.pop("model", None))(**settings)

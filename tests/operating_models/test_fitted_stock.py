@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import simtest
 from operating_models import AgeStructured, FittedStock
 from simtest.data.batch import StockBatch
+from simtest.diagnostics.catch_noise import separable_catch_noise
 from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError, InputError
 from simtest.numerics.streams import Streams
 from simtest.outside import reading_study_file
 from simtest.simulation.model import make_model
-from simtest.study.crosstest.catch_noise import separable_catch_noise
 from tests.operating_models.worlds import arrays, assert_same
 
 SURVEYS = {

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from operating_models import AgeStructured, Noise
-from operating_models.ageing import sample_ages
+from simtest import sample_ages
 from simtest.dynamics.summary import summarise_truth
 from simtest.numerics.streams import Streams
 from tests.operating_models.worlds import EXACT, arrays, assert_same, everything_on

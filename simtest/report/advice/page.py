@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.advice.advice import Advice
+from simtest.advice.own_rule import GivenRule
 from simtest.files.writing import write_csv
 from simtest.report.advice import figures
 from simtest.report.fit.files import with_labels
@@ -22,7 +23,7 @@ _DRAWS = {
 
 def write_advice(advice: Advice, folder: Path) -> None:
     """Write the tables and report.html."""
-    rules: dict[str, object] = {"ICES rule": advice.rule} if advice.rule else {}
+    rules: dict[str, GivenRule] = {"ICES rule": advice.rule} if advice.rule else {}
     rules["status quo F"] = {"name": "constant-f", "fbar": advice.status_quo}
     projections = {name: advice.medium_term(rule) for name, rule in rules.items()}
     page = _page(advice, projections)

@@ -7,12 +7,12 @@ from typing import Any
 from simtest.data.batch import StockBatch
 from simtest.data.source import StockSource
 from simtest.data.stock import Stock
+from simtest.diagnostics.catch_noise import describe_noise, separable_catch_noise
 from simtest.errors import DataError, InputError, spans
 from simtest.estimators.base import Estimator
 from simtest.estimators.registry import BUILT_IN, as_estimator
 from simtest.numerics.streams import Streams
 from simtest.simulation.model import OperatingModel, make_model
-from simtest.study.crosstest.catch_noise import describe_noise, separable_catch_noise
 from simtest.study.study import Study
 
 
