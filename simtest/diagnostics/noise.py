@@ -38,7 +38,7 @@ class Noise:
         centre = source.observed
         if source.fitted is not None:
             centre = np.where((centre > 0) & (source.fitted > 0), source.fitted, centre)
-        residuals = _grouped(source.residuals(), by_age)
+        residuals = _grouped(source.standardised(), by_age)
         mean = _mean(residuals)
         deviations = residuals - mean[..., None]
         return cls(source, centre, mean, np.sqrt(_mean(deviations**2)), deviations)
@@ -71,6 +71,8 @@ class Noise:
             values *= self.spread[parents, None]
             values += self.mean[parents, None]
             np.exp(values, out=values)
+        if self.source.scale is not None:
+            values **= self.source.scale
         values *= self.centre[parents]
         return values
 
@@ -112,7 +114,7 @@ def _shrinkage(noise: Noise, refitted: Source, parents: NDArray, counted: NDArra
     """The spread of the pilots' errors over that of their residuals, (replicates, groups)."""
     by_age = noise.mean.shape[1] > 1
     residuals = Noise.of(refitted, by_age).deviations
-    errors = _grouped(replace(refitted, fitted=noise.centre[parents]).residuals(), by_age)
+    errors = _grouped(replace(refitted, fitted=noise.centre[parents]).standardised(), by_age)
     errors -= noise.mean[parents, :, None]
     used = np.isfinite(residuals + errors) & counted[:, None, None]
     put_in, left = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from simtest.data.alignment import align
+from simtest.data.alignment import align, index_weights
 from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
 from simtest.estimators.fit_batch import FitBatch
 
@@ -24,6 +24,9 @@ class Source:
     observed: Floats
     fitted: Floats | None  # None if the method takes this source as exact, or does not use it
     informative: NDArray[np.bool_] | bool = True  # false where a residual is zero by construction
+    scale: Floats | None = (
+        None  # (years, ages): each cell's standard error over the typical one, if they differ
+    )
 
     def residuals(self) -> Floats:
         """ln(observed / fitted); NaN where either is zero or missing, or they agree by construction."""
@@ -32,6 +35,10 @@ class Source:
         with np.errstate(all="ignore"):
             residuals = np.log(self.observed / self.fitted)
         return np.where(np.isfinite(residuals) & self.informative, residuals, np.nan)
+
+    def standardised(self) -> Floats:
+        """The residuals as they would be if every cell had the typical standard error."""
+        return self.residuals() if self.scale is None else self.residuals() / self.scale
 
 
 def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
@@ -43,12 +50,18 @@ def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
     fitted = None if fits.fitted_catch is None else each(fits.fitted_catch)
     cells = True if fits.catch_residual_cells is None else fits.catch_residual_cells
     sources = [Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells)]
+    weights = index_weights(stocks)
     for key, index in stocks.indices.items():
         if key in fits.fitted_indices:
             observed, fitted = _pooled(index, stocks), each(fits.fitted_indices[key])
         else:
             observed, fitted = index.values, None
-        sources.append(Source(source_name(key), key, index.years, index.ages, each(observed), fitted))
+        source = Source(source_name(key), key, index.years, index.ages, each(observed), fitted)
+        if key in weights and weights[key].size:
+            scale = np.ones(index.values.shape[1:])
+            scale[:, align(index, stocks).columns] = (weights[key] / np.median(weights[key])) ** -0.5
+            source = replace(source, scale=scale)
+        sources.append(source)
     return sources
 
 

@@ -10,7 +10,8 @@ from simtest.errors import InputError
 from simtest.estimators.capabilities import UNDECLARED, Capabilities
 from simtest.estimators.fit import Fit, first_fit
 from simtest.estimators.fit_batch import FitBatch, Request
-from simtest.estimators.shared.catch_gaps import fill_catch
+from simtest.estimators.shared.catch_gaps import fill_catch, require_one_plus_group
+from simtest.estimators.shared.data_notes import data_notes
 from simtest.settings import Settings
 
 _FIRST_NAMES = {"check_data": "_check", "fit_replicates": "_fit"}  # what release 0.1 called them
@@ -52,10 +53,15 @@ class Estimator(Settings):
             )
         stocks = StockBatch.of(stock)
         self.check(stocks)
-        return first_fit(self, stock, stocks, self.fit_batch(stocks, Request(detail=True)))
+        fit = first_fit(self, stock, stocks, self.fit_batch(stocks, Request(detail=True)))
+        if self.capabilities is UNDECLARED or self.slow:
+            return fit
+        return replace(fit, notes=(*fit.notes, *data_notes(self.capabilities, stocks, fit.fitted_indices)))
 
     def check(self, stocks: StockBatch) -> None:
         """Raise `DataError`, naming the cause and the remedy, if no replicate can be fitted."""
+        if not self.slow or self.fill_catch != "none":  # outside code may model the change itself
+            require_one_plus_group(stocks)
         self.check_data(fill_catch(stocks, self.fill_catch)[0])
 
     def fit_batch(self, stocks: StockBatch, request: Request | None = None) -> FitBatch:

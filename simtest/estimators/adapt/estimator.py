@@ -30,6 +30,8 @@ class ADAPT(AdaptSettings, Estimator):
     def capabilities(self) -> Capabilities:
         return Capabilities(
             index_kinds=EVERY_INDEX_KIND,
+            index_plus_group=True,
+            index_errors=True,
             catch_residuals=self.weight_of_catches is not None,
             index_residuals=True,
             covariance=True,

@@ -86,7 +86,7 @@ def _allocate(rules: Rules, layout: Layout, inputs: Inputs) -> tuple[Cells, Tang
     )
     tuning = Tuning(
         zeros((years, ages)),
-        zeros((2, years + 1, ages)),
+        zeros(inputs.mass.shape[1:]),
         zeros(observations),
         zeros(observations),
         zeros(rules.terminal_ages),
@@ -116,6 +116,7 @@ def _load(layout: Layout, inputs: Inputs, group: Group, cells: Cells, tuning: Tu
     fill(tuning.seen, 0.0)
     for s in range(len(series.kind)):
         offset, count = series.offset[s], splat(0.0)
+        one_cohort = series.kind[s] == NUMBERS and series.first_age[s] == series.last_age[s]
         for k in range(offset, offset + series.year_count[s]):
             log_index[k] = log(log_index[k])
             weights[k] = where(isfinite(log_index[k]), weights[k], 0.0)
@@ -124,7 +125,7 @@ def _load(layout: Layout, inputs: Inputs, group: Group, cells: Cells, tuning: Tu
         for step in range(series.year_count[s]):
             weights[offset + step] = where(enough, weights[offset + step], 0.0)
             age = series.first_age[s] + len(tuning.catch) - 1 - series.first_year[s] - step
-            if series.kind[s] == NUMBERS and 0 <= age < tuning.seen.size:
+            if one_cohort and 0 <= age < tuning.seen.size:
                 tuning.seen[age] = where(weights[offset + step] > 0.0, 1.0, tuning.seen[age])
     return valid
 

@@ -12,11 +12,13 @@ from simtest.estimators.shared.links import (
     is_observed,
     log_abundances,
     log_fitted,
+    mean_f,
     power_link,
     proportional_link,
+    select_fishable,
     timing_slope,
 )
-from simtest.estimators.shared.observations import NUMBERS
+from simtest.estimators.shared.observations import FISHABLE, NUMBERS
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat
 from simtest.numerics.simd.elementary import log
@@ -30,6 +32,8 @@ def index_squares(
 ) -> Vec:
     """The indices' share of the objective (eq. 90, 91 and 98)."""
     series, population = layout.series, Population(cells.numbers, cells.z, tuning.mass)
+    if len(tuning.mass) > 2:
+        select_fishable(tuning.mass, cells.fishing_mortality, layout.fbar_ages)
     log_abundances(series, population, sums.log_abundance)
     fill(sums.moments, 0.0)
     for by_row in (sums.curvature, sums.pull):
@@ -80,7 +84,8 @@ def _add_series(
     """Add one series' observations as if its link were known, and return their sum of squares."""
     series, ages, estimated = layout.series, cells.numbers.shape[1], isnan(layout.powers[s])
     power = link.power if estimated else splat(layout.powers[s])
-    first_cell, by_age = series.first_year[s] * ages + series.first_age[s], series.kind[s] == NUMBERS
+    first_cell = series.first_year[s] * ages + series.first_age[s]
+    one_cohort = series.kind[s] == NUMBERS and series.first_age[s] == series.last_age[s]
     log_index, log_abundance, weights = flat(tuning.log_index), flat(sums.log_abundance), flat(tuning.weights)
     squares = splat(0.0)
     for step in range(series.year_count[s]):
@@ -92,7 +97,7 @@ def _add_series(
         residual = where(used, log_fitted(link, log_abundance[k]) - log_index[k], 0.0)
         squares += weight * residual * residual
         rows, row = tangents.rows, flat(tangents.n_row)[cell]
-        if by_age and row == flat(tangents.f_row)[cell]:
+        if one_cohort and row == flat(tangents.f_row)[cell]:
             # The derivatives are a multiple of the cohort's row, so the products wait until all are in.
             by_z = timing_slope(series, s, flat(cells.z)[cell])
             scale = where(
@@ -123,6 +128,18 @@ def _log_abundance_row(
     for age in range(layout.series.first_age[s], layout.series.last_age[s] + 1):
         by_n, by_z = where(some, slopes[0, age], 0.0), where(some, slopes[1, age], 0.0)
         add_cell(tangents, year * cells.numbers.shape[1] + age, by_n, by_z, cells.row)
+    if layout.series.kind[s] == FISHABLE:  # each age counts by F / Fbar too
+        f, first_cell, (first, last) = (
+            cells.fishing_mortality,
+            year * cells.numbers.shape[1],
+            layout.fbar_ages,
+        )
+        for age in range(layout.series.first_age[s], layout.series.last_age[s] + 1):
+            by_f = where(some & (f[year, age] > 0.0), slopes[0, age] / f[year, age], 0.0)
+            add_f(tangents, first_cell + age, by_f, cells.row)
+        by_mean = where(some, -1.0 / ((last - first + 1) * mean_f(f, year, layout.fbar_ages)), 0.0)
+        for age in range(first, last + 1):
+            add_f(tangents, first_cell + age, by_mean, cells.row)
 
 
 @formula

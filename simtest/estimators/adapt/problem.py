@@ -73,7 +73,9 @@ def parameter_names(settings: AdaptSettings, stocks: StockBatch) -> tuple[str, .
 
 def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Problem:
     """Pack a batch. Nothing that replicates share depends on the values of any one."""
-    observations = observe(stocks, zero_rule=settings.zero_index, weights=settings.weights)
+    observations = observe(
+        stocks, zero_rule=settings.zero_index, weights=settings.weights, fishable=True, own_plus_group=True
+    )
     years, ages, exact = len(stocks.years), len(stocks.ages), settings.weight_of_catches is None
     taper = time_taper(years, settings.taper_range, settings.taper_power)
     by_index = np.array([settings.weights.get(name, 1.0) for name in observations.names])
@@ -103,7 +105,7 @@ def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Probl
         (int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
     )
     biology = stocks.biology_with_next_year()
-    mass = mass_per_fish(biology)
+    mass = mass_per_fish(biology, observations.series)
     shares = np.broadcast_arrays(stocks.biology.f_before_spawning, stocks.biology.m_before_spawning)
     corrections = 0 if exact else years * ages
     inputs = Inputs(
@@ -135,6 +137,8 @@ def _weights(observations: Observations, by_index: Floats, taper: Floats, mass: 
     s = np.repeat(np.arange(len(series.kind)), series.year_count)
     year = series.first_year[s] + np.arange(len(s)) - series.offset[s]
     weights = (by_index[series.fleet[s]] * taper[year])[None]
+    if observations.weights is not None:
+        weights = weights * observations.weights
     ahead = (year == len(taper) - 1) & (series.first_age[s] == 0)
     if not ahead.any():
         return weights

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.data.alignment import index_weights
 from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.catch_at_age.settings import AgedSource
@@ -18,10 +19,12 @@ class IndexLayout(NamedTuple):
     """The part of the model's table that an index covers, as positions from the first to past the last."""
 
     name: str
-    kind: str  # "numbers", "ssb", "biomass" or "effort"
+    kind: str  # "numbers", "ssb", "biomass", "fishable" or "effort"
     years: tuple[int, int]
     ages: tuple[int, int]
     timing: tuple[float, float]
+    older_ages: int = 0  # how many ages past `ages` its last column holds too
+    weights: tuple[float, ...] = ()  # from its standard errors, by year and then column
 
 
 class Layout(NamedTuple):
@@ -62,13 +65,16 @@ def gather(settings: Specification, stocks: StockBatch) -> GatheredData:
     biology = stocks.biology_with_next_year()
     mass = mass_per_fish(biology)
     tables = {**vars(biology), "catch": stocks.catch, "ssb": mass[:, 0], "biomass": mass[:, 1]}
+    tables["fishable"] = biology.catch_weight
     if stocks.effort is not None:
         tables["effort"] = stocks.effort
     observations = _observe(settings, stocks)
-    layouts = {}
+    layouts, weights = {}, index_weights(stocks)
     for observed in observations:
         for fleet, name in enumerate(observed.names):
-            layouts[name], tables[index_table(name)] = _index(settings, stocks, observed, fleet)
+            layouts[name], tables[index_table(name)] = _index(
+                settings, stocks, observed, fleet, weights.get(name)
+            )
     layout = Layout(
         int(stocks.years[0]),
         len(stocks.years),
@@ -96,6 +102,8 @@ def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:
             replace(stocks, indices=indices),
             zero_rule=None if keep_zeros else settings.zero_index,
             weights=weights,
+            fishable=True,
+            own_plus_group=True,
             next_year=not by_effort,
         )
         for (keep_zeros, by_effort), indices in groups.items()
@@ -103,7 +111,7 @@ def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:
 
 
 def _index(
-    settings: Specification, stocks: StockBatch, observed: Observations, fleet: int
+    settings: Specification, stocks: StockBatch, observed: Observations, fleet: int, weights: Floats | None
 ) -> tuple[IndexLayout, Floats]:
     """One index's layout, and its values as (replicates or 1, years, columns)."""
     name, series = observed.names[fleet], observed.series
@@ -111,10 +119,16 @@ def _index(
     first, count, offset = (int(one[own[0]]) for one in (series.first_year, series.year_count, series.offset))
     ages = int(series.first_age[own[0]]), int(series.last_age[own[-1]]) + 1
     layout = IndexLayout(name, index.kind, (first, first + count), ages, index.timing)
+    row = stocks.years[0] + first - index.years[0]
     if settings.survey(name).use == "abundance":
+        if index.kind == "numbers":
+            layout = layout._replace(
+                ages=(ages[0], ages[0] + len(own)), older_ages=ages[1] - ages[0] - len(own)
+            )
+        if weights is not None:
+            layout = layout._replace(weights=tuple(weights[row : row + count].ravel().tolist()))
         values = observed.values[:, offset : offset + count * len(own)]
         return layout, values.reshape(-1, len(own), count).swapaxes(1, 2)
     if index.effort is None:
         raise DataError(f'index {name!r} has no effort, so it cannot have use = "effort".')
-    row = stocks.years[0] + first - index.years[0]
     return layout._replace(kind="effort"), index.effort[:, row : row + count, None]

@@ -59,6 +59,8 @@ class CatchAtAge(Specification, Estimator):
         ranked_indices = tuned_to_indices and all(self.loss_of(one) in _RANKED_LOSSES for one in surveys)
         return Capabilities(
             index_kinds=EVERY_INDEX_KIND,
+            index_plus_group=True,
+            index_errors=True,
             effort=self.effort is not None or any(one.use == "effort" for one in surveys),
             catch_residuals=fits_catch,
             index_residuals=True,

@@ -55,6 +55,8 @@ def add_index(draft: Draft, stock: Population, index: IndexLayout) -> Traced:
     observed = draft.tape.input(index_table(index.name), seen.shape)
     fitted = _link(draft, index, seen, observed)
     weight = _weights(draft, source, place[0], draft.ages[place[1]] if by_age else None)
+    if index.weights:
+        weight = weight * np.reshape(index.weights, weight.shape)
     block = Block(index.name, source, observed, fitted, weight * draft.settings.weights.get(index.name, 1.0))
     if by_age:
         _add_by_age(draft, block, draft.biology("biomass")[place])
@@ -133,9 +135,16 @@ def _seen(draft: Draft, stock: Population, index: IndexLayout, place: tuple[slic
         return stock.f[place].mean()[:, None]
     if index.kind == "ssb" and draft.settings.survey(index.name).at_spawning:
         return spawning_biomass(draft, stock)[place].sum()[:, None]
+    place = place[0], slice(index.ages[0], index.ages[1] + index.older_ages)
     seen = stock.numbers[place]
     if index.timing[1] > 0:
         seen = seen * survey_share(stock.z(place), index.timing)
+    if index.older_ages:
+        last = seen.shape[1] - index.older_ages - 1
+        seen[:, last] = seen[:, last:].sum()
+        return seen[:, : last + 1]
+    if index.kind == "fishable":
+        seen = seen * stock.f[place] / stock.f[place[0], draft.fbar].mean()[:, None]
     return (
         seen if index.kind == "numbers" else _biomass(seen, draft.biology(index.kind)[place]).sum()[:, None]
     )

@@ -38,7 +38,8 @@ def with_detail(
     }
     fitted_indices = {}
     if (seen := tuned.observations) is not None:
-        fitted_indices = seen.unpack(seen.values * np.exp(-results.index_residuals), stocks)
+        residuals = results.index_residuals / np.sqrt(1.0 if seen.weights is None else seen.weights)
+        fitted_indices = seen.unpack(seen.values * np.exp(-residuals), stocks)
         tables["catchability"] = Table(np.exp(results.log_q), seen.labels)
     return replace(
         fits,

@@ -34,6 +34,8 @@ class ISVPA(ISVPASettings):
     def capabilities(self) -> Capabilities:
         return Capabilities(
             index_kinds=EVERY_INDEX_KIND if self.uses_indices else (),
+            index_plus_group=self.uses_indices,
+            index_errors=self.uses_indices,
             catch_residuals=True,
             index_residuals=self.uses_indices,
         )

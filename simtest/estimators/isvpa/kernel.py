@@ -30,6 +30,7 @@ from simtest.estimators.isvpa.objective import (
 )
 from simtest.estimators.isvpa.population import fill_population
 from simtest.estimators.isvpa.unrestricted import Descent, descend, new_descent
+from simtest.estimators.shared.links import select_fishable
 from simtest.numerics.jit import allocator, formula, kernel, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.simd.groups import load_group, store_group
@@ -117,7 +118,7 @@ def _new_work(task: Task, fleets: Fleets, data: IsvpaInputs) -> _Work:
         new_cohorts(years, task.true_ages, periods),
         new_broyden(size),
         new_descent(years + size if task.model.procedure == UNRESTRICTED else 0),
-        new_surveys(years, ages, len(fleets.series.kind), observations),
+        new_surveys(years, ages, data.mass.shape[1], fleets, observations),
         zeros(size + 3),
         (zeros(longest), zeros(longest)),
         zeros(len(fleets.weight) + 1),
@@ -214,6 +215,8 @@ def _evaluate(task: Task, fleets: Fleets, work: _Work, lanes: Mask, limits: Limi
     if len(fleets.weight):
         population = work.surveys.population
         fill_population(model, tables, cohorts, population.numbers, population.z)
+        if len(population.mass) > 2:
+            select_fishable(population.mass, population.z, fleets.fbar_ages)  # `z` is still F
         numbers, z = flat(population.numbers), flat(population.z)
         for k in range(tables.natural.size):
             numbers[k], z[k] = where(isnan(numbers[k]), 0.0, numbers[k]), z[k] + flat(tables.natural)[k]

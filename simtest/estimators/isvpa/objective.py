@@ -25,6 +25,8 @@ class Fleets(NamedTuple):
     estimate_q: Labels
     proportions: Labels
     weight: Floats
+    cell_weights: Floats  # by observation, from the indices' standard errors; empty if there are none
+    fbar_ages: tuple[int, int]  # positions
 
 
 class Surveys(NamedTuple):
@@ -34,18 +36,21 @@ class Surveys(NamedTuple):
     log_q: VecArray  # by series
     log_index: VecArray
     log_part: VecArray  # of the share of each age that the index sees
-    ones: VecArray
+    weights: VecArray
     log_abundance: VecArray
     residuals: VecArray
 
 
 @allocator
-def new_surveys(years: int, ages: int, series: int, count: int) -> Surveys:
-    """Work space for `count` observations."""
-    population = Population(zeros((years + 1, ages)), zeros((years + 1, ages)), zeros((2, years + 1, ages)))
-    ones = zeros(count)
-    fill(ones, splat(1.0))
-    return Surveys(population, zeros(series), zeros(count), zeros(count), ones, zeros(count), zeros(count))
+def new_surveys(years: int, ages: int, masses: int, fleets: Fleets, count: int) -> Surveys:
+    """Work space for `count` observations, and for `masses` rows of `mass_per_fish`."""
+    table = years + 1, ages
+    population = Population(zeros(table), zeros(table), zeros((masses, years + 1, ages)))
+    weights, log_q = zeros(count), zeros(len(fleets.series.kind))
+    fill(weights, splat(1.0))
+    for k in range(len(fleets.cell_weights)):
+        weights[k] = splat(fleets.cell_weights[k])
+    return Surveys(population, log_q, zeros(count), zeros(count), weights, zeros(count), zeros(count))
 
 
 @routine
@@ -108,7 +113,7 @@ def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray,
             offset, log_q = series.offset[s], splat(0.0)
             if fleets.estimate_q[fleet]:
                 log_q = proportional_link(
-                    surveys.log_index, surveys.log_abundance, surveys.ones, offset, years
+                    surveys.log_index, surveys.log_abundance, surveys.weights, offset, years
                 ).log_q
             flat(surveys.log_q)[s] = log_q
             for k in range(offset, offset + years):
@@ -116,6 +121,9 @@ def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray,
                 flat(surveys.residuals)[k] = where(isfinite(residual), residual, np.nan)
         if fleets.proportions[fleet]:
             _compare_proportions(surveys, start, years, end - first)
+        if len(fleets.cell_weights):  # every loss then sees standardised residuals
+            for k in range(start, start + years * (end - first)):
+                flat(surveys.residuals)[k] *= np.sqrt(fleets.cell_weights[k])
         loss = _loss(fleets.loss[fleet], central, surveys.residuals, start, years * (end - first), work)
         flat(terms)[fleet + 1] = fleets.weight[fleet] * loss
         total += flat(terms)[fleet + 1]
@@ -127,7 +135,8 @@ def _observe(series: Series, s: int, surveys: Surveys) -> None:
     """The log of the abundance that one series sees."""
     population, offset, first_year = surveys.population, series.offset[s], series.first_year[s]
     out, log_part, moment = flat(surveys.log_abundance), flat(surveys.log_part), series.start[s]
-    if series.kind[s] == NUMBERS and series.end[s] == moment:  # the exp in the link cancels
+    one_cohort = series.kind[s] == NUMBERS and series.first_age[s] == series.last_age[s]
+    if one_cohort and series.end[s] == moment:  # the exp in the link cancels
         width = population.numbers.shape[1]
         cell = first_year * width + series.first_age[s]
         for k in range(offset, offset + series.year_count[s]):

@@ -45,6 +45,8 @@ def check_indices(settings: ISVPASettings, stocks: StockBatch) -> None:
             index = stocks.indices[name]
             if index.kind != "numbers" and use.part != "whole":
                 raise DataError(f"index {name!r} is of biomass, and `part` is for an index by age.")
+            if use.part != "whole" and stocks.align(name).has_own_plus_group:
+                raise DataError(f"index {name!r} has a plus group of its own, and `part` needs true ages.")
             if len(index.ages) < 2 and use.comparison != "numbers":
                 raise DataError(f'index {name!r} has no age structure. Use comparison = "numbers".')
     _observe(settings, stocks).require_usable("ISVPA with indices", settings.zero_index)
@@ -64,8 +66,10 @@ def tuning(settings: ISVPASettings, stocks: StockBatch) -> Tuning:
         estimate_q=integers([not use.absolute for use in uses.values()]),
         proportions=integers([use.comparison == "proportions" for use in uses.values()]),
         weight=floats([settings.weights.get(name, 1.0) for name in uses]),
+        cell_weights=floats([] if seen.weights is None else seen.weights),
+        fbar_ages=(int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
     )
-    mass = mass_per_fish(biology)
+    mass = mass_per_fish(biology, series)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_index = np.log(_compared_values(seen, list(uses.values())))
         log_part = np.log(_parts(series, list(uses.values()), biology.maturity, mass))
@@ -76,14 +80,16 @@ def tuning(settings: ISVPASettings, stocks: StockBatch) -> Tuning:
 def _catch_only() -> Tuning:
     labels, values = integers([]), floats([])
     series = Series._make([labels] * 7 + [values] * 2)
-    fleets = Fleets(series, labels, labels, labels, labels, values)
+    fleets = Fleets(series, labels, labels, labels, labels, values, values, (0, 0))
     return Tuning(None, {}, fleets, np.empty((1, 0)), np.empty((1, 0)), np.empty((1, 0, 0, 0)))
 
 
 def _observe(settings: ISVPASettings, stocks: StockBatch) -> Observations:
     if isinstance(named := settings.indices, dict):
         stocks = replace(stocks, indices={name: one for name, one in stocks.indices.items() if name in named})
-    return observe(stocks, zero_rule=settings.zero_index, weights=settings.weights)
+    return observe(
+        stocks, zero_rule=settings.zero_index, weights=settings.weights, fishable=True, own_plus_group=True
+    )
 
 
 def _use(settings: ISVPASettings, name: str, by_age: bool) -> IndexUse:

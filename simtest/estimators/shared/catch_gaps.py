@@ -5,9 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from simtest.data.batch import StockBatch
+from simtest.data.plus_ages import beyond_plus_group, describe_plus_ages
 from simtest.errors import DataError, spans
 
 _REMEDY = 'Choose other years (--years), or fill the gaps in with the setting fill_catch = "interpolate".'
+
+
+def require_one_plus_group(stocks: StockBatch) -> None:
+    """Refuse a plus group whose age changes. Its empty cells are no gaps, and must not be filled in."""
+    if not (stocks.plus_group and np.isnan(stocks.catch[0, :, -1]).any()):
+        return
+    missing = np.isnan(stocks.catch).all(axis=0)
+    plus_ages, sampled = stocks.ages[-1] - beyond_plus_group(missing).sum(axis=1), ~missing.all(axis=1)
+    if (youngest := plus_ages.min()) < stocks.ages[-1]:
+        raise DataError(
+            "the oldest ages of the catch are empty in some years, so its plus group is "
+            f"{describe_plus_ages(stocks.years[sampled], plus_ages[sampled])}, and the methods need one age "
+            f"throughout. Pool it with --last-age {youngest} (`select(last_age={youngest})`), or choose "
+            "other years (--years). If no fish were caught at those ages, write 0 for them."
+        )
 
 
 def require_catch_every_year(stocks: StockBatch, method: str) -> None:

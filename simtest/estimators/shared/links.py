@@ -10,13 +10,14 @@ import numpy as np
 
 from simtest.data.batch import Biology, Floats
 from simtest.dynamics.timing import survey_share, survey_share_slope
-from simtest.estimators.shared.observations import NUMBERS, SSB, Series
+from simtest.estimators.shared.observations import FISHABLE, NUMBERS, SSB, Series
 from simtest.numerics.jit import floats, formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat
 from simtest.numerics.simd.elementary import log
-from simtest.numerics.simd.lanes import Mask, Vec, isfinite, splat, where
+from simtest.numerics.simd.lanes import Mask, Vec, isfinite, isnan, splat, where
 
 _NO_SPREAD = 1e-20  # a variance of ln P this small is rounding error
+_SELECTED, _CATCH_WEIGHT = FISHABLE - SSB, FISHABLE - SSB + 1  # rows of `Population.mass`
 
 
 class Population(NamedTuple):
@@ -24,7 +25,7 @@ class Population(NamedTuple):
 
     numbers: VecArray  # (years, ages), on 1 January
     z: VecArray  # (years, ages)
-    mass: VecArray  # (2, years, ages), loaded from `mass_per_fish`; only indices of biomass read it
+    mass: VecArray  # (2 or 4, years, ages), loaded from `mass_per_fish`; only indices of biomass read it
 
 
 class Link(NamedTuple):
@@ -37,10 +38,34 @@ class Link(NamedTuple):
     spread: Vec  # their weighted sum of squares of ln P about it; 0 if the power was not fitted
 
 
-def mass_per_fish(biology: Biology) -> Floats:
-    """What one fish adds to an index of SSB and of total biomass: (replicates or 1, 2, years, ages)."""
-    weight = biology.stock_weight
-    return floats(np.stack(np.broadcast_arrays(weight * biology.maturity, weight), axis=1))
+def mass_per_fish(biology: Biology, series: Series | None = None) -> Floats:
+    """What one fish adds to an index of SSB and of total biomass: (replicates or 1, 2, years, ages).
+
+    If a series is of fishable biomass, two more rows hold the catch weights, for `select_fishable`.
+    """
+    rows = [biology.stock_weight * biology.maturity, biology.stock_weight]
+    if series is not None and FISHABLE in series.kind:
+        rows += [biology.catch_weight] * 2
+    return floats(np.stack(np.broadcast_arrays(*rows), axis=1))
+
+
+@formula
+def mean_f(f: VecArray, year: int, fbar_ages: tuple[int, int]) -> Vec:
+    """Fbar in one year. An F that is not known counts as 0."""
+    total = splat(0.0)
+    for age in range(fbar_ages[0], fbar_ages[1] + 1):
+        total += where(isnan(f[year, age]), 0.0, f[year, age])
+    return total / (fbar_ages[1] - fbar_ages[0] + 1)
+
+
+@routine
+def select_fishable(mass: VecArray, f: VecArray, fbar_ages: tuple[int, int]) -> None:
+    """Set what one fish adds to an index of fishable biomass: its catch weight times F over Fbar."""
+    for year in range(f.shape[0]):
+        scale = 1.0 / mean_f(f, year, fbar_ages)
+        for age in range(f.shape[1]):
+            selected = mass[_CATCH_WEIGHT, year, age] * f[year, age] * scale
+            mass[_SELECTED, year, age] = where(f[year, age] > 0.0, selected, 0.0)
 
 
 @formula
@@ -51,7 +76,7 @@ def seen_in_cell(series: Series, s: int, population: Population, year: int, age:
     if series.end[s] > 0.0:
         seen = seen * survey_share(flat(population.z)[cell], series.start[s], series.end[s])
     if series.kind[s] != NUMBERS:
-        seen = seen * flat(population.mass)[(series.kind[s] - SSB) * (population.mass.size // 2) + cell]
+        seen = seen * flat(population.mass)[(series.kind[s] - SSB) * population.numbers.size + cell]
     return seen
 
 

@@ -1,6 +1,6 @@
 """A stock's indices, matched to its years and ages by label and packed for a kernel.
 
-A series is one index at one age, or one index of biomass.
+A series is one column of an index: one age, its plus group, or a biomass.
 """
 
 from collections.abc import Collection, Mapping
@@ -12,23 +12,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
+from simtest.data.alignment import Alignment, index_weights
+from simtest.data.batch import Floats, Labels, StockBatch
 from simtest.errors import DataError, spans, unknown
 from simtest.numerics.jit import floats, integers
 
 # A zero has no logarithm: leave it out, replace it with half its series' smallest value, or refuse it.
 ZeroRule = Literal["missing", "half-minimum", "refuse"]
-NUMBERS, SSB, BIOMASS = range(3)
-_KINDS = {"numbers": NUMBERS, "ssb": SSB, "biomass": BIOMASS}
+NUMBERS, SSB, BIOMASS, FISHABLE = range(4)
+_KINDS = {"numbers": NUMBERS, "ssb": SSB, "biomass": BIOMASS, "fishable": FISHABLE}
 
 
 class Series(NamedTuple):
     """For kernels: arrays with one element a series. Years and ages are positions in the catch table."""
 
     fleet: Labels  # position in `Observations.names`
-    kind: Labels  # NUMBERS, SSB or BIOMASS
+    kind: Labels  # NUMBERS, SSB, BIOMASS or FISHABLE
     first_age: Labels
-    last_age: Labels  # included; for NUMBERS it is the first
+    last_age: Labels  # included; for NUMBERS it is the first, except in an index's own plus group
     first_year: Labels
     year_count: Labels  # may reach the year after the last catch
     offset: Labels  # the column of `Observations.values` that holds the first year
@@ -47,6 +48,7 @@ class Observations:
     zeros: dict[str, NDArray[np.int64]]  # by index, the zero cells in each replicate
     notes: tuple[str, ...]  # what was left out or changed
     unused: dict[str, str]  # by index, why it has no series
+    weights: Floats | None = None  # (observations,), from standard errors; None if no index has any
 
     @cached_property
     def labels(self) -> pd.MultiIndex:
@@ -94,7 +96,9 @@ def observe(
     zero_rule: ZeroRule | None = "missing",
     weights: Mapping[str, float] | None = None,
     biomass: bool = True,
+    fishable: bool = False,
     plus_group: bool = True,
+    own_plus_group: bool = False,
     next_year: bool = True,
 ) -> Observations:
     """Pack the indices for a method.
@@ -102,34 +106,48 @@ def observe(
     Args:
         zero_rule: None keeps zeros, for losses that can take them.
         weights: an index whose weight is 0 is left out.
-        biomass, plus_group, next_year: whether the method can use indices of biomass, indices of the plus
-            group, and values in the year after the last catch.
+        biomass, fishable: whether the method can use indices of biomass, and of fishable biomass.
+        plus_group, own_plus_group: whether it can use the stock's plus group, and a younger one of an index.
+        next_year: whether it can use values in the year after the last catch.
     """
     names: list[str] = []
     rows: list[tuple[float, ...]] = []
     blocks, labels, notes, zeros, unused, offset = [], [], [], {}, {}, 0
+    by_errors, cell_weights = index_weights(stocks), []
     for name, index in stocks.indices.items():
         in_years = (index.years >= stocks.years[0]) & (index.years <= stocks.years[-1] + next_year)
-        values, ages, spans_of_ages = _columns(index, stocks, plus_group)
+        aligned = stocks.align(name, plus_groups=plus_group)
+        if aligned.has_own_plus_group and not own_plus_group:
+            aligned = stocks.align(name, plus_groups=False)
+        ages = aligned.ages
         if weights and weights.get(name) == 0:
             unused[name] = "has a weight of 0"
+        elif index.kind == "fishable" and not fishable:
+            unused[name] = "is an index of fishable biomass, which this method cannot fit"
         elif index.kind != "numbers" and not biomass:
             unused[name] = "is an index of biomass, and this method needs numbers at age"
         elif not in_years.any():
             unused[name] = "has no year in common with the catch"
+        elif not len(ages) and index.plus_group and index.ages[-1] in stocks.ages:
+            unused[name] = "has only a plus group within the catch's ages, which this method cannot fit here"
         elif not len(ages):
             unused[name] = "has no age that this method can use"
         if name in unused:
             notes.append(f"Index {name!r} is not used: it {unused[name]}.")
             continue
-        values = values[:, in_years.argmax() : in_years.argmax() + in_years.sum()]
+        years = slice(in_years.argmax(), in_years.argmax() + in_years.sum())
+        values = aligned.values[:, years]
+        if by_errors:
+            table = by_errors[name][years, : len(ages)] if name in by_errors else np.ones(values.shape[1:])
+            cell_weights.append(table.T.ravel())
         is_zero = values == 0
         zeros[name] = is_zero.sum(axis=(1, 2)) if is_zero.any() else np.zeros(len(values), np.int64)
-        notes += _notes(name, index, stocks, in_years, ages, int(zeros[name][0]), zero_rule)
+        notes += _notes(name, aligned, stocks, in_years, int(zeros[name][0]), zero_rule)
         if zero_rule is not None and zeros[name].any():
             values = _without_zeros(values, zero_rule)
         first_year, count = index.years[in_years][0] - stocks.years[0], values.shape[1]
-        for age, (first, last) in zip(ages, spans_of_ages - stocks.ages[0], strict=True):
+        covered = aligned.first_ages - stocks.ages[0], aligned.last_ages - stocks.ages[0]
+        for age, first, last in zip(ages, *covered, strict=True):
             rows.append(
                 (len(names), _KINDS[index.kind], first, last, first_year, count, offset, *index.timing)
             )
@@ -139,7 +157,16 @@ def observe(
         blocks.append(values.swapaxes(1, 2))
     columns = np.array(rows, dtype=float).reshape(-1, len(Series._fields)).T
     series = Series._make([*map(integers, columns[:-2]), *map(floats, columns[-2:])])
-    return Observations(tuple(names), series, _packed(blocks), tuple(labels), zeros, tuple(notes), unused)
+    return Observations(
+        tuple(names),
+        series,
+        _packed(blocks),
+        tuple(labels),
+        zeros,
+        tuple(notes),
+        unused,
+        np.concatenate(cell_weights) if by_errors.keys() & set(names) else None,
+    )
 
 
 def _packed(blocks: list[Floats]) -> Floats:
@@ -151,21 +178,6 @@ def _packed(blocks: list[Floats]) -> Floats:
     return packed
 
 
-def _columns(index: IndexBatch, stocks: StockBatch, plus_group: bool) -> tuple[Floats, Labels, Labels]:
-    """The usable columns of an index, their labels, and the first and last age that each covers."""
-    youngest, oldest = stocks.ages[0], stocks.ages[-1]
-    if index.kind != "numbers":
-        first, last = index.covered_ages or (youngest, oldest)
-        first, last = max(first, youngest), min(last, oldest)
-        return index.values, index.ages[: int(first <= last)], np.array([[first, last]])
-    kept = (index.ages >= youngest) & (index.ages <= oldest - (stocks.plus_group and not plus_group))
-    values, ages = index.values if kept.all() else index.values[:, :, kept], index.ages[kept]
-    if stocks.plus_group and oldest in ages:
-        for column in np.flatnonzero(index.ages > oldest):
-            values[:, :, -1] += index.values[:, :, column]  # `values` is a copy: some ages were not kept
-    return values, ages, np.column_stack([ages, ages])
-
-
 def _without_zeros(values: Floats, rule: ZeroRule) -> Floats:
     if rule != "half-minimum":
         return np.where(values == 0, np.nan, values)
@@ -174,28 +186,36 @@ def _without_zeros(values: Floats, rule: ZeroRule) -> Floats:
 
 
 def _notes(
-    name: str,
-    index: IndexBatch,
-    stocks: StockBatch,
-    in_years: NDArray,
-    ages: Labels,
-    zeros: int,
-    rule: ZeroRule | None,
+    name: str, aligned: Alignment, stocks: StockBatch, in_years: NDArray, zeros: int, rule: ZeroRule | None
 ) -> list[str]:
-    notes = []
+    index, notes = aligned.index, []
     if stocks.years[-1] + 1 in index.years[in_years]:
         notes.append(f"its values for {stocks.years[-1] + 1}, the year after the last catch, are used")
     if len(late := index.years[~in_years & (index.years > stocks.years[-1])]):
         notes.append(f"its values for {spans(late)}, after the last catch, are not used")
-    left = np.setdiff1d(index.ages, ages) if len(ages) < len(index.ages) else ages[:0]
-    if stocks.plus_group and stocks.ages[-1] in ages and len(older := left[left > ages[-1]]):
-        notes.append(f"ages {spans(older)} are added to the plus group")
-        left = left[left < ages[-1]]
-    pooled = (left >= stocks.ages[-1]) & stocks.plus_group
-    for unused, reason in ((left[pooled], "in the plus group"), (left[~pooled], "not in the catch")):
-        if len(unused):
-            notes.append(f"age{'s' * (len(unused) > 1)} {spans(unused)} cannot be used ({reason})")
+    if len(aligned.pooled):
+        notes.append(f"ages {spans(aligned.pooled)} are added to the plus group")
+    if aligned.has_own_plus_group:
+        notes.append(f"its last column is compared with all fish of age {aligned.ages[-1]} and over")
+    if len(aligned.ages) + len(aligned.pooled) < len(index.ages):
+        notes += _left_out(aligned, stocks)
     if zeros and rule is not None:
         fate = "replaced by half the smallest value at their age" if rule == "half-minimum" else "left out"
         notes.append(f"{zeros} zero cell{'s' * (zeros > 1)} {fate}")
     return [f"Index {name!r}: {note}." for note in notes]
+
+
+def _left_out(aligned: Alignment, stocks: StockBatch) -> list[str]:
+    left = np.setdiff1d(aligned.index.ages, [*aligned.ages, *aligned.pooled])
+    pooled = (left >= stocks.ages[-1]) & stocks.plus_group
+    own = ~pooled & np.isin(left, stocks.ages)
+    reasons = {
+        "in the plus group": pooled,
+        "it is the index's own plus group": own,
+        "not in the catch": ~pooled & ~own,
+    }
+    return [
+        f"age{'s' * int(chosen.sum() > 1)} {spans(left[chosen])} cannot be used ({reason})"
+        for reason, chosen in reasons.items()
+        if chosen.any()
+    ]

@@ -83,7 +83,9 @@ class XSA(WithPeerNames):
 
     @property
     def capabilities(self) -> Capabilities:
-        return Capabilities(index_kinds=("numbers",), index_residuals=True, seconds_per_fit=3e-5)
+        return Capabilities(
+            index_kinds=("numbers",), index_errors=True, index_residuals=True, seconds_per_fit=3e-5
+        )
 
     def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "XSA")
@@ -140,6 +142,7 @@ class XSA(WithPeerNames):
             ),
             q_source=integers(np.maximum(np.arange(len(cut)) - above_plateau, fleet_start)),
             taper=floats(taper),
+            weights=floats([] if seen.weights is None else seen.weights),
             first_year=0
             if self.stopping == "flxsa"
             else max(min(tapered, len(taper) - 1 - self.f_shrinkage_years), 0),

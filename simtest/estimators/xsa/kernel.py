@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.data.batch import Floats
 from simtest.dynamics.backward import numbers_from_catch
 from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.xsa.steps import add_early_years, iterate
@@ -131,6 +132,18 @@ def _prepare(model: XsaModel, control: Control, work: Work) -> None:
             value = log(flat(points.index)[i])
             flat(points.log_index)[i] = value
             flat(points.taper)[i] = where(isfinite(value), model.taper[series.first_year[s] + year], 0.0)
+        if len(model.weights):
+            _weigh(model.weights, series.offset[s], series.year_count[s], points.taper)
+
+
+@routine
+def _weigh(weights: Floats, first: int, count: int, taper: VecArray) -> None:
+    """Share out a series' taper by its weights. The total stays, since XSA estimates the variance itself."""
+    plain, weighted = splat(0.0), splat(0.0)
+    for i in range(first, first + count):
+        plain, weighted = plain + taper[i], weighted + taper[i] * weights[i]
+    for i in range(first, first + count):
+        taper[i] = where(taper[i] > 0.0, taper[i] * weights[i] * (plain / weighted), 0.0)
 
 
 @routine

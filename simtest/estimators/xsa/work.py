@@ -23,6 +23,7 @@ class XsaModel(NamedTuple):
     series: Series  # cut to the years that the taper leaves
     q_source: Labels  # by series, the series whose catchability it takes; never a later one
     taper: Floats  # by year
+    weights: Floats  # by observation, from the indices' standard errors; empty if there are none
     first_year: int  # of the iteration; the cohorts that end earlier affect no other, and are added last
     oldest: int  # the oldest true age
     power_ages: int  # how many of the first ages have the power model
@@ -74,7 +75,7 @@ class Points(NamedTuple):
 
     index: VecArray
     log_index: VecArray
-    taper: VecArray  # 0 where there is no observation
+    taper: VecArray  # times any weight from standard errors; 0 where there is no observation
     gap: VecArray  # its estimate of ln N, less the present one
     weight: VecArray
 
