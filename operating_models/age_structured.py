@@ -73,11 +73,11 @@ class AgeStructured(BasicSettings):
     model: ClassVar[str] = "age-structured"
 
     stock_weight: AmountTable | None = None
-    """Weight in the stock, in the forms that M takes. By default 5 (1 - exp(-0.3 (age + 0.5)))^3."""
+    """Weight in the stock, in the forms that M takes. If none, 5 (1 - exp(-0.3 (age + 0.5)))^3."""
     catch_weight: AmountTable | None = None
     """Weight in the catch. By default the stock weights."""
     maturity: ShareTable | None = None
-    """The share that is mature. By default logistic, with half mature two years after the first age."""
+    """The share that is mature. If none, it is logistic, with half mature two years after the first age."""
     f_before_spawning: ShareTable = 0.0
     """The share of the year's F that acts before spawning."""
     m_before_spawning: ShareTable = 0.0

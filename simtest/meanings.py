@@ -42,6 +42,12 @@ def summary(owner: type) -> str:
     return inspect.cleandoc(next(filter(None, (vars(base).get("__doc__") for base in owner.__mro__))))
 
 
+def is_contract(owner: type) -> bool:
+    """Whether a class of settings is there to be subclassed: it lacks a method, or the name it goes by."""
+    unset = (name for name in getattr(owner, "__class_vars__", ()) if not hasattr(owner, name))
+    return inspect.isabstract(owner) or any(unset)
+
+
 def settings_of(owner: type[BaseModel]) -> list[Setting]:
     """Every setting of a class. One that a subclass only gives a new default keeps its meaning."""
     peer_names = getattr(owner, "peer_names", {})
@@ -84,7 +90,7 @@ def help_text(owner: type[BaseModel], width: int = 100) -> str:
     shown: dict[Setting, str] = {}
     titles = {table: f"In {', '.join(paths)}" for table, paths in nested_tables(owner).items()}
     for table, title in ({owner: "Settings"} | titles).items():
-        lines, repeated = [], {}
+        lines, repeated = [], dict[str, list[str]]()
         for setting in settings_of(table):
             if (earlier := shown.setdefault(setting, title)) != title:
                 repeated.setdefault(earlier, []).append(setting.name)
@@ -139,11 +145,15 @@ def _parts(annotation: object) -> Iterator[object]:
 
 
 def _tables(annotation: object) -> Iterator[type[BaseModel]]:
-    """An abstract class, such as `Estimator`, stands for a choice of tables, each described elsewhere."""
+    """A contract, such as `Estimator`, stands for a choice of tables, each described elsewhere."""
     for part in _parts(annotation):
-        is_class = get_origin(part) is None and isinstance(part, type)
-        if is_class and issubclass(part, BaseModel) and not inspect.isabstract(part):  # type: ignore[arg-type]
-            yield part  # type: ignore[misc]
+        if (
+            isinstance(part, type)
+            and not get_origin(part)
+            and issubclass(part, BaseModel)
+            and not is_contract(part)
+        ):
+            yield part
 
 
 def _choices(annotation: object) -> tuple[str, ...]:

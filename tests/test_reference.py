@@ -141,3 +141,19 @@ def test_a_method_is_named_in_any_case(cli, tmp_path):
     status, _, error = cli("crosstest", tmp_path / "stock", *flags, "--out", tmp_path / "out")
     assert status == 0, error
     assert set(simtest.open_study(tmp_path / "out").status()["estimator"]) == {"vpa"}
+
+
+def test_models_rules_and_a_procedures_estimator_are_named_in_any_case():
+    def study(model, estimator, rule, perfect):
+        procedures = {
+            "one": {"estimator": estimator, "rule": rule},
+            "two": {"estimator": perfect, "rule": rule},
+        }
+        return simtest.Study(scenarios={"stock": {"model": model}}, procedures=procedures)
+
+    assert study("Reykjavik", "XSA", "ICES", "Perfect") == study("reykjavik", "xsa", "ices", "perfect")
+
+
+def test_a_choice_of_rules_is_not_shown_as_a_table_of_settings():
+    assert "In assumptions:" in simtest.Procedure.__doc__
+    assert "In rule:" not in simtest.Procedure.__doc__

@@ -10,7 +10,7 @@ import griffe
 from pydantic import BaseModel
 
 from simtest.estimators.base import Estimator
-from simtest.meanings import Setting, nested_tables, settings_of
+from simtest.meanings import Setting, is_contract, nested_tables, settings_of
 from simtest.settings import Settings
 from tools.public_names import Entry, entries, meaning, members
 
@@ -77,21 +77,31 @@ def _is_behaviour(member: griffe.Object) -> bool:
 def _page(found: list[Entry]) -> Iterator[str]:
     headings = {entry.value: entry.source.name for entry in found if _settings_class(entry)}
     shown: dict[Setting, str] = {}
-    for entry in found:
-        yield f"## {entry.source.name}"
+    for entry in sorted(found, key=lambda entry: not is_contract(_settings_class(entry) or object)):
+        yield f"##  {entry.source.name}"
         owner = _settings_class(entry)
         yield entry.origin or (f"```text\n{_usage(entry)}\n```" if "." in entry.title else "")
         yield from _docstring(entry.source)
         if owner:
             yield from _settings(owner, f"`{entry.source.name}`", shown)
-            for table, paths in nested_tables(owner).items():
-                place = ", ".join(f"`{path}`" for path in paths)
-                if table in headings:
-                    yield f"{place}: see [{headings[table]}](#{headings[table].lower()})."
-                else:
-                    yield f"### In {place}"
-                    yield from _settings(table, f"`{paths[0]}`", shown)
         yield from _members(entry)
+        if owner:
+            yield from _nested(owner, headings, shown)
+
+
+def _nested(owner: type[BaseModel], headings: dict[object, str], shown: dict[Setting, str]) -> Iterator[str]:
+    """A table of settings is described in place, unless its class has a heading of its own on the page."""
+    links = [
+        f"`{setting.name}` ([{headings[table]}](#{headings[table].lower()}))"
+        for setting in settings_of(owner)
+        for table in setting.tables
+        if table in headings
+    ]
+    yield f"These hold tables of further settings: {', '.join(links)}." if links else ""
+    for table, paths in nested_tables(owner).items():
+        if table not in headings:
+            yield f"### In {', '.join(f'`{path}`' for path in paths)}"
+            yield from _settings(table, f"`{paths[0]}`", shown)
 
 
 def _usage(entry: Entry) -> str:
@@ -111,11 +121,13 @@ def _usage(entry: Entry) -> str:
         fields = inspect.signature(entry.value).parameters.values()
         names = (one.name + "=..." * (one.default is not one.empty) for one in fields)
         return f"{entry.title}({', '.join(names)})"
+    if isinstance(source, griffe.Attribute) and str(source.value).startswith("Literal["):
+        return f"{entry.title} = {source.value}"
     return f"{entry.title}{_signature(source)}" if isinstance(source, griffe.Function) else entry.title
 
 
 def _arguments(function: griffe.Function) -> str:
-    kinds, parts = griffe.ParameterKind, []
+    kinds, parts = griffe.ParameterKind, list[str]()
     for one in function.parameters:
         stars = {kinds.var_positional: "*", kinds.var_keyword: "**"}.get(one.kind, "")  # type: ignore[arg-type]
         if one.kind is kinds.keyword_only and not any(part.startswith("*") for part in parts):
@@ -172,7 +184,7 @@ def _default(setting: Setting) -> str:
 def _members(entry: Entry) -> Iterator[str]:
     """What a method, model or rule inherits is described once, with the abstract class."""
     owner, rows, plain = _settings_class(entry), [], []
-    bases = [base for base in owner.__mro__[1:] if inspect.isabstract(base)] if owner else []
+    bases = [base for base in owner.__mro__[1:] if is_contract(base)] if owner else []
     elsewhere = {name for base in bases for name in (*dir(base), *inspect.get_annotations(base))}
     for member in members(entry):
         if owner and (member.name in owner.model_fields or member.name in elsewhere):

@@ -18,6 +18,7 @@ from simtest.advice.rules import (
 from simtest.errors import InputError, unknown
 from simtest.estimators.external.callables import FileFunction, digest, reference
 from simtest.outside import import_function, study_folder
+from simtest.settings import spelling
 
 QuotaFunction = Callable[..., ArrayLike]
 GivenRule = HarvestRule | str | Mapping[str, object] | QuotaFunction
@@ -93,7 +94,7 @@ def make_rule(given: object) -> HarvestRule:
     name = settings.pop("name", "function" if "function" in settings else None)
     if not isinstance(name, str):
         raise InputError(f"give the rule's `name`: one of {', '.join(RULES)}.")
-    if name not in RULES:
+    if (name := spelling(name, RULES)) not in RULES:
         raise InputError(unknown("rule", name, RULES))
     return RULES[name](**settings)
 

@@ -12,7 +12,7 @@ from simtest.advice.rules import HarvestRule
 from simtest.errors import unknown
 from simtest.estimators.base import Estimator
 from simtest.estimators.registry import as_estimator, estimator_table, method_names
-from simtest.settings import Settings
+from simtest.settings import Settings, spelling
 
 
 class Perfect(StrEnum):
@@ -65,6 +65,7 @@ class Procedure(Settings):
     @classmethod
     def _estimator(cls, given: object) -> Estimator | Perfect | None:
         if isinstance(given, str):
+            given = spelling(given, [*Perfect, *method_names()])
             if given in list(Perfect):
                 return Perfect(given)
             if given not in method_names():

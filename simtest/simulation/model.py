@@ -17,7 +17,7 @@ from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.errors import InputError, unknown
 from simtest.numerics.streams import Streams
 from simtest.outside import study_folder
-from simtest.settings import Settings
+from simtest.settings import Settings, spelling
 
 StudyPath = Annotated[Path, AfterValidator(lambda path: (study_folder() / path.expanduser()).resolve())]
 """The type of a setting that names a file. In a study file, a path starts from that file's folder."""
@@ -117,11 +117,11 @@ def installed_models() -> dict[str, EntryPoint]:
 
 
 def model_class(name: object) -> type[OperatingModel]:
-    """The class of an installed model."""
+    """The class of an installed model, named in any letter case."""
     models = installed_models()
     if not isinstance(name, str):
         raise InputError(f"name a `model`: one of {', '.join(models)}.")
-    if name not in models:
+    if (name := spelling(name, models)) not in models:
         raise InputError(unknown("model", name, models))
     return models[name].load()
 
