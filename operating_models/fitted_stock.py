@@ -1,6 +1,6 @@
 """A fit to a real stock, taken as the truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -15,7 +15,7 @@ from operating_models.plan import Catchability, FleetPlan, Plan, Record
 from operating_models.recruitment import Recruitment
 from operating_models.tables import Floats, ratio
 from operating_models.world import PlannedModel
-from simtest import Conditioning, FittedTruth, StockBatch, Truth
+from simtest import Biology, Conditioning, FittedTruth, StockBatch, Truth
 
 _RECENT = 3  # years whose mean F gives the selectivity of a projection
 
@@ -135,15 +135,10 @@ def _with_last_year_filled(table: Floats, zero_is_gap: bool = False) -> Floats:
 
 
 def _contents(stocks: StockBatch) -> list[object]:
-    parts: list[object] = [
-        stocks.years,
-        stocks.ages,
-        stocks.catch,
-        stocks.plus_group,
-        stocks.fbar_ages,
-        stocks.effort,
-    ]
-    parts += vars(stocks.biology_with_next_year()).values()
-    for name, index in stocks.indices.items():
-        parts += [name, *vars(index).values()]
+    """What the fingerprint covers. Stored studies hold it, so a new part may count only where it is given."""
+    layout = stocks.years, stocks.ages, stocks.catch, stocks.plus_group, stocks.fbar_ages, stocks.effort
+    biology = stocks.biology_with_next_year()
+    parts: list[object] = [*layout, *(getattr(biology, table.name) for table in fields(Biology))]
+    for name, one in stocks.indices.items():
+        parts += [name, one.years, one.ages, one.values, one.timing, one.kind, one.covered_ages, one.effort]
     return parts
