@@ -9,7 +9,7 @@ from operating_models import Files
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.registry import make_estimator
-from simtest.files.writing import write_csv
+from simtest.files.tables import csv_text
 from simtest.numerics.streams import Streams
 from simtest.performance.errors import PERIODS
 from simtest.performance.quantiles import Quantile
@@ -63,7 +63,8 @@ def main() -> None:
         for row in _measures(estimates[quantity] / true[quantity] - 1)
     ]
     OUT.parent.mkdir(exist_ok=True)
-    write_csv(pd.DataFrame(rows, columns=COLUMNS).astype({"converged": "Int64"}).round(4), OUT)
+    table = pd.DataFrame(rows, columns=COLUMNS).astype({"converged": "Int64"}).round(4)
+    OUT.write_bytes(csv_text(table).encode())
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Regenerate results/: `python -m tools.results [EXPERIMENT]...`, all of them by default."""
 
+import shutil
 import sys
 import tempfile
 import time
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simtest.files.writing import write_csv
+from simtest.files.tables import csv_text
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import render
 from simtest.report.study import tables as study_tables
@@ -32,7 +33,10 @@ def regenerate(name: str) -> None:
     if "worked_examples" in (settings := read_toml(file)):
         from simtest.papers.worked_examples.run import run_examples
 
-        run_examples(settings, folder, report=False)
+        with tempfile.TemporaryDirectory() as scratch:
+            run_examples(settings, Path(scratch), report=False)
+            for table in Path(scratch).glob("*.csv"):
+                shutil.copyfile(table, folder / table.name)
         return
     with tempfile.TemporaryDirectory() as scratch:
         summary = Study.from_toml(file).run(scratch, report=False)._summary
@@ -55,7 +59,7 @@ def regenerate(name: str) -> None:
 def _write(table: pd.DataFrame, path: Path) -> None:
     """Rounded far below the Monte Carlo error, so that another CPU's last bits do not show."""
     numbers = table.select_dtypes(float)
-    write_csv(table.assign(**(numbers.round(4) + 0.0)), path, digits=5)
+    path.write_bytes(csv_text(table.assign(**(numbers.round(4) + 0.0)), digits=5).encode())
 
 
 def _tables(summary: StudySummary) -> str:

@@ -30,11 +30,14 @@ def command(
 ) -> None:
     """Fit a stock, and write its reference points, catch options and a page."""
     from simtest.advice.advice import Advice, AdviceSettings
-    from simtest.report.advice.page import print_advice, write_advice
+    from simtest.files.output import Output
+    from simtest.report.advice.page import FILES, advice_files, print_advice
 
     flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
     given = {name: value for name, value in flags.items() if value is not None}
     assumptions = AdviceSettings(**parse_settings(assume) | given)
+    output = Output(out, "advice")
+    output.check(FILES)
     advice = Advice(chosen_estimator(method, settings).fit(source.read()), assumptions)
-    write_advice(advice, out)
+    output.replace(advice_files(advice))
     print_advice(advice, out)

@@ -57,6 +57,10 @@ def command(
     """Fit one method to a stock, and write its tables and a page."""
     from simtest.diagnostics.missing import fit_missing
     from simtest.diagnostics.suite import diagnose
+    from simtest.files.output import Output
+    from simtest.files.record import FIT
+    from simtest.report.fit.files import expected_files, fit_files
+    from simtest.report.fit.page import fit_page
 
     estimator = chosen_estimator(method, settings)
     given = {"refits": bootstrap, "kind": intervals, "data": bootstrap_data}
@@ -75,9 +79,14 @@ def command(
     }
     required = {name: arguments for name, (asked, arguments) in choices.items() if asked}
     optional = {name: arguments for name, (_, arguments) in choices.items() if diagnostics}
+    output = Output(out, FIT)
+    output.check([*expected_files(required | optional), "report.html"])
     stock = source.read()
     fit = fit_missing(estimator, stock) if estimate_missing else estimator.fit(stock)
-    _report(diagnose(fit, required, optional), out)
+    output.check(expected_files(required | optional, fit))
+    diagnosis = diagnose(fit, required, optional)
+    output.replace(fit_files(diagnosis) | {"report.html": fit_page(diagnosis).html()})
+    _print(diagnosis, out)
 
 
 def _interval_settings(assignments: list[str] | None) -> dict[str, Any]:
@@ -116,15 +125,11 @@ def _profile_axes(texts: list[str]) -> dict[str, Any]:
     return axes
 
 
-def _report(diagnosis: "Diagnosis", out: Path) -> None:
-    from simtest.report.fit.files import summary_table, with_labels, write_fit
-    from simtest.report.fit.page import fit_page
+def _print(diagnosis: "Diagnosis", out: Path) -> None:
+    from simtest.report.fit.files import summary_table, with_labels
     from simtest.report.terminal import print_table, say
 
     fit = diagnosis.fit
-    out.mkdir(parents=True, exist_ok=True)
-    write_fit(diagnosis, out)
-    fit_page(diagnosis).write(out / "report.html")
     if fit.status != "failed":
         print_table(summary_table(diagnosis), "Stock summary")
     if diagnosis.retrospective:

@@ -1,7 +1,6 @@
 """Arguments that several commands share."""
 
 import inspect
-import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simtest.errors import InputError
+from simtest.files.disk import check_writable
 
 if TYPE_CHECKING:
     from simtest.data.source import StockSource
@@ -20,11 +20,7 @@ if TYPE_CHECKING:
 
 def _folder(path: Path) -> Path:
     """Refuse before the work is done, not after."""
-    nearest = next(one for one in (path, *path.absolute().parents) if one.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file. Give a folder for --out.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest} cannot be written to. Choose another --out.")
+    check_writable(path)
     return path
 
 

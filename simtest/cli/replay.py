@@ -18,14 +18,16 @@ def command(
     allow_code: AllowCode = False,
 ) -> None:
     """Write one replicate of a study as Lowestoft files, and refit it."""
-    from simtest.data.write import write_stock
+    from simtest.data.write import STOCK, stock_files
+    from simtest.files.output import Output
     from simtest.report.terminal import print_table, say
     from simtest.study.results import open_study
 
     results = open_study(folder, allow_code)
-    stock = results.replay(scenario, replicate)
+    output, files = Output(out, STOCK), stock_files(results.replay(scenario, replicate))
+    output.check(files)
     fit = None if estimator is None else results.refit(scenario, estimator, replicate)
-    write_stock(stock, out)
+    output.replace(files)
     if fit is not None:
         for line in (f"{fit.status}: {fit.reason}", *fit.notes):
             say(line)

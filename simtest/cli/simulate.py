@@ -21,22 +21,25 @@ def command(
     import pandas as pd
 
     from simtest.data.batch import as_frame
-    from simtest.data.write import write_stock
+    from simtest.data.write import STOCK, stock_files
     from simtest.dynamics.summary import summarise_truth
-    from simtest.files.writing import write_csv
+    from simtest.files.output import Output
     from simtest.numerics.streams import Streams
     from simtest.report.terminal import say
     from simtest.simulation.model import make_model
 
     chosen = make_model(parse_settings(settings) | {"model": model})
     truth, stocks = chosen.simulate(Streams(seed, replicate))
-    write_stock(stocks.stock().replace(name=f"{model}, seed {seed}, replicate {replicate}"), out)
+    stock = stocks.stock().replace(name=f"{model}, seed {seed}, replicate {replicate}")
     by_age = {"n": truth.numbers, "f": truth.fishing_mortality, "catch": truth.catch}
     tables = {name: as_frame(values[0], truth.years, truth.ages) for name, values in by_age.items()}
     by_year = {name: values[0] for name, values in summarise_truth(truth).items()}
     tables["summary"] = pd.DataFrame(by_year, index=tables["n"].index)
-    for name, table in tables.items():
-        write_csv(table.reset_index(), out / f"true_{name}.csv")
+    true_files = {f"true_{name}.csv": table.reset_index() for name, table in tables.items()}
+    true_output = Output(out, "truth")
+    true_output.check(true_files)
+    Output(out, STOCK).replace(stock_files(stock))
+    true_output.replace(true_files)
     for caveat in chosen.caveats():
         say(f"Note: {caveat}")
     say(f"Wrote the data to {out / 'index.txt'}, and the truth beside it in true_*.csv.")

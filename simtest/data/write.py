@@ -5,7 +5,6 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -15,11 +14,13 @@ import pandas as pd
 from simtest.data.formats.lowestoft.data_file import BY_YEAR, FULL_TABLE
 from simtest.data.formats.lowestoft.tuning_file import COUNT_OFFSET, unique_name
 from simtest.data.formats.names import in_words
-from simtest.data.formats.side_file import SIDE_FILE, IndexFacts, SideFile, as_by_year, read_side_file
+from simtest.data.formats.side_file import SIDE_FILE, IndexFacts, SideFile, as_by_year
 from simtest.data.index import Index
 from simtest.data.stock import Stock
 from simtest.errors import InputError
+from simtest.files.output import Output
 
+STOCK = "stock"  # the kind of these files, in a folder that may hold others
 INDEX_FILE = "index.txt"
 TUNING_FILE = "fleet.txt"
 # In the classic order, so that a file's type code is its position.
@@ -39,7 +40,7 @@ def write_stock(stock: Stock, folder: str | os.PathLike[str], missing: Literal["
     """Write index.txt, the files that it lists and a side file, and return the path of index.txt.
 
     `read_stock` gives the same stock back, to the last digit. A folder's earlier stock is replaced only if
-    this function wrote it.
+    simtest wrote it and nobody has edited it since.
 
     Args:
         missing: the marker of a missing value. R reads "NA"; Fortran programs need "-1".
@@ -48,27 +49,16 @@ def write_stock(stock: Stock, folder: str | os.PathLike[str], missing: Literal["
         raise InputError(f"write_stock needs a simtest.Stock first, not a {type(stock).__name__}.")
     if missing not in ("NA", "-1"):
         raise InputError(f'missing must be "NA" or "-1", not {missing!r}.')
-    folder = Path(folder)
-    files = _file_lines(stock, missing)
-    folder.mkdir(parents=True, exist_ok=True)
-    _clear(folder, files)
-    for name, lines in files.items():
-        (folder / name).write_text("\n".join(lines) + "\n", encoding="ascii", newline="\n")
-    return folder / INDEX_FILE
+    Output(folder, STOCK).replace(stock_files(stock, missing))
+    return Path(folder, INDEX_FILE)
 
 
-def _clear(folder: Path, names: Iterable[str]) -> None:
-    if read_side_file(folder).format is not None:
-        for name in (INDEX_FILE, TUNING_FILE):
-            (folder / name).unlink(missing_ok=True)
-    elif taken := [name for name in names if (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already holds {taken[0]}, which simtest did not write. Choose another folder."
-        )
+def stock_files(stock: Stock, missing: str = "NA") -> dict[str, str]:
+    """What `write_stock` writes."""
+    return {name: "\n".join(lines) + "\n" for name, lines in _file_lines(stock, missing).items()}
 
 
 def _file_lines(stock: Stock, missing: str) -> dict[str, list[str]]:
-    """The side file comes first, so that a set that was cut short is known as ours and can be replaced."""
     title = _plain_name(stock.name, "Stock")
     fleets: dict[str, str] = {}
     for name in stock.indices:

@@ -2,14 +2,12 @@
 
 import base64
 from collections.abc import Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
 
 from simtest import __version__
-from simtest.files.writing import write_atomically
 from simtest.report.figures import render
 from simtest.report.terminal import cell_text
 
@@ -18,12 +16,12 @@ if TYPE_CHECKING:
 
 
 class Page:
-    """Add blocks in reading order, then `write`."""
+    """Add blocks in reading order, then take its `html`."""
 
     def __init__(self, title: str) -> None:
         self.title = title
         self.figures: dict[str, Figure] = {}
-        self._blocks: list[dict[str, Any]] = []
+        self._blocks: list[dict[str, object]] = []
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -52,15 +50,14 @@ class Page:
         image = base64.b64encode(render(figure, "svg")).decode()
         self._blocks.append({"kind": "figure", "image": image, "text": caption})
 
-    def write(self, path: Path) -> None:
-        """Save the page."""
+    def html(self) -> str:
+        """The page's file."""
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("simtest.report"),
             autoescape=True,
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        html = templates.get_template("page.html").render(
+        return templates.get_template("page.html").render(
             title=self.title, blocks=self._blocks, version=__version__
         )
-        write_atomically(path, html)

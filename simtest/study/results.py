@@ -13,7 +13,7 @@ from simtest.data.stock import Stock
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError, unknown
 from simtest.estimators.fit import Fit
-from simtest.files.writing import write_csv
+from simtest.files.output import STUDY, Content, Output
 from simtest.numerics.streams import Streams
 from simtest.outside import reading_study_file
 from simtest.performance.records import Columns, part
@@ -28,6 +28,14 @@ TABLES = (
     *("performance", "performance_converged", "differences", "status"),
     *("discrepancy", "natural_mortality", "management"),
 )
+PAGE = "report.html"
+
+
+def check_outputs(folder: Path, page: bool, also: Iterable[str] = ()) -> None:
+    """Refuse a study's folder in which writing the tables again would lose something of the user's."""
+    output = Output(folder, STUDY)
+    tables = {f"{name}.csv" for name in TABLES}.intersection(output.names())
+    output.check([*sorted(tables), *also, *[PAGE] * page])
 
 
 def open_study(folder: str | PathLike[str], allow_code: bool = False) -> "Results":
@@ -149,24 +157,23 @@ class Results:
 
     def report(self) -> Path:
         """Write the tables and the page again, and return the page's path."""
+        check_outputs(self.folder, page=True)
         with locked(self.folder):
             self._write(page=True)
-        return self.folder / "report.html"
+        return self.folder / PAGE
 
     @cached_property
     def _summary(self) -> StudySummary:
         return summarise_study(self._store, self._tables or gather_tables(self._store))
 
     def _write(self, page: bool) -> None:
-        for name in TABLES:
-            if not (table := getattr(self._summary, name)).empty:
-                write_csv(table, self.folder / f"{name}.csv")
+        tables = {f"{name}.csv": getattr(self._summary, name) for name in TABLES}
+        files: dict[str, Content] = {name: table for name, table in tables.items() if not table.empty}
         if page:
-            from simtest.report.study.page import study_page
+            from simtest.report.study.page import study_page  # Matplotlib is slow to load
 
-            study_page(self._summary).write(self.folder / "report.html")
-        else:
-            (self.folder / "report.html").unlink(missing_ok=True)  # it would show an earlier run
+            files[PAGE] = study_page(self._summary).html()
+        Output(self.folder, STUDY).write(files, remove=[*tables, PAGE])  # they would show an earlier run
 
     def _blocks(self, scenario: str) -> Iterator[Columns]:
         return self._store.blocks(_position("scenario", scenario, self._specification.scenarios))

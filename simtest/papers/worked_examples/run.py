@@ -7,7 +7,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from simtest.errors import InputError
-from simtest.files.writing import write_csv
+from simtest.files.output import Content, Output
+from simtest.files.tables import csv_text
 from simtest.papers.worked_examples import recompute
 from simtest.report.terminal import print_table, say
 from simtest.settings import Settings
@@ -24,15 +25,19 @@ def run_examples(settings: Mapping[str, Any], folder: Path, report: bool) -> Non
     experiment = _Experiment(**settings)
     if (folder / "manifest.json").exists():
         raise InputError(f"{folder} holds a study. Choose another folder with --out.")
+    output = Output(folder, "worked examples")
+    output.check(["examples.csv", "verdicts.csv", *["report.html"] * report])
     values, verdicts = recompute()
-    folder.mkdir(parents=True, exist_ok=True)
-    write_csv(values, folder / "examples.csv", digits=6)
-    write_csv(pd.DataFrame(verdicts.items(), columns=["table", "verdict"]), folder / "verdicts.csv")
+    files: dict[str, Content] = {
+        "examples.csv": csv_text(values, digits=6),
+        "verdicts.csv": pd.DataFrame(verdicts.items(), columns=["table", "verdict"]),
+    }
     tables = {str(name): rows.drop(columns="table") for name, rows in values.groupby("table", sort=False)}
+    if report:
+        files["report.html"] = _page(experiment, tables, verdicts)
+    output.replace(files)
     for name, rows in tables.items():
         print_table(_digest(rows), f"{name}. {verdicts[name]}")
-    if report:
-        _write_page(experiment, tables, verdicts, folder / "report.html")
     say(f"\nEvery value is in {folder / 'examples.csv'}")
 
 
@@ -42,9 +47,7 @@ def _digest(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~kind.duplicated() | ~kind.duplicated(keep="last")]
 
 
-def _write_page(
-    experiment: _Experiment, tables: dict[str, pd.DataFrame], verdicts: dict[str, str], path: Path
-) -> None:
+def _page(experiment: _Experiment, tables: dict[str, pd.DataFrame], verdicts: dict[str, str]) -> str:
     from simtest.report.page import Page
 
     page = Page(experiment.name)
@@ -53,4 +56,4 @@ def _write_page(
         page.heading(name)
         page.text(verdicts[name])
         page.table(rows, "Printed and recomputed values", folded=len(rows) > 15)
-    page.write(path)
+    return page.html()

@@ -7,13 +7,15 @@ import pandas as pd
 
 from simtest.advice.advice import Advice
 from simtest.advice.own_rule import GivenRule
-from simtest.files.writing import write_csv
+from simtest.files.output import Content
 from simtest.report.advice import figures
 from simtest.report.fit.files import with_labels
 from simtest.report.page import Page
 from simtest.report.study.tables import with_error
 from simtest.report.terminal import cell_text, print_table, say
 
+_TABLES = ("reference_points", "catch_options", "stock_recruit", "medium_term", "summary")
+FILES = (*(f"{name}.csv" for name in _TABLES), "report.html")
 _DRAWS = {
     "past-recruits": "drawn from past recruits",
     "residuals": "the curve's, times a resampled residual",
@@ -21,23 +23,20 @@ _DRAWS = {
 }
 
 
-def write_advice(advice: Advice, folder: Path) -> None:
-    """Write the tables and report.html."""
+def advice_files(advice: Advice) -> dict[str, Content]:
+    """The tables and the page, by their names in `FILES`."""
     rules: dict[str, GivenRule] = {"ICES rule": advice.rule} if advice.rule else {}
     rules["status quo F"] = {"name": "constant-f", "fbar": advice.status_quo}
     projections = {name: advice.medium_term(rule) for name, rule in rules.items()}
-    page = _page(advice, projections)
-    tables = {
-        "reference_points": advice.reference_points,
-        "catch_options": advice.catch_options,
-        "stock_recruit": advice.curves,
-        "medium_term": pd.concat(projections, names=["rule"]).reset_index("rule"),
-        "summary": with_labels(advice.fit.summary),
-    }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    page.write(folder / "report.html")
+    contents = (
+        advice.reference_points,
+        advice.catch_options,
+        advice.curves,
+        pd.concat(projections, names=["rule"]).reset_index("rule"),
+        with_labels(advice.fit.summary),
+        _page(advice, projections).html(),
+    )
+    return dict(zip(FILES, contents, strict=True))
 
 
 def print_advice(advice: Advice, folder: Path) -> None:

@@ -3,15 +3,22 @@
 import json
 import math
 import re
-from collections.abc import Container
-from pathlib import Path
-from typing import Any
+from collections.abc import Container, Iterable
 
 import pandas as pd
 
 from simtest import __version__
 from simtest.diagnostics.suite import Diagnosis
-from simtest.files.writing import write_atomically, write_csv
+from simtest.estimators.fit import Fit
+from simtest.files.output import Content
+
+_TABLES_OF = {
+    "bootstrap": ("intervals", "bootstrap", "bootstrap_summary", "bootstrap_n", "bootstrap_f"),
+    "retrospective": ("rho", "peels", "retrospective"),
+    "profile": ("profile",),
+    "influence": ("influence", "sensitivity", "fleet_influence"),
+    "starts": ("starts",),
+}
 
 
 def with_labels(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -33,20 +40,24 @@ def summary_table(diagnosis: Diagnosis) -> pd.DataFrame:
     return table
 
 
-def write_fit(diagnosis: Diagnosis, folder: Path) -> None:
-    """Write every table and fit.json. An earlier fit's tables go, or they would pass for this one's."""
+def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[str]:
+    """The names that `fit_files` will give. A method's own tables are known only once it has fitted."""
+    stems = ["n", "f", "summary", *(stem for name in diagnostics for stem in _TABLES_OF.get(name, ()))]
+    for name in fit.tables if fit else ():
+        stems.append(_file_stem(name, stems))
+    return [*(f"{stem}.csv" for stem in stems), "fit.json"]
+
+
+def fit_files(diagnosis: Diagnosis) -> dict[str, Content]:
+    """Every table, and fit.json."""
     fit = diagnosis.fit
     tables = {"n": fit.numbers, "f": fit.fishing_mortality, "summary": fit.summary}
     tables |= _diagnostic_tables(diagnosis)
     for name, table in fit.tables.items():
         tables[_file_stem(name, tables)] = table
-    files = [f"{stem}.csv" for stem in tables]
-    for stale in _files_of(folder / "fit.json") - set(files):
-        (folder / stale).unlink(missing_ok=True)
-    for name, table in zip(files, tables.values(), strict=True):
-        write_csv(with_labels(table), folder / name)
-    record = _strict(_record(diagnosis) | {"files": files})
-    write_atomically(folder / "fit.json", json.dumps(record, indent=2, allow_nan=False) + "\n")
+    files: dict[str, Content] = {f"{stem}.csv": with_labels(table) for stem, table in tables.items()}
+    record = _strict(_record(diagnosis) | {"files": list(files)})
+    return files | {"fit.json": json.dumps(record, indent=2, allow_nan=False) + "\n"}
 
 
 def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
@@ -78,18 +89,9 @@ def _file_stem(name: str, taken: Container[str]) -> str:
     return stem
 
 
-def _files_of(record: Path) -> set[str]:
-    """The tables that an earlier fit.json says were written beside it."""
-    try:
-        names = json.loads(record.read_bytes())["files"]
-        return {name for name in names if re.fullmatch(r"[a-z0-9_]+\.csv", name)}
-    except (OSError, ValueError, LookupError, TypeError):
-        return set()
-
-
-def _record(diagnosis: Diagnosis) -> dict[str, Any]:
+def _record(diagnosis: Diagnosis) -> dict[str, object]:
     fit, stock = diagnosis.fit, diagnosis.fit.stock
-    diagnostics: dict[str, dict[str, Any]] = {
+    diagnostics: dict[str, dict[str, object]] = {
         name: {"notes": notes} for name, notes in diagnosis.notes.items()
     }
     if one := diagnosis.bootstrap:
@@ -115,7 +117,7 @@ def _record(diagnosis: Diagnosis) -> dict[str, Any]:
     }
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has no NaN or infinity: they become null."""
     if isinstance(value, dict):
         return {key: _strict(one) for key, one in value.items()}

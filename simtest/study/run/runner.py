@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from simtest.study.results import Results
+from simtest.study.results import Results, check_outputs
 from simtest.study.run import cluster
 from simtest.study.run.preparation import describe, fit_examples, fits_per_replicate
 from simtest.study.run.task import Done, Task
@@ -17,10 +17,10 @@ from simtest.study.run.workers import check_jobs, run_locally, worker_count
 from simtest.study.specification import StudySettings
 from simtest.study.store.arrivals import Arrivals
 from simtest.study.store.defaults import with_stored_defaults
-from simtest.study.store.examples import write_examples
+from simtest.study.store.examples import EXAMPLES, write_examples
 from simtest.study.store.folder import Chunk, Store, check_folder, claim
 from simtest.study.store.summarise import Tables, gather_tables, summarise_study
-from simtest.study.store.timings import Timings
+from simtest.study.store.timings import TIMINGS, Timings
 
 
 def run_study(
@@ -32,6 +32,8 @@ def run_study(
     console.quiet = not (progress and console.is_terminal)
     if stored := check_folder(folder):
         study = with_stored_defaults(study, stored)
+        made = ["performance.csv", "status.csv", TIMINGS] if study.estimators else ["management.csv"]
+        check_outputs(folder, report, also=[EXAMPLES, *made])
     with cluster.connect(scheduler) if scheduler else nullcontext() as client:
         with console.status("Checking the study"):
             manifest = describe(study)

@@ -92,7 +92,7 @@ def _filled(
         defaults = _defaults(type(value)) | then
         # A setting's default, such as a model's recruitment, may differ from that of its class.
         allowed = [defaults, usual if isinstance(usual, dict) else {}]
-        for name in parts.keys() & now.keys() - stored.keys():
+        for name in [name for name in now if name in parts and name not in stored]:
             left = name not in value.model_fields_set and name not in then
             if left or any(name in table and table[name] == now[name] for table in allowed):
                 stored = stored | {name: now[name]}

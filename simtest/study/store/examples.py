@@ -10,10 +10,10 @@ import pandas as pd
 from simtest.data.batch import Floats
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.fit_batch import FitBatch
-from simtest.files.writing import write_atomically
+from simtest.files.output import STUDY, Output
 from simtest.simulation.model import Simulation
 
-FILE = "examples.json"
+EXAMPLES = "examples.json"
 Curves = dict[str, list[list[float | None]]]  # by series: its x values and its y values
 
 
@@ -36,7 +36,7 @@ def fit_curves(simulation: Simulation, fits: FitBatch) -> Curves:
 
 def write_examples(folder: Path, examples: list[dict]) -> None:
     """Store a list of {scenario, estimator, curves}; the estimator is None for the truth."""
-    write_atomically(folder / FILE, json.dumps(examples, allow_nan=False))
+    Output(folder, STUDY).write({EXAMPLES: json.dumps(examples, allow_nan=False)})
 
 
 def read_examples(folder: Path) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def read_examples(folder: Path) -> pd.DataFrame:
     try:
         rows = [
             (example["scenario"], example["estimator"], series, float(x), np.nan if y is None else float(y))
-            for example in json.loads((folder / FILE).read_bytes())
+            for example in json.loads((folder / EXAMPLES).read_bytes())
             for series, pair in example["curves"].items()
             for x, y in zip(*pair, strict=True)
         ]

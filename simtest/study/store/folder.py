@@ -10,7 +10,7 @@ from typing import NamedTuple
 import filelock
 
 from simtest.errors import InputError
-from simtest.files.writing import PARTIAL, write_atomically
+from simtest.files import disk
 from simtest.performance.records import Columns
 from simtest.study.specification import StudySettings
 from simtest.study.store import parquet
@@ -21,7 +21,7 @@ from simtest.study.store.manifest import Manifest
 MANIFEST = "manifest.json"
 BLOCK = 4096  # replicates summarised at a time: fixed, so that no sum depends on the size of a chunk
 _LOCK = ".lock"
-_HARMLESS = {_LOCK, MANIFEST + PARTIAL, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_HARMLESS = (_LOCK, disk.PARTIAL, f"{MANIFEST}.partial", ".DS_Store", "Thumbs.db", "desktop.ini")
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{8})\.parquet")  # first replicate, count, checksum
 
 
@@ -58,7 +58,7 @@ class Store:
     def update_manifest(self, **changes: object) -> None:
         """Save the manifest, with changes that leave the stored chunks valid."""
         self.manifest = self.manifest.model_copy(update=changes)
-        write_atomically(self.folder / MANIFEST, self.manifest.model_dump_json(indent=1) + "\n")
+        disk.put(self.folder, MANIFEST, f"{self.manifest.model_dump_json(indent=1)}\n".encode())
 
     def chunks(self, scenario: int) -> list[Chunk]:
         """The chunks that a scenario needs."""
@@ -76,14 +76,25 @@ class Store:
 
     def write(self, chunk: Chunk, content: bytes) -> None:
         """Store a chunk, and only then remove any shorter or damaged one that it replaces."""
-        folder = self._scenario_folder(chunk.scenario)
-        folder.mkdir(parents=True, exist_ok=True)
-        file = folder / f"{chunk.first:09d}-{chunk.size}-{self._checksum(chunk, content)}.parquet"
-        write_atomically(file, content)
+        name = f"{chunk.first:09d}-{chunk.size}-{self._checksum(chunk, content)}.parquet"
+        file = self._scenario_folder(chunk.scenario) / name
+        disk.put(self.folder, self._name(file), content)
         for old in set(self._files.get(chunk[:2], [])) - {file}:
-            old.unlink(missing_ok=True)
+            disk.discard(self.folder, self._name(old))
         self._files[chunk.scenario, chunk.first] = [file]
         self._sound.add(file)
+
+    def check_places(self) -> None:
+        """Refuse a link, or anything else, that stands where the chunks go."""
+        scenarios = range(len(self.manifest.layouts))
+        files = [self._scenario_folder(scenario) / "chunk" for scenario in scenarios]
+        for file in (*files, *(file for files in self._files.values() for file in files)):
+            disk.place(self.folder, self._name(file))
+
+    def sweep(self) -> None:
+        """Delete the chunks that a killed run left half written."""
+        for scenario in range(len(self.manifest.layouts)):
+            disk.sweep(self._scenario_folder(scenario))
 
     def blocks(self, scenario: int, arrivals: Arrivals | None = None) -> Iterator[Columns]:
         """A scenario's replicates in order, `BLOCK` at a time, waiting for any that are still to arrive."""
@@ -106,6 +117,9 @@ class Store:
     def _scenario_folder(self, scenario: int) -> Path:
         return self.folder / "chunks" / f"{scenario:04d}"
 
+    def _name(self, file: Path) -> str:
+        return file.relative_to(self.folder).as_posix()
+
     def _checksum(self, chunk: Chunk, content: bytes) -> str:
         place = zlib.crc32(f"{self._digest} {chunk.scenario} {chunk.first}".encode())
         return f"{zlib.crc32(content, place):08x}"
@@ -125,7 +139,7 @@ class Store:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other runs out. The system frees the lock if this process is killed."""
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
+    lock = filelock.FileLock(_lock_file(folder), timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -138,13 +152,21 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _lock_file(folder: Path) -> Path:
+    """Taking a lock empties its file."""
+    if (file := disk.place(folder, _LOCK)).exists() and file.stat().st_size:
+        raise InputError(f"{folder} already holds {_LOCK}, which simtest did not write. Move or rename it.")
+    return file
+
+
 def check_folder(folder: Path) -> Manifest | None:
     """Refuse a folder that holds anything but a study. Returns the stored manifest, if there is one."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give a folder for --out.")
-    if (folder / MANIFEST).is_file():
+    disk.check_writable(folder)
+    _lock_file(folder)
+    if disk.place(folder, MANIFEST).is_file():
         return Manifest.read(folder / MANIFEST)
-    if folder.exists() and (others := sorted({file.name for file in folder.iterdir()} - _HARMLESS)):
+    files = folder.iterdir() if folder.exists() else ()
+    if others := sorted(file.name for file in files if not any(map(file.match, _HARMLESS))):
         raise InputError(f"{folder} holds other files, such as {others[0]}. Choose a new or empty --out.")
     return None
 
@@ -165,7 +187,7 @@ def claim(folder: Path, study: StudySettings, manifest: Manifest) -> Iterator[St
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         store = Store(folder, _continued(folder, study, manifest))  # another run may have come and gone
+        store.check_places()
         store.update_manifest()
-        for partial in folder.glob(f"chunks/*/*{PARTIAL}"):
-            partial.unlink()
+        store.sweep()
         yield store

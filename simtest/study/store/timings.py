@@ -5,18 +5,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simtest.files.writing import write_csv
+from simtest.files.output import STUDY, Output
+from simtest.files.tables import csv_text
 from simtest.study.store.folder import Chunk
 from simtest.study.store.manifest import Manifest
 
-_FILE = "timings.csv"
+TIMINGS = "timings.csv"
 
 
 class Timings:
     """Seconds and fits by scenario and estimator, carried on from any earlier run in the folder."""
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
-        self._file = folder / _FILE
+        self._file = folder / TIMINGS
         names = list(manifest.layouts), list(manifest.specification.estimators)
         self._rows = pd.MultiIndex.from_product(names, names=["scenario", "estimator"])
         shape = len(names[0]), len(names[1])
@@ -45,4 +46,4 @@ class Timings:
     def write(self) -> None:
         """Save the table."""
         if self._fits.size:
-            write_csv(self.table(), self._file, digits=4)
+            Output(self._file.parent, STUDY).write({TIMINGS: csv_text(self.table(), digits=4)})
