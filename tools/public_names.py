@@ -42,7 +42,9 @@ def members(entry: Entry) -> list[griffe.Object]:
     """The public attributes and methods of a class, with those that it inherits from our own classes."""
     found: dict[str, griffe.Object] = {}
     for base in entry.value.__mro__ if isinstance(entry.value, type) else ():
-        if base.__module__.partition(".")[0] not in PACKAGES or base is Settings:
+        if base.__module__.partition(".")[0] not in PACKAGES or (
+            base is Settings and entry.value is not Settings
+        ):
             continue
         for name, member in _definition(f"{base.__module__}.{base.__qualname__}").members.items():
             if name.startswith("_") or name == "model_post_init" or isinstance(member, griffe.Alias):

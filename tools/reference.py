@@ -78,7 +78,7 @@ def _page(found: list[Entry]) -> Iterator[str]:
     headings = {entry.value: entry.source.name for entry in found if _settings_class(entry)}
     shown: dict[Setting, str] = {}
     for entry in sorted(found, key=lambda entry: not is_contract(_settings_class(entry) or object)):
-        yield f"##  {entry.source.name}"
+        yield f"## {entry.source.name}"
         owner = _settings_class(entry)
         yield entry.origin or (f"```text\n{_usage(entry)}\n```" if "." in entry.title else "")
         yield from _docstring(entry.source)
