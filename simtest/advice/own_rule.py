@@ -25,7 +25,7 @@ GivenRule = HarvestRule | str | Mapping[str, object] | QuotaFunction
 
 
 class FunctionRule(HarvestRule):
-    """`function(situation, **options)` returns the quota of each replicate, or NaN where it has none."""
+    """Your own function: `function(situation, **options)` returns each replicate's quota, or NaN for none."""
 
     name = "function"
 

@@ -32,7 +32,10 @@ _FLAT = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """Tables have a row for each point, labelled by the values held. A refit that does not count is NaN."""
+    """The objective and the estimates over a grid of parameter values.
+
+    Tables have a row for each point, labelled by the values held. A refit that does not count is NaN.
+    """
 
     fit: Fit  # with nothing held
     points: pd.DataFrame  # status, reason, objective, and the last year's recruits, tsb, ssb and fbar

@@ -24,24 +24,27 @@ _Fitter = TypeVar("_Fitter", bound=_Named)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Generic[Method]):
-    """Tables have years down and ages across. What cannot be estimated is NaN."""
+    """One method's assessment of one stock.
+
+    Tables have years down and ages across. What cannot be estimated is NaN.
+    """
 
     estimator: Method
     stock: Stock
-    status: Status
-    reason: str
+    status: Status  # "converged", "at_bound", "not_converged" or "failed"
+    reason: str  # why it has that status
     numbers: pd.DataFrame  # on 1 January
     fishing_mortality: pd.DataFrame
     natural_mortality: pd.DataFrame  # as given or as estimated
     summary: pd.DataFrame  # by year: recruits, tsb, ssb, fbar
-    objective: float
+    objective: float  # what the method minimised; NaN if it has nothing
     components: dict[str, float]  # the objective by data source
     parameters: dict[str, float]
     iterations: int
     fitted_catch: pd.DataFrame | None  # None if the method takes catches as exact
     fitted_indices: dict[str, pd.DataFrame]
     tables: dict[str, pd.DataFrame | pd.Series]  # the method's own: catchability, selectivity, ...
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # how the data were used
 
     @property
     def covariance(self) -> pd.DataFrame | None:

@@ -73,7 +73,7 @@ class World(Protocol):
 
 
 class OperatingModel(Settings):
-    """Frozen settings that simulate replicates.
+    """A simulated stock and fishery, with the data that are collected on them.
 
     A subclass sets `model`, declares its settings as fields, and writes `simulate`. For a closed loop it also
     writes `start`. `check_model` tests it.
