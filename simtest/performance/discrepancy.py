@@ -9,10 +9,14 @@ from numpy.typing import NDArray
 from simtest.data.batch import Floats
 from simtest.numerics.jit import kernel
 from simtest.performance.cell_errors import BIN_EDGES, BINS
+from simtest.performance.columns import (
+    POINTS,
+    TABLE_COLUMNS,
+    THREE_POINTS,
+)
 
 OBSERVED = "observed"  # stands for the estimator in the panel that compares observed with true catches
 _STEPS = 1001  # percentages are tallied to 0.1, as the papers print them
-_POINTS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
 class Discrepancy:
@@ -29,21 +33,18 @@ class Discrepancy:
         _add_percentages(counts, self._sums, self._tally)
 
     def table(self) -> pd.DataFrame:
-        """A row for each age and bin."""
+        """A row for each age and bin, without the estimator and the quantity."""
         below = self._tally.cumsum(axis=1)
         n = below[:, -1]
         percent, square = self._sums / np.where(n, n, np.nan)
         mcse = np.sqrt(np.maximum(square - percent**2, 0.0) / np.where(n > 1, n - 1, np.nan))
-        points = {
-            name: np.where(n, (below >= share * below[:, -1:]).argmax(axis=1) / 10, np.nan)
-            for name, share in _POINTS.items()
-        }
-        labels = {
-            "age": np.repeat(self._columns, BINS),
-            "bin_low": np.tile(BIN_EDGES[:-1], len(self._columns)),
-            "bin_high": np.tile(BIN_EDGES[1:], len(self._columns)),
-        }
-        return pd.DataFrame({**labels, "percent": percent, "mcse": mcse, "n": n, **points})
+        points = [
+            np.where(n, (below >= POINTS[point] * below[:, -1:]).argmax(axis=1) / 10, np.nan)
+            for point in THREE_POINTS
+        ]
+        edges = [np.tile(side, len(self._columns)) for side in (BIN_EDGES[:-1], BIN_EDGES[1:])]
+        values = np.repeat(self._columns, BINS), *edges, percent, mcse, n, *points
+        return pd.DataFrame(dict(zip(TABLE_COLUMNS["discrepancy"][2:], values, strict=True)))
 
 
 @kernel

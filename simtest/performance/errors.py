@@ -10,6 +10,11 @@ from simtest.numerics.simd.arrays import zeros
 from simtest.numerics.simd.groups import load_group, store_group
 from simtest.numerics.simd.lanes import LANES
 from simtest.performance.cell_errors import mean_errors, relative_error
+from simtest.performance.columns import (
+    LAST_NUMBERS,
+    NATURAL_MORTALITY,
+    NUMBERS_ERROR,
+)
 from simtest.performance.records import Columns
 
 YEARLY = ("ssb", "tsb", "fbar", "recruits")
@@ -40,11 +45,11 @@ def fit_errors(record: Columns, truth: Columns) -> dict[Key, Errors]:
     for quantity in YEARLY:
         for period, years in PERIODS.items():
             errors[quantity, period] = errors_of(record[quantity][:, years], truth[quantity][:, years])
-    errors["numbers", "terminal"] = errors_of(record["last_numbers"], truth["last_numbers"])
-    reduced = record["numbers_error"]  # whole tables are not stored, so each fit gives its own medians
+    errors["numbers", "terminal"] = errors_of(record[LAST_NUMBERS], truth[LAST_NUMBERS])
+    reduced = record[NUMBERS_ERROR]  # whole tables are not stored, so each fit gives its own medians
     errors["numbers", "all"] = Errors(reduced[:, :3], reduced[:, 3:4], reduced[:, 4:5])
-    if "natural_mortality" in record:
-        estimate, true = record["natural_mortality"], truth["natural_mortality"]
+    if NATURAL_MORTALITY in record:
+        estimate, true = record[NATURAL_MORTALITY], truth[NATURAL_MORTALITY]
         errors["natural_mortality", "terminal"] = errors_of(estimate[:, 1:], true[:, 1:])
         errors["natural_mortality", "all"] = errors_of(estimate[:, :1], true[:, :1])
     return errors

@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.batch import Floats
+from simtest.performance.columns import (
+    POINTS,
+    TABLE_COLUMNS,
+)
 from simtest.performance.moments import Mean, Measure
 from simtest.performance.quantiles import Quantile
 from simtest.performance.records import Columns
-from simtest.performance.scenario import POINTS, SAMPLE
+from simtest.performance.scenario import SAMPLE
 
 MEASURES = (
     *("mean_yield", "mean_yield_long_term", "yield_over_msy", "yield_variation"),
@@ -44,7 +48,7 @@ def management_tables(blocks: Callable[[], Iterable[Columns]]) -> tuple[pd.DataF
         "forecast_ssb_bias": forecast_error.result(),
     }
     table = pd.DataFrame(
-        [(name, *measures[name]) for name in MEASURES], columns=["measure", *Measure._fields]
+        [(name, *measures[name]) for name in MEASURES], columns=TABLE_COLUMNS["management"][1:]
     )
     return table.astype({"value": float, "mcse": float, "n": int}), _percentiles(sample, years)
 
@@ -104,6 +108,6 @@ def _percentiles(sample: list[dict[str, Floats]], years: Floats) -> pd.DataFrame
     for name in sample[0]:
         values = pd.DataFrame(np.concatenate([part[name] for part in sample]))
         points = values.quantile(list(POINTS.values())).to_numpy()
-        columns = dict(zip(POINTS, points, strict=True))
-        frames.append(pd.DataFrame({"quantity": name, "year": years, **columns, "n": values.count()}))
+        columns = name, years, *points, values.count()
+        frames.append(pd.DataFrame(dict(zip(TABLE_COLUMNS["trajectories"][1:], columns, strict=True))))
     return pd.concat(frames, ignore_index=True)

@@ -6,6 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from simtest.performance.columns import (
+    LOWER,
+    RHO,
+    UPPER,
+)
 from simtest.performance.errors import PERIODS, YEARLY, Errors, Key, row_means
 from simtest.performance.moments import Mean, Measure
 from simtest.performance.quantiles import Quantile
@@ -35,16 +40,20 @@ class Performance:
             self._median(*key, "median_bias").add(error.signed, used)
             self._median(*key, "mare").add(error.sizes, used)
         for quantity in YEARLY:
-            if f"lower.{quantity}" in record:
-                lower, upper, true = record[f"lower.{quantity}"], record[f"upper.{quantity}"], truth[quantity]
+            if f"{LOWER}.{quantity}" in record:
+                lower, upper, true = (
+                    record[f"{LOWER}.{quantity}"],
+                    record[f"{UPPER}.{quantity}"],
+                    truth[quantity],
+                )
                 covered = np.where(np.isnan(lower + upper), np.nan, (lower <= true) & (true <= upper))[used]
                 width = ((upper - lower) / np.where(true > 0, true, np.nan))[used]
                 for period, years in PERIODS.items():
                     coverage = self._simple.setdefault((quantity, period, "coverage"), Mean())
                     coverage.add(row_means(covered[:, years]))
                     self._median(quantity, period, "interval_width").add(width[:, years])
-            if f"rho.{quantity}" in record:
-                rho = record[f"rho.{quantity}"][used]
+            if f"{RHO}.{quantity}" in record:
+                rho = record[f"{RHO}.{quantity}"][used]
                 self._median(quantity, "terminal", "rho").add(rho)
                 self._agreement[quantity].add(rho, errors[quantity, "terminal"].signed[used, 0])
 

@@ -9,6 +9,18 @@ from simtest.data.batch import Floats, StockBatch, Truth
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.fit_batch import COUNTED, FitBatch
 from simtest.performance.cell_errors import cell_errors
+from simtest.performance.columns import (
+    ERROR_BINS,
+    ITERATIONS,
+    LAST_NUMBERS,
+    NATURAL_MORTALITY,
+    NUMBERS_ERROR,
+    OBJECTIVE,
+    PARAMETER,
+    REASON,
+    STATUS,
+    WHOLE_TABLES,
+)
 
 Columns = dict[str, NDArray]
 
@@ -16,9 +28,9 @@ Columns = dict[str, NDArray]
 def truth_record(truth: Truth, stocks: StockBatch, whole_tables: bool) -> Columns:
     """The true summaries, and how far the observed catches lie from the true ones."""
     record: Columns = dict(summarise_truth(truth))
-    record["last_numbers"] = truth.numbers[:, -1].copy()  # a view would keep the whole table in memory
-    record["natural_mortality"] = _mean_mortality(truth.biology.natural_mortality)
-    record["bins"] = cell_errors(stocks.catch, truth.catch, statistics=False)[0]
+    record[LAST_NUMBERS] = truth.numbers[:, -1].copy()  # a view would keep the whole table in memory
+    record[NATURAL_MORTALITY] = _mean_mortality(truth.biology.natural_mortality)
+    record[ERROR_BINS] = cell_errors(stocks.catch, truth.catch, statistics=False)[0]
     return record | (_tables(truth.numbers, truth.fishing_mortality) if whole_tables else {})
 
 
@@ -26,18 +38,18 @@ def fit_record(fits: FitBatch, truth: Truth, stocks: StockBatch, whole_tables: b
     """The status, parameters and summaries of each fit, and what the tables need of its errors in N."""
     bins, statistics = cell_errors(fits.numbers, truth.numbers)
     record: Columns = {
-        "status": np.array([outcome.status for outcome in fits.outcomes], dtype=object)[fits.outcome],
-        "reason": np.array([outcome.reason for outcome in fits.outcomes], dtype=object)[fits.outcome],
-        "objective": fits.objective,
-        "iterations": fits.iterations,
-        **{f"parameter.{name}": values for name, values in fits.parameters.items()},
+        STATUS: np.array([outcome.status for outcome in fits.outcomes], dtype=object)[fits.outcome],
+        REASON: np.array([outcome.reason for outcome in fits.outcomes], dtype=object)[fits.outcome],
+        OBJECTIVE: fits.objective,
+        ITERATIONS: fits.iterations,
+        **with_prefix(PARAMETER, fits.parameters),
         **fits.summary(stocks),
-        "last_numbers": fits.numbers[:, -1].copy(),
-        "numbers_error": statistics,
-        "bins": bins,
+        LAST_NUMBERS: fits.numbers[:, -1].copy(),
+        NUMBERS_ERROR: statistics,
+        ERROR_BINS: bins,
     }
     if fits.natural_mortality is not None:
-        record["natural_mortality"] = _mean_mortality(fits.natural_mortality)
+        record[NATURAL_MORTALITY] = _mean_mortality(fits.natural_mortality)
     return record | (_tables(fits.numbers, fits.fishing_mortality) if whole_tables else {})
 
 
@@ -54,7 +66,7 @@ def part(prefix: str, columns: Mapping[str, NDArray]) -> Columns:
 
 def counted(record: Columns) -> NDArray[np.bool_]:
     """Which fits count as estimates."""
-    return np.logical_or.reduce([record["status"] == status for status in COUNTED])
+    return np.logical_or.reduce([record[STATUS] == status for status in COUNTED])
 
 
 def _mean_mortality(natural_mortality: Floats) -> Floats:
@@ -64,5 +76,5 @@ def _mean_mortality(natural_mortality: Floats) -> Floats:
 
 
 def _tables(numbers: Floats, fishing_mortality: Floats) -> Columns:
-    tables = {"numbers": numbers, "fishing_mortality": fishing_mortality}
-    return {name: table.reshape(len(table), -1) for name, table in tables.items()}
+    tables = zip(WHOLE_TABLES, (numbers, fishing_mortality), strict=True)
+    return {name: table.reshape(len(table), -1) for name, table in tables}

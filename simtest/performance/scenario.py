@@ -7,6 +7,17 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from simtest.performance.columns import (
+    ERROR_BINS,
+    NATURAL_MORTALITY,
+    POINTS,
+    REASON,
+    STATUS,
+    TABLE_COLUMNS,
+    THREE_POINTS,
+    TRUTH,
+    fit_prefix,
+)
 from simtest.performance.discrepancy import OBSERVED, Discrepancy
 from simtest.performance.errors import YEARLY, errors_of, fit_errors
 from simtest.performance.measures import Performance
@@ -15,11 +26,8 @@ from simtest.performance.quantiles import Quantile, ReplicatesNotAlike
 from simtest.performance.records import Columns, counted, part
 
 SAMPLE = 1000  # the figures draw the first so many replicates
-POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _ALL_PAIRS = 12  # with more estimators than this, each is compared with the first alone
-_MEASURE = ["quantity", "period", "measure", "value", "mcse", "n"]
 _STATUSES = ("converged", "at_bound", "not_converged", "failed")
-_M_POINTS = ("p05", "p50", "p95")
 
 
 def scenario_tables(
@@ -49,7 +57,7 @@ class _Scenario:
         self.catch = Discrepancy(ages)
         self.endings: dict[str, Counter] = {name: Counter() for name in estimators}
         self.mortality: dict[str, list[Quantile]] = defaultdict(
-            lambda: [Quantile(POINTS[point], keep_all) for point in _M_POINTS]
+            lambda: [Quantile(POINTS[point], keep_all) for point in THREE_POINTS]
         )
         self.spread: list[pd.DataFrame] = []
 
@@ -65,31 +73,31 @@ class _Scenario:
             "performance_converged": _performance(self.converged),
             "differences": pd.DataFrame(
                 [(*pair, *row) for pair, gathered in self.differences.items() for row in gathered.rows()],
-                columns=["estimator", "versus", *_MEASURE],
+                columns=TABLE_COLUMNS["differences"],
             ),
             "status": self._status(),
-            "discrepancy": discrepancy.droplevel(2).rename_axis(["estimator", "quantity"]).reset_index(),
+            "discrepancy": discrepancy.droplevel(2)
+            .reset_index()
+            .set_axis(TABLE_COLUMNS["discrepancy"], axis=1),
             "natural_mortality": self._mortality(),
             "spread": pd.concat(self.spread),
         }
 
     def _add(self, block: Columns) -> None:
-        truth = part("truth", block)
-        records = {name: part(f"fit{position}", block) for position, name in enumerate(self.estimators)}
+        truth = part(TRUTH, block)
+        records = {name: part(fit_prefix(position), block) for position, name in enumerate(self.estimators)}
         errors = {name: fit_errors(record, truth) for name, record in records.items()}
         used = {name: counted(record) for name, record in records.items()}
-        all_converged = np.logical_and.reduce(
-            [record["status"] == "converged" for record in records.values()]
-        )
-        self.catch.add(truth["bins"])
+        all_converged = np.logical_and.reduce([record[STATUS] == "converged" for record in records.values()])
+        self.catch.add(truth[ERROR_BINS])
         for name, record in records.items():
             self.counted[name].add(errors[name], record, truth, used[name])
             self.converged[name].add(errors[name], record, truth, all_converged)
-            self.stock[name].add(record["bins"][used[name]])
+            self.stock[name].add(record[ERROR_BINS][used[name]])
             self.endings[name].update(_endings(record))
-            if "natural_mortality" in record:
+            if NATURAL_MORTALITY in record:
                 for point in self.mortality[name]:
-                    point.add(record["natural_mortality"][used[name], 0])
+                    point.add(record[NATURAL_MORTALITY][used[name], 0])
         for (one, other), differences in self.differences.items():
             differences.add(errors[one], errors[other], used[one] & used[other])
         if not self.spread:
@@ -101,12 +109,11 @@ class _Scenario:
         n = np.count_nonzero(~np.isnan(ordered), axis=0)
         ordered = np.vstack([ordered, np.full(len(n), np.nan)])
         cells = np.arange(len(n))
-        points = {
-            point: ordered[np.rint(share * np.maximum(n - 1, 0)).astype(int), cells]
-            for point, share in POINTS.items()
-        }
-        labels = {"quantity": np.repeat(YEARLY, len(self.years)), "year": np.tile(self.years, len(YEARLY))}
-        return pd.DataFrame({"estimator": name, **labels, **points, "n": n})
+        points = [
+            ordered[np.rint(share * np.maximum(n - 1, 0)).astype(int), cells] for share in POINTS.values()
+        ]
+        labels = name, np.repeat(YEARLY, len(self.years)), np.tile(self.years, len(YEARLY))
+        return pd.DataFrame(dict(zip(TABLE_COLUMNS["spread"], (*labels, *points, n), strict=True)))
 
     def _status(self) -> pd.DataFrame:
         rows = [
@@ -114,7 +121,7 @@ class _Scenario:
             for name, endings in self.endings.items()
             for ending in sorted(endings, key=lambda ending: (_STATUSES.index(ending[0]), ending[1]))
         ]
-        return pd.DataFrame(rows, columns=["estimator", "status", "reason", "n"])
+        return pd.DataFrame(rows, columns=TABLE_COLUMNS["status"])
 
     def _mortality(self) -> pd.DataFrame:
         rows = []
@@ -123,19 +130,17 @@ class _Scenario:
             rows.append(
                 (name, low.value, middle.value, high.value, low.mcse, middle.mcse, high.mcse, middle.n)
             )
-        return pd.DataFrame(
-            rows, columns=["estimator", *_M_POINTS, *(f"{point}_mcse" for point in _M_POINTS), "n"]
-        )
+        return pd.DataFrame(rows, columns=TABLE_COLUMNS["natural_mortality"])
 
 
 def _performance(gathered: dict[str, Performance]) -> pd.DataFrame:
     rows = [(name, *row) for name, performance in gathered.items() for row in performance.rows()]
-    return pd.DataFrame(rows, columns=["estimator", *_MEASURE])
+    return pd.DataFrame(rows, columns=TABLE_COLUMNS["performance"])
 
 
 def _endings(record: Columns) -> dict[tuple[str, str], int]:
     """How many fits have each status and reason."""
-    (status, statuses), (reason, reasons) = pd.factorize(record["status"]), pd.factorize(record["reason"])
+    (status, statuses), (reason, reasons) = pd.factorize(record[STATUS]), pd.factorize(record[REASON])
     counts = np.bincount(status * len(reasons) + reason)
     return {
         (statuses[k // len(reasons)], reasons[k % len(reasons)]): int(counts[k]) for k in counts.nonzero()[0]

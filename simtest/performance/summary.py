@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class StudySummary:
-    """Tidy tables, each with a `scenario` column first. One that does not apply is empty."""
+    """Tidy tables, whose columns are in `TABLE_COLUMNS`. One that does not apply is empty."""
 
     name: str
     description: str
@@ -21,27 +21,23 @@ class StudySummary:
     caveats: dict[str, tuple[str, ...]]  # by scenario: what each of its tables must say
     untuned: tuple[str, ...]  # estimators that assume the last year's F
 
-    # estimator, quantity, period, measure, value, mcse, n
     performance: pd.DataFrame = field(default_factory=pd.DataFrame)
     # the same, where every estimator converged
     performance_converged: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # the same, with `versus`: estimator less versus
+    # estimator less versus
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # estimator, status, reason, n
     status: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # estimator, quantity, age, bin, percent, mcse, n, p05, p50, p95
+    # the percentage of years in each band of error
     discrepancy: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # estimator, p05, p50, p95 of the estimates, errors, n
+    # percentiles of the estimates
     natural_mortality: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # estimator, seconds_per_fit, n
     timings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # estimator, quantity, year, p05 ... p95 of relative error, n
+    # percentiles of the relative error, by year
     spread: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # of the first replicate: estimator (None: truth), series, x, value
+    # curves of the first replicate; the truth has no estimator
     examples: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # procedure, measure, value, mcse, n
     management: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # procedure, and what `management_tables` gives
+    # percentiles of the closed loop, by year
     trajectories: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def label(self, estimator: str) -> str:

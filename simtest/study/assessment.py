@@ -1,9 +1,9 @@
 """An estimator as a study runs it, with any intervals and retrospective that it carries."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, JsonValue, field_validator
 
 from simtest.data.batch import StockBatch
 from simtest.diagnostics.batches import Intervals, check_intervals, check_peels, interval_bounds, mohn_rho
@@ -11,6 +11,11 @@ from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import FitBatch
 from simtest.estimators.registry import as_estimator, estimator_table
 from simtest.numerics.streams import Streams
+from simtest.performance.columns import (
+    LOWER,
+    RHO,
+    UPPER,
+)
 from simtest.performance.records import Columns, with_prefix
 from simtest.settings import Settings
 
@@ -27,16 +32,16 @@ class Assessment(Settings):
 
     @field_validator("estimator", mode="before")
     @classmethod
-    def _estimator(cls, given: Any) -> Estimator:
+    def _estimator(cls, given: object) -> Estimator:
         return as_estimator(given)
 
     @field_validator("intervals", mode="before")
     @classmethod
-    def _intervals(cls, given: Any) -> Any:
+    def _intervals(cls, given: object) -> object:
         return {"kind": given} if isinstance(given, str) else given
 
     @classmethod
-    def of(cls, given: Any) -> Self:
+    def of(cls, given: object) -> Self:
         """From itself, from whatever names an estimator, or from a study file's table."""
         if isinstance(given, cls):
             return given
@@ -48,7 +53,7 @@ class Assessment(Settings):
         }
         return cls(estimator=as_estimator(table), **carried)
 
-    def table(self) -> dict[str, Any]:
+    def table(self) -> dict[str, JsonValue]:
         """The reverse of `of`."""
         return estimator_table(self.estimator) | self.model_dump(mode="json", exclude={"estimator"})
 
@@ -73,7 +78,7 @@ class Assessment(Settings):
             for quantity, (lower, upper) in interval_bounds(
                 self.estimator, stocks, self.intervals, streams
             ).items():
-                record |= {f"lower.{quantity}": lower, f"upper.{quantity}": upper}
+                record |= {f"{LOWER}.{quantity}": lower, f"{UPPER}.{quantity}": upper}
         if self.retrospective:
-            record |= with_prefix("rho", mohn_rho(self.estimator, stocks, fits, self.retrospective))
+            record |= with_prefix(RHO, mohn_rho(self.estimator, stocks, fits, self.retrospective))
         return record

@@ -16,6 +16,15 @@ from simtest.estimators.fit import Fit
 from simtest.files.output import STUDY, Content, Output
 from simtest.numerics.streams import Streams
 from simtest.outside import reading_study_file
+from simtest.performance.columns import (
+    ENDING,
+    PARAMETER,
+    REPLICATE,
+    TRUTH,
+    WHOLE_TABLES,
+    fit_prefix,
+    loop_prefix,
+)
 from simtest.performance.records import Columns, part
 from simtest.performance.summary import StudySummary
 from simtest.simulation.model import make_model
@@ -98,10 +107,8 @@ class Results:
         """By replicate: status, reason, objective, iterations and parameters."""
         frames = []
         for block, record in self._records(scenario, estimator):
-            columns = {name: record[name] for name in ("status", "reason", "objective", "iterations")}
-            frames.append(
-                pd.DataFrame({"replicate": block["replicate"], **columns, **part("parameter", record)})
-            )
+            columns = {name: record[name] for name in ENDING}
+            frames.append(pd.DataFrame({REPLICATE: block[REPLICATE], **columns, **part(PARAMETER, record)}))
         return pd.concat(frames, ignore_index=True)
 
     def estimates(self, scenario: str, estimator: str) -> pd.DataFrame:
@@ -112,16 +119,16 @@ class Results:
         """By replicate, year and age: N and F, and their true values. It needs `store_tables`."""
         if not self._specification.store_tables:
             raise InputError("this study was run without store_tables = true. Use `refit` for any one fit.")
-        return self._long(scenario, estimator, ("numbers", "fishing_mortality"), ("years", "ages"))
+        return self._long(scenario, estimator, WHOLE_TABLES, ("years", "ages"))
 
     def loop(self, scenario: str, procedure: str) -> pd.DataFrame:
         """By replicate and projection year: what a procedure decided, and what came of it."""
-        prefix = f"loop{_position('procedure', procedure, self._specification.procedures)}"
+        prefix = loop_prefix(_position("procedure", procedure, self._specification.procedures))
         frames = []
         for block in self._blocks(scenario):
             columns = {name: values.ravel() for name, values in part(prefix, block).items()}
-            replicates = np.repeat(block["replicate"], self._specification.projection_years)
-            frames.append(pd.DataFrame({"replicate": replicates, **columns}))
+            replicates = np.repeat(block[REPLICATE], self._specification.projection_years)
+            frames.append(pd.DataFrame({REPLICATE: replicates, **columns}))
         return pd.concat(frames, ignore_index=True)
 
     def replay(self, scenario: str, replicate: int) -> Stock:
@@ -179,7 +186,7 @@ class Results:
         return self._store.blocks(_position("scenario", scenario, self._specification.scenarios))
 
     def _records(self, scenario: str, estimator: str) -> Iterator[tuple[Columns, Columns]]:
-        prefix = f"fit{_position('estimator', estimator, self._specification.estimators)}"
+        prefix = fit_prefix(_position("estimator", estimator, self._specification.estimators))
         for block in self._blocks(scenario):
             yield block, part(prefix, block)
 
@@ -189,11 +196,11 @@ class Results:
         frames = []
         for block, record in self._records(scenario, estimator):
             labels = [getattr(self._store.manifest.layouts[scenario], axis) for axis in axes]
-            names = ["replicate", *(axis.removesuffix("s") for axis in axes)]
+            names = [REPLICATE, *(axis.removesuffix("s") for axis in axes)]
             columns = {name: record[name].ravel() for name in quantities}
-            columns |= {f"true_{name}": block[f"truth.{name}"].ravel() for name in quantities}
+            columns |= {f"true_{name}": part(TRUTH, block)[name].ravel() for name in quantities}
             frames.append(
-                pd.DataFrame(columns, pd.MultiIndex.from_product([block["replicate"], *labels], names=names))
+                pd.DataFrame(columns, pd.MultiIndex.from_product([block[REPLICATE], *labels], names=names))
             )
         return pd.concat(frames).reset_index()
 

@@ -7,7 +7,7 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
 from simtest.errors import InputError, unknown
-from simtest.performance.published import Published
+from simtest.papers.published import Published
 from simtest.settings import Settings
 from simtest.simulation.model import OperatingModel, make_model
 from simtest.study.assessment import Assessment

@@ -11,6 +11,10 @@ from simtest.data.batch import Floats
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.fit_batch import FitBatch
 from simtest.files.output import STUDY, Output
+from simtest.performance.columns import (
+    SCENARIO,
+    TABLE_COLUMNS,
+)
 from simtest.simulation.model import Simulation
 
 EXAMPLES = "examples.json"
@@ -50,7 +54,7 @@ def read_examples(folder: Path) -> pd.DataFrame:
         ]
     except (OSError, ValueError, TypeError, KeyError, AttributeError):
         rows = []
-    return pd.DataFrame(rows, columns=["scenario", "estimator", "series", "x", "value"])
+    return pd.DataFrame(rows, columns=[SCENARIO, *TABLE_COLUMNS["examples"]])
 
 
 def _curves(

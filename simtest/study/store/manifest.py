@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validat
 from simtest import __version__
 from simtest.data.limits import MAX_REPLICATES
 from simtest.errors import InputError
-from simtest.performance.published import Published
+from simtest.papers.published import Published
 
 FORMAT_VERSION = 1
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "scipy")

@@ -13,6 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from simtest.performance.columns import (
+    REPLICATE,
+)
 from simtest.performance.records import Columns
 
 
@@ -36,7 +39,7 @@ def join(parts: Sequence[Columns]) -> Columns:
     """Consecutive chunks as one block, with a row for every replicate. Do not write to it."""
     # A chunk in which a method estimated nothing may lack its parameters and intervals.
     shapes = {name: values.shape[1:] for part in parts for name, values in part.items()}
-    sizes = [len(part["replicate"]) for part in parts]
+    sizes = [len(part[REPLICATE]) for part in parts]
     return {
         name: _stacked(
             [part[name] if name in part else np.full((1, *shape), np.nan) for part in parts], sizes

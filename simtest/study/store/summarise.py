@@ -6,6 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from simtest.performance.columns import (
+    SCENARIO,
+    TABLE_COLUMNS,
+    loop_prefix,
+)
 from simtest.performance.management import management_tables
 from simtest.performance.records import Columns, part
 from simtest.performance.scenario import scenario_tables
@@ -25,7 +30,7 @@ def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for position, scenario in enumerate(manifest.layouts):
         for name, table in _tables(store, position, partial(store.blocks, position, arrivals)):
-            table.insert(0, "scenario", scenario)
+            table.insert(0, SCENARIO, scenario)
             parts[name].append(table)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if manifest.published:
@@ -59,9 +64,9 @@ def _tables(store: Store, scenario: int, blocks: Blocks) -> Iterator[tuple[str, 
     for position, procedure in enumerate(specification.procedures):
         tables = management_tables(partial(_loop_blocks, blocks, position))
         for name, table in zip(("management", "trajectories"), tables, strict=True):
-            table.insert(0, "procedure", procedure)
+            table.insert(0, TABLE_COLUMNS[name][0], procedure)
             yield name, table
 
 
 def _loop_blocks(blocks: Blocks, procedure: int) -> Iterator[Columns]:
-    return (part(f"loop{procedure}", block) for block in blocks())
+    return (part(loop_prefix(procedure), block) for block in blocks())

@@ -7,10 +7,15 @@ import pandas as pd
 
 from simtest.files.output import STUDY, Output
 from simtest.files.tables import csv_text
+from simtest.performance.columns import (
+    SCENARIO,
+    TABLE_COLUMNS,
+)
 from simtest.study.store.folder import Chunk
 from simtest.study.store.manifest import Manifest
 
 TIMINGS = "timings.csv"
+_ESTIMATOR, _SECONDS, _FITS = TABLE_COLUMNS["timings"]
 
 
 class Timings:
@@ -19,10 +24,10 @@ class Timings:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self._file = folder / TIMINGS
         names = list(manifest.layouts), list(manifest.specification.estimators)
-        self._rows = pd.MultiIndex.from_product(names, names=["scenario", "estimator"])
+        self._rows = pd.MultiIndex.from_product(names, names=[SCENARIO, _ESTIMATOR])
         shape = len(names[0]), len(names[1])
         try:
-            stored = pd.read_csv(self._file, usecols=["seconds_per_fit", "n"]).to_numpy(dtype=float)
+            stored = pd.read_csv(self._file, usecols=[_SECONDS, _FITS]).to_numpy(dtype=float)
             stored = np.where((stored >= 0) & (stored < 1e15), stored, 0.0)
             self._fits = stored[:, 1].reshape(shape).copy()
             self._seconds = stored[:, 0].reshape(shape) * self._fits
@@ -38,8 +43,8 @@ class Timings:
         """A row for each scenario and estimator."""
         fits = self._fits.ravel()
         columns = {
-            "seconds_per_fit": self._seconds.ravel() / np.where(fits, fits, np.nan),
-            "n": fits.astype(int),
+            _SECONDS: self._seconds.ravel() / np.where(fits, fits, np.nan),
+            _FITS: fits.astype(int),
         }
         return pd.DataFrame(columns, index=self._rows).reset_index()
 

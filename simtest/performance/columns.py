@@ -1,0 +1,50 @@
+"""The names of the columns in a study's store and in its tables. Users hold both, so none may change."""
+
+# The store has a row for each replicate. Its other columns are the records of the truth, of each fit and of
+# each closed loop, named PREFIX.COLUMN. The yearly summaries go by `simtest.dynamics.summary.QUANTITIES`.
+REPLICATE = "replicate"
+TRUTH = "truth"
+
+
+def fit_prefix(position: int) -> str:
+    """Of the record of an estimator, by its position in the study."""
+    return f"fit{position}"
+
+
+def loop_prefix(position: int) -> str:
+    """Of the record of a procedure, whose columns are those of `simtest.mse.loop.run_loop`."""
+    return f"loop{position}"
+
+
+# In the truth's record and in a fit's
+LAST_NUMBERS = "last_numbers"  # N at age in the last year
+NATURAL_MORTALITY = "natural_mortality"  # the mean over ages, of all years and of the last
+ERROR_BINS = "bins"  # years in each band of error, by age: of a fit's N, or of the observed catch
+WHOLE_TABLES = ("numbers", "fishing_mortality")  # years by ages, with `store_tables`
+
+# In a fit's record alone
+STATUS, REASON, OBJECTIVE, ITERATIONS = ENDING = ("status", "reason", "objective", "iterations")
+NUMBERS_ERROR = "numbers_error"  # over all cells: three moments of the error, then two medians
+PARAMETER = "parameter"  # the prefix of each estimated parameter
+LOWER, UPPER, RHO = "lower", "upper", "rho"  # the prefixes of a summary's interval and of its Mohn's rho
+
+# The tables. Each begins with SCENARIO, and `n` is the number of replicates that a row rests on.
+SCENARIO = "scenario"
+POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}  # percentiles over replicates
+THREE_POINTS = ("p05", "p50", "p95")
+_MEASURE = ("measure", "value", "mcse", "n")
+TABLE_COLUMNS = {
+    "performance": ("estimator", "quantity", "period", *_MEASURE),
+    "differences": ("estimator", "versus", "quantity", "period", *_MEASURE),
+    "status": ("estimator", STATUS, REASON, "n"),
+    "discrepancy": (
+        *("estimator", "quantity", "age", "bin_low", "bin_high"),
+        *("percent", "mcse", "n", *THREE_POINTS),
+    ),
+    "natural_mortality": ("estimator", *THREE_POINTS, *(f"{point}_mcse" for point in THREE_POINTS), "n"),
+    "spread": ("estimator", "quantity", "year", *POINTS, "n"),
+    "timings": ("estimator", "seconds_per_fit", "n"),
+    "examples": ("estimator", "series", "x", "value"),
+    "management": ("procedure", *_MEASURE),
+    "trajectories": ("procedure", "quantity", "year", *POINTS, "n"),
+}
