@@ -1,8 +1,9 @@
 """`simtest crosstest`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.models import OptionInfo
 
 from simtest.cli.options import Jobs, Out, Seed, parse_settings, takes_stock
 from simtest.errors import InputError, unknown
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from simtest.data.source import StockSource
 
 
-def _noise(what: str) -> Any:
+def _noise(what: str) -> OptionInfo:
     return typer.Option(
         metavar="SD", help=f"The log sd of {what}; by default it is estimated from the stock."
     )
@@ -61,14 +62,14 @@ def command(
     show(study.run(out, jobs))
 
 
-def _tables(methods: list[str], settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _tables(methods: list[str], settings: dict[str, object]) -> dict[str, dict[str, object]]:
     """Each method's table of settings. One that names its method overrides one for all."""
     from simtest.estimators.registry import estimator_class, method_names
     from simtest.settings import spelling
 
     methods = [spelling(method, method_names()) for method in methods]
     known = {method: estimator_class(method).model_fields for method in methods}
-    tables: dict[str, dict[str, Any]] = {method: {"method": method} for method in methods}
+    tables: dict[str, dict[str, object]] = {method: {"method": method} for method in methods}
     for key in sorted(settings, key=lambda key: "." in key):
         method, dot, name = key.partition(".")
         method = spelling(method, method_names())

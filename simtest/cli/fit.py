@@ -1,9 +1,10 @@
 """`simtest fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.models import OptionInfo
 
 from simtest.cli.options import Method, Out, Seed, Set, chosen_estimator, parse_settings, takes_stock
 from simtest.errors import InputError
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from simtest.diagnostics.suite import Diagnosis
 
 
-def _flag(metavar: str, text: str) -> Any:
+def _flag(metavar: str, text: str) -> OptionInfo:
     return typer.Option(metavar=metavar, help=text)
 
 
@@ -67,7 +68,7 @@ def command(
     resampling = _interval_settings(interval_set) | {k: v for k, v in given.items() if v is not None}
     if resampling.get("kind") == "covariance" and "refits" in resampling:
         raise InputError("intervals from the covariance need no refits. Drop --bootstrap, or --intervals.")
-    choices: dict[str, tuple[bool, dict[str, Any]]] = {
+    choices: dict[str, tuple[bool, dict[str, object]]] = {
         "bootstrap": (bool(resampling), resampling | {"seed": seed}),
         "retrospective": (
             retrospective is not None,
@@ -89,7 +90,7 @@ def command(
     _print(diagnosis, out)
 
 
-def _interval_settings(assignments: list[str] | None) -> dict[str, Any]:
+def _interval_settings(assignments: list[str] | None) -> dict[str, object]:
     from simtest.diagnostics.intervals import Intervals
     from simtest.errors import unknown
 
@@ -99,12 +100,12 @@ def _interval_settings(assignments: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def _profile_axes(texts: list[str]) -> dict[str, Any]:
+def _profile_axes(texts: list[str]) -> dict[str, object]:
     import numpy as np
 
     from simtest.data.limits import MAX_GRID
 
-    axes: dict[str, Any] = {}
+    axes: dict[str, object] = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
         if name in axes:
@@ -126,7 +127,8 @@ def _profile_axes(texts: list[str]) -> dict[str, Any]:
 
 
 def _print(diagnosis: "Diagnosis", out: Path) -> None:
-    from simtest.report.fit.files import summary_table, with_labels
+    from simtest.report.fit.files import summary_table
+    from simtest.report.tables import with_labels
     from simtest.report.terminal import print_table, say
 
     fit = diagnosis.fit

@@ -36,9 +36,9 @@ StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of 
 RANGE_FLAGS = ("--years", "--fbar-ages")
 
 
-def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+def parse_settings(assignments: list[str] | None) -> dict[str, object]:
     """`--set` values, read as in TOML except that text needs no quotes."""
-    settings: dict[str, Any] = {}
+    settings: dict[str, object] = {}
     for assignment in assignments or []:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
@@ -105,7 +105,7 @@ def takes_stock(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (stock, *own, *flags)]
 
     @wraps(command)
-    def with_source(**given: Any) -> None:
+    def with_source(**given: Any) -> None:  # Typer has given each its parameter's type
         command(_stock_source(**{one.name: given.pop(one.name) for one in (stock, *flags)}), **given)
 
     with_source.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ def say(text: str = "") -> None:
     print(printable(text))
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A table cell: a number to four significant digits, and a dash for a missing one."""
     if isinstance(value, float):
         return "-" if value != value else f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -13,16 +12,16 @@ from simtest.errors import InputError
 _Path = tuple[str, ...]
 
 
-def expand(name: str, table: Any) -> list[tuple[str, Any]]:
+def expand(name: str, table: object) -> list[tuple[str, object]]:
     """The named tables that one stands for: itself, or one for each combination of its `vary` values."""
     if not (isinstance(table, Mapping) and "vary" in table):
         return [(name, table)]
     fixed = dict(table)
     factors = dict(_factors((), fixed.pop("vary")))
     check_limit(math.prod(map(len, factors.values())), MAX_GRID, "combinations", "vary")
-    points = []
+    points: list[tuple[str, object]] = []
     for values in product(*factors.values()):
-        point = fixed
+        point: object = fixed
         for path, value in zip(factors, values, strict=True):
             point = _with(point, path, value)
         levels = (
@@ -32,7 +31,7 @@ def expand(name: str, table: Any) -> list[tuple[str, Any]]:
     return points
 
 
-def _factors(path: _Path, vary: Any) -> Iterator[tuple[_Path, list]]:
+def _factors(path: _Path, vary: object) -> Iterator[tuple[_Path, list]]:
     """A setting inside another is reached by a dotted key, which TOML may turn into nested tables."""
     if isinstance(vary, Mapping) and vary:
         for key, inner in vary.items():
@@ -49,7 +48,7 @@ def _factors(path: _Path, vary: Any) -> Iterator[tuple[_Path, list]]:
         )
 
 
-def _with(settings: Any, path: _Path, value: Any) -> Any:
+def _with(settings: object, path: _Path, value: object) -> object:
     if not path:
         return value
     key, rest = path[0], path[1:]
@@ -70,7 +69,7 @@ def _short(path: _Path, others: Mapping[_Path, list]) -> str:
     return ".".join(path)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}={_text(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, list | tuple):

@@ -1,7 +1,7 @@
 """Adding replicates until the chosen measures are precise enough."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 from pydantic import Field, field_validator
@@ -32,7 +32,7 @@ class TargetError(Settings):
 
     @field_validator("measures", "quantities", mode="before")
     @classmethod
-    def _one_or_several(cls, given: Any) -> Any:
+    def _one_or_several(cls, given: object) -> object:
         return (given,) if isinstance(given, str) else given
 
     def errors(self, summary: StudySummary) -> tuple[float, float]:

@@ -1,18 +1,21 @@
 """The specification of a study: which worlds, which methods, how many replicates."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
 from simtest.errors import InputError, unknown
+from simtest.mse.procedure import Procedure
 from simtest.papers.published import Published
 from simtest.settings import Settings
 from simtest.simulation.model import OperatingModel, make_model
 from simtest.study.assessment import Assessment
 from simtest.study.grid import expand
 from simtest.study.precision import TargetError
+
+_Made = TypeVar("_Made")
 
 
 class StudySettings(Settings):
@@ -22,7 +25,7 @@ class StudySettings(Settings):
     """By name, an operating model, or a table of `model` and its settings."""
     estimators: dict[str, Assessment] = Field(default_factory=dict)
     """By name, an estimator, or a table of `method`, its settings, and any `intervals` or `retrospective`."""
-    procedures: dict[str, Any] = Field(default_factory=dict)
+    procedures: dict[str, Procedure] = Field(default_factory=dict)
     """By name, a management procedure, which is run in a closed loop for `projection_years`."""
     replicates: int = Field(1000, ge=1, le=MAX_REPLICATES)
     """How many replicates of each scenario are simulated."""
@@ -47,22 +50,22 @@ class StudySettings(Settings):
 
     @field_validator("scenarios", mode="before")
     @classmethod
-    def _scenarios(cls, given: Any) -> Any:
+    def _scenarios(cls, given: object) -> dict[str, OperatingModel]:
         return _named(given, _model)
 
     @field_validator("estimators", mode="before")
     @classmethod
-    def _estimators(cls, given: Any) -> Any:
+    def _estimators(cls, given: object) -> dict[str, Assessment]:
         return _named(given, Assessment.of)
 
     @field_validator("procedures", mode="before")
     @classmethod
-    def _procedures(cls, given: Any) -> Any:
+    def _procedures(cls, given: object) -> dict[str, Procedure]:
         return _named(given, _procedure)
 
     @field_validator("target_mcse", mode="before")
     @classmethod
-    def _target(cls, given: Any) -> Any:
+    def _target(cls, given: object) -> object:
         return {"value": given} if isinstance(given, int | float) else given
 
     @model_validator(mode="after")
@@ -77,7 +80,7 @@ class StudySettings(Settings):
         return self
 
 
-def _named(given: Any, make: Callable[[Any], Any]) -> dict[str, Any]:
+def _named(given: object, make: Callable[[object], _Made]) -> dict[str, _Made]:
     if not isinstance(given, Mapping):
         raise InputError("give each one a name, as in [scenarios.NAME] or {'NAME': ...}.")
     made = {}
@@ -95,15 +98,13 @@ def _named(given: Any, make: Callable[[Any], Any]) -> dict[str, Any]:
     return made
 
 
-def _model(given: Any) -> OperatingModel:
+def _model(given: object) -> OperatingModel:
     if not isinstance(given, OperatingModel | Mapping):
         raise InputError(f"a scenario is an operating model or a table of its settings, not {given!r}.")
     return make_model(given) if isinstance(given, Mapping) else given
 
 
-def _procedure(given: Any) -> Any:
-    from simtest.mse.loop import Procedure
-
+def _procedure(given: object) -> Procedure:
     if not isinstance(given, Procedure | Mapping):
         raise InputError(f"a procedure is a simtest.Procedure or a table of its settings, not {given!r}.")
     return Procedure(**given) if isinstance(given, Mapping) else given

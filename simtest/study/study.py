@@ -22,7 +22,7 @@ class Study(StudySettings):
     """
 
     @classmethod
-    def from_toml(cls, path: str | PathLike[str], allow_code: bool = False, **changes: Any) -> Self:
+    def from_toml(cls, path: str | PathLike[str], allow_code: bool = False, **changes: object) -> Self:
         """Read a study file, or a shipped experiment by its name. Outside code needs `allow_code`."""
         file = find_study(path)
         settings = {"name": file.stem} | read_toml(file) | changes

@@ -1,10 +1,10 @@
 """The figures of one stock's advice."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simtest.advice.advice import Advice
@@ -16,17 +16,17 @@ _DASHES = ("--", ":", "-.")
 _MARKED = {"ssb": ("Blim", "Bpa"), "fbar": ("Fmsy", "Flim")}
 
 
-def fan(axis: Any, rows: pd.DataFrame, position: int, bands: tuple[tuple[str, str], ...]) -> None:
+def fan(axis: Axes, rows: pd.DataFrame, position: int, bands: tuple[tuple[str, str], ...]) -> None:
     """A median by year, within bands between some of its percentiles."""
     for low, high in bands:
         axis.fill_between(
             rows["year"], rows[low], rows[high], color=colour(position), alpha=0.13, linewidth=0
         )
     axis.plot(rows["year"], rows["p50"], color=colour(position), marker="o" * (len(rows) == 1))
-    axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    axis.locator_params(axis="x", integer=True, nbins=6)
 
 
-def _mark(axis: Any, advice: Advice, names: Iterable[str], upright: bool = False) -> None:
+def _mark(axis: Axes, advice: Advice, names: Iterable[str], upright: bool = False) -> None:
     """A line for each reference point that exists."""
     draw = axis.axvline if upright else axis.axhline
     lines = [
@@ -48,7 +48,7 @@ def history(advice: Advice) -> Figure:
         (axis.plot if name in _MARKED else axis.bar)(table.index, table[name])
         _mark(axis, advice, _MARKED.get(name, ()))
         axis.set(title=LABELS[name], ylim=(0, None))
-        axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+        axis.locator_params(axis="x", integer=True, nbins=6)
     return figure
 
 

@@ -1,12 +1,13 @@
 """Figures of the data beside a fit, after TASACS's (Skagen & Skålevik 2009, section 5.2)."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from pandas.api.typing import DataFrameGroupBy
 
 from simtest.data.index import NOT_BY_AGE
 from simtest.estimators.fit import Fit
@@ -46,7 +47,7 @@ def bubble_figure(table: pd.DataFrame, column: str) -> Figure:
     return figure
 
 
-def _bubble(sign: float) -> dict[str, Any]:
+def _bubble(sign: float) -> dict[str, str | float]:
     """Filled above zero and open below, so that colour is not the only cue."""
     if sign > 0:
         return {"color": colour(0), "alpha": 0.7, "linewidths": 0}
@@ -82,7 +83,7 @@ def kolmogorov_distance(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.abs(first - second).max())
 
 
-def _against_line(plot: Any, x: np.ndarray, y: np.ndarray, expected: np.ndarray) -> None:
+def _against_line(plot: Axes, x: np.ndarray, y: np.ndarray, expected: np.ndarray) -> None:
     plot.plot(x, y, ".", markersize=3)
     plot.plot(x, expected, color="black", linewidth=0.8)
 
@@ -128,6 +129,6 @@ def _true_ages(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:, :-1] if fit.stock.plus_group and table.iloc[:, :-1].gt(0).any(axis=None) else table
 
 
-def _by_year_class(table: pd.DataFrame) -> Any:
+def _by_year_class(table: pd.DataFrame) -> DataFrameGroupBy:
     cells = table.rename_axis(index="year", columns="age").unstack().rename("value").dropna().reset_index()
     return cells.groupby(cells["year"] - cells["age"])

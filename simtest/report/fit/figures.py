@@ -1,10 +1,13 @@
 """Figures of a fit's estimates: their course, their uncertainty, and how they move in refits."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -33,14 +36,14 @@ def quantity_labels(fit: Fit) -> dict[str, str]:
     }
 
 
-def whole_ticks(*axes: Any, most: int = 6) -> None:
+def whole_ticks(*axes: Axis, most: int = 6) -> None:
     """Tick axes of years or ages at whole numbers."""
     for axis in axes:
         axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         axis.set_major_formatter(lambda value, position: f"{value:.0f}")
 
 
-def line_style(position: int) -> dict[str, Any]:
+def line_style(position: int) -> dict[str, str]:
     """A colour and a dash pattern, so that many lines still differ."""
     return {
         "color": colour(position % _REFIT_COLOURS),
@@ -54,7 +57,7 @@ def shown(text: str) -> str:
     return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 13]}...{text[-10:]}"
 
 
-def add_legend(figure: Figure, named: dict[str, Any]) -> None:
+def add_legend(figure: Figure, named: Mapping[str, Artist]) -> None:
     """A legend below the panels. Names are passed outright, or one that starts with _ would be dropped."""
     if named:
         names = [shown(name) for name in named]
@@ -146,7 +149,7 @@ def starts_figure(result: Starts) -> Figure:
     return figure
 
 
-def _mark_fit(plot: Any, x: float, y: float) -> Any:
+def _mark_fit(plot: Axes, x: float, y: float) -> Artist:
     return plot.scatter([x], [y], marker="D", s=45, color=colour(1), edgecolors="white", zorder=3)
 
 

@@ -11,6 +11,7 @@ from simtest import __version__
 from simtest.diagnostics.suite import Diagnosis
 from simtest.estimators.fit import Fit
 from simtest.files.output import Content
+from simtest.report.tables import with_labels
 
 _TABLES_OF = {
     "bootstrap": ("intervals", "bootstrap", "bootstrap_summary", "bootstrap_n", "bootstrap_f"),
@@ -19,14 +20,6 @@ _TABLES_OF = {
     "influence": ("influence", "sensitivity", "fleet_influence"),
     "starts": ("starts",),
 }
-
-
-def with_labels(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """A labelled table with its row labels as its first columns."""
-    frame = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
-    columns = [" ".join(map(str, one)) if isinstance(one, tuple) else str(one) for one in frame.columns]
-    names = [name or "name" for name in frame.index.names]
-    return frame.set_axis(columns, axis=1).reset_index(names=names, allow_duplicates=True)
 
 
 def summary_table(diagnosis: Diagnosis) -> pd.DataFrame:

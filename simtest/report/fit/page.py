@@ -14,8 +14,9 @@ from simtest.errors import spans
 from simtest.estimators.fit import Fit
 from simtest.report.figures import styled
 from simtest.report.fit import data_figures, figures
-from simtest.report.fit.files import summary_table, with_labels
+from simtest.report.fit.files import summary_table
 from simtest.report.page import Page
+from simtest.report.tables import with_labels
 
 _MOST_SOURCES = 12  # drawn; the CSV files hold them all
 _MOST_CELLS = 5000  # in a table that the page shows

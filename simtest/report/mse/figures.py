@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simtest.performance.summary import StudySummary
 from simtest.report.advice.figures import LABELS, fan
-from simtest.report.figures import COLOURS, colour, panels, styled
-from simtest.report.study.figures import MOST_SCENARIOS
+from simtest.report.figures import COLOURS, MOST_SCENARIOS, colour, panels, styled
 
 MOST_PROCEDURES = len(COLOURS)
 _BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
@@ -84,7 +83,7 @@ def _highest(summary: StudySummary, scenario: str, quantity: str, point: str) ->
     return float(np.nanmax(values.to_numpy(), initial=0.0))
 
 
-def _shade_quadrants(axis: Any, highest_f: float) -> None:
+def _shade_quadrants(axis: Axes, highest_f: float) -> None:
     right, top = max(axis.get_xlim()[1], 2), max(highest_f, 2)
     for x, shades in (((0, 1), ("gold", "red")), ((1, right), ("green", "orange"))):
         for y, shade in zip(((0, 1), (1, top)), shades, strict=True):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
-from simtest.report.study.tables import Titled, with_error
+from simtest.report.tables import Titled, with_error
 from simtest.report.terminal import cell_text, print_table, say
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from simtest.estimators.fit_batch import COUNTED
 from simtest.performance.summary import StudySummary
-from simtest.report.study.tables import NAMES, Titled, caveat_notes, measure, with_error
+from simtest.report.study.tables import NAMES, caveat_notes, measure
+from simtest.report.tables import Titled, with_error
 from simtest.report.terminal import print_table, say
 
 if TYPE_CHECKING:

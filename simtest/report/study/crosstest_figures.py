@@ -1,10 +1,10 @@
 """A cross-test's figures."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -30,7 +30,7 @@ def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]]
     return figure
 
 
-def _heat_map(axis: Any, grid: pd.DataFrame, signed: bool) -> None:
+def _heat_map(axis: Axes, grid: pd.DataFrame, signed: bool) -> None:
     values = grid.to_numpy(dtype=float)
     shades, lowest = ("RdBu_r", -_FULL_COLOUR) if signed else ("Oranges", 0.0)
     axis.pcolormesh(values, cmap=shades, vmin=lowest, vmax=_FULL_COLOUR, edgecolors="white", linewidth=1)

@@ -1,17 +1,18 @@
 """A study's figures."""
 
+from collections.abc import Sequence
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simtest.performance.summary import StudySummary
-from simtest.report.figures import colour, panels, plain_log_axis, styled
+from simtest.report.figures import MOST_SCENARIOS, colour, panels, plain_log_axis, styled
 from simtest.report.study.tables import NAMES
 
-MOST_SCENARIOS = 6  # in figures with a panel for each
 MOST_BARS = 120
 _LABELS = {
     "ssb": ("Year", "SSB"),
@@ -114,7 +115,7 @@ def convergence(summary: StudySummary, estimator: str) -> Figure:
     return figure
 
 
-def _fixed_layout(figure: Figure, lines: Any, labels: list[str], titled: bool) -> None:
+def _fixed_layout(figure: Figure, lines: Sequence[Artist], labels: list[str], titled: bool) -> None:
     """Margins in inches, with a legend on top. Fitting them to so many panels would double the drawing."""
     columns = _legend_columns(figure, labels)
     top = 0.3 + 0.25 * titled + 0.2 * -(-len(labels) // columns)
@@ -127,7 +128,7 @@ def _fixed_layout(figure: Figure, lines: Any, labels: list[str], titled: bool) -
     figure.legend(lines, labels, loc="upper center", ncols=columns)
 
 
-def _log_loss(axis: Any, loss: pd.Series) -> None:
+def _log_loss(axis: Axes, loss: pd.Series) -> None:
     """On exact data the loss falls to zero, so the axis stops six powers of ten below its top."""
     if (top := loss.max()) > 0:
         axis.set(yscale="log", ylim=(max(loss.min(), top * 1e-6) / 1.5, top * 1.5))
@@ -143,7 +144,7 @@ def _limits(spread: pd.DataFrame) -> tuple[float, float]:
     return low - 0.04 * (high - low), high + 0.04 * (high - low)
 
 
-def _legend(figure: Figure, summary: StudySummary, lines: Any) -> None:
+def _legend(figure: Figure, summary: StudySummary, lines: Sequence[Artist]) -> None:
     labels = [summary.label(name) for name in summary.estimators]
     figure.legend(lines, labels, loc="outside upper center", ncols=_legend_columns(figure, labels))
 

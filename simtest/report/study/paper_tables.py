@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
-from simtest.report.study.tables import Titled
+from simtest.report.tables import Titled
 
 
 def discrepancy_tables(summary: StudySummary) -> Iterator[Titled]:

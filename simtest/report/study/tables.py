@@ -1,36 +1,14 @@
 """A study's tables as people read them, for the terminal and the page alike."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
+from simtest.report.tables import Titled, with_error
 
 _PAIR = ["scenario", "estimator"]
 NAMES = {"ssb": "SSB", "fbar": "Fbar", "tsb": "TSB", "recruits": "recruits"}
-
-
-class Titled(NamedTuple):
-    """A table of text, and what it shows."""
-
-    title: str
-    table: pd.DataFrame
-
-
-def with_error(rows: pd.DataFrame, scale: float = 100, digits: int = 1) -> pd.Series:
-    """Each row's `value` with its `mcse` in brackets."""
-
-    def text(value: float, mcse: float) -> str:
-        if np.isnan(value):
-            return "-"
-        style = f"z.{digits}f" if abs(value * scale) < 1e5 else ".1e"
-        finer = 0.05 <= mcse * scale * 10**digits < 0.5  # it would otherwise read as no error at all
-        error = "-" if np.isnan(mcse) else format(mcse * scale, f".{digits + 1}f" if finer else style)
-        return f"{value * scale:{style}} ({error})"
-
-    return pd.Series(list(map(text, rows["value"], rows["mcse"])), index=rows.index, dtype=object)
 
 
 def measure(table: pd.DataFrame, quantity: str, period: str, name: str) -> pd.DataFrame:

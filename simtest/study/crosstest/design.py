@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any
 
 from simtest.data.batch import StockBatch
 from simtest.data.source import StockSource
@@ -18,11 +17,11 @@ from simtest.study.study import Study
 
 def crosstest_study(
     path: str | PathLike[str],
-    methods: Iterable[str] | Mapping[str, Any] | None = None,
+    methods: Iterable[str] | Mapping[str, object] | None = None,
     *,
     replicates: int = 1000,
     seed: int = 1,
-    **settings: Any,
+    **settings: object,
 ) -> Study:
     """The study that runs every method on data simulated from every method's fit to a stock.
 

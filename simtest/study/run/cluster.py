@@ -8,10 +8,13 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from simtest.errors import InputError
 from simtest.study.run.task import Done, Task
+
+if TYPE_CHECKING:  # Dask is an extra
+    from distributed import Client, Future
 
 CONNECT_SECONDS = 10
 IDLE_SECONDS = 60  # how long to wait with no worker at all
@@ -20,7 +23,7 @@ _RESUME = "The finished chunks are kept: run the same command to go on."
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Any]:
+def connect(address: str) -> Iterator["Client"]:
     """A client of the scheduler at an address."""
     try:
         import distributed
@@ -40,13 +43,13 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def run_on_cluster(tasks: Iterable[Task], client: Any) -> Generator[Done, None, None]:
+def run_on_cluster(tasks: Iterable[Task], client: "Client") -> Generator[Done, None, None]:
     """Each task's result as it finishes. Dask reruns the tasks of a worker that dies."""
     from concurrent.futures import CancelledError
 
     import distributed
 
-    waiting, running = iter(tasks), set[Any]()
+    waiting, running = iter(tasks), set["Future"]()
     threads, counted, last_worker = 0, -float("inf"), time.monotonic()
     try:
         while True:
@@ -76,7 +79,7 @@ def run_on_cluster(tasks: Iterable[Task], client: Any) -> Generator[Done, None, 
         raise InputError(f"lost the Dask scheduler ({type(error).__name__}). {_RESUME}") from None
 
 
-def _threads(client: Any) -> int:
+def _threads(client: "Client") -> int:
     if client.status != "running":
         raise ConnectionError
     return sum(client.sync(client.scheduler.ncores, callback_timeout=3 * CONNECT_SECONDS).values())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import Progress
@@ -21,6 +21,9 @@ from simtest.study.store.examples import EXAMPLES, write_examples
 from simtest.study.store.folder import Chunk, Store, check_folder, claim
 from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 from simtest.study.store.timings import TIMINGS, Timings
+
+if TYPE_CHECKING:  # Dask is an extra
+    from distributed import Client
 
 
 def run_study(
@@ -51,7 +54,9 @@ def run_study(
     return results
 
 
-def _complete(study: StudySettings, store: Store, jobs: int | None, client: Any, console: Console) -> Tables:
+def _complete(
+    study: StudySettings, store: Store, jobs: int | None, client: "Client | None", console: Console
+) -> Tables:
     """Make the missing chunks, while the tables keep pace."""
     if not (chunks := store.missing()):
         with console.status("Making the tables"):
@@ -78,7 +83,12 @@ def _announce(done: Done, arrivals: Arrivals) -> None:
 
 
 def _make_chunks(
-    study: StudySettings, store: Store, chunks: list[Chunk], workers: int, client: Any, console: Console
+    study: StudySettings,
+    store: Store,
+    chunks: list[Chunk],
+    workers: int,
+    client: "Client | None",
+    console: Console,
 ) -> Generator[Done, None, None]:
     """Yields each chunk once it is stored."""
     models, timings = list(study.scenarios.values()), Timings(store.folder, store.manifest)
