@@ -1,6 +1,7 @@
 """One estimator's fit to one stock, as labelled tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from simtest.data.batch import StockBatch, as_frame
 from simtest.data.stock import Stock
 from simtest.errors import spans
-from simtest.estimators.fit_batch import FitBatch, Status, Table
+from simtest.estimators.doubts.doubt import Doubt
+from simtest.estimators.fit_batch import FitBatch, Outcome, Status, Table
 
 
 class _Named(Protocol):
@@ -50,6 +52,22 @@ class Fit(Generic[Method]):
     def covariance(self) -> pd.DataFrame | None:
         """The covariance of the estimated parameters, if the method has one."""
         return self.tables.get("covariance")
+
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """The reasons not to believe this fit, the grave ones first. They are sought when first asked for."""
+        from simtest.estimators.doubts.examine import find_doubts
+
+        fits = FitBatch(
+            numbers=self.numbers.to_numpy()[None],
+            fishing_mortality=self.fishing_mortality.to_numpy()[None],
+            natural_mortality=self.natural_mortality.to_numpy()[None],
+            outcome=np.zeros(1, np.int64),
+            outcomes=(Outcome(self.status, self.reason),),
+            objective=np.array([self.objective]),
+            iterations=np.array([self.iterations]),
+        )
+        return find_doubts(self.estimator, StockBatch.of(self.stock), fits).of(0)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         return f"Fit({self.estimator.method}, {self.status}: {self.reason})"

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Container, Iterable
+from dataclasses import asdict
 
 import pandas as pd
 
@@ -98,6 +99,7 @@ def _record(diagnosis: Diagnosis) -> dict[str, object]:
         "method": fit.estimator.method,
         "status": fit.status,
         "reason": fit.reason,
+        "doubts": [asdict(doubt) for doubt in fit.doubts],
         "objective": fit.objective,
         "components": fit.components,
         "parameters": fit.parameters,
