@@ -51,12 +51,17 @@ class Estimator(Settings):
             raise InputError(
                 f"fit needs a simtest.Stock (see simtest.read_stock), not a {type(stock).__name__}."
             )
+        stock = self.as_assessed(stock)
         stocks = StockBatch.of(stock)
         self.check(stocks)
         fit = first_fit(self, stock, stocks, self.fit_batch(stocks, Request(detail=True)))
         if self.capabilities is UNDECLARED or self.slow:
             return fit
         return replace(fit, notes=(*fit.notes, *data_notes(self.capabilities, stocks, fit.fitted_indices)))
+
+    def as_assessed(self, stock: Stock) -> Stock:
+        """The stock, with anything that the settings say of it, such as its Fbar ages. `fit` calls it."""
+        return stock
 
     def check(self, stocks: StockBatch) -> None:
         """Raise `DataError`, naming the cause and the remedy, if no replicate can be fitted."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from simtest.data.batch import Biology, Floats, StockBatch
 from simtest.dynamics.summary import summarise
@@ -22,6 +22,13 @@ class Outcome(NamedTuple):
     reason: str
 
 
+class WarmStart(Protocol):
+    """All that a method keeps of a batch's searches, so that later ones on similar data are short."""
+
+    def take(self, replicates: ArrayLike) -> Self:
+        """The replicates at these positions. A position may repeat."""
+
+
 @dataclass(frozen=True)
 class Request:
     """What a caller wants beyond the estimator's settings. Arrays are (replicates or 1, ...)."""
@@ -30,6 +37,29 @@ class Request:
     standard_errors: bool = False  # also return `log_errors`, if the method has a covariance
     fixed: Mapping[str, Floats] = field(default_factory=dict)  # from `profile_parameters`: values to hold
     start: Floats | None = None  # F in the last year, by age: a hint, which a method may ignore
+    warm: WarmStart | None = None  # an earlier `FitBatch.warm`, of one replicate or of as many: also a hint
+    last_states: bool = False  # also return `last_states`, if the method can
+
+
+@dataclass(frozen=True)
+class LastStates:
+    """The last year that a method estimates, with what a stochastic forecast needs. Replicates come first.
+
+    The errors are NaN for a fit that has no covariance.
+    """
+
+    year: int  # the last of the catch, or the next if an index runs that late
+    numbers: Floats  # (replicates, ages), on 1 January
+    fishing_mortality: Floats  # (replicates, ages)
+    # (replicates, 2 * ages, any): times independent standard normals, the errors of log N and then of log F.
+    root: Floats
+    n_sd: Floats  # (replicates, ages): the standard deviation of the process error in log N, recruits first
+    f_covariance: Floats  # (replicates, ages, ages): that of a year's steps in log F
+
+    @property
+    def covariance(self) -> Floats:
+        """That of log N and then log F. It is singular if some ages share their F."""
+        return np.asarray(self.root @ self.root.swapaxes(1, 2))
 
 
 @dataclass(frozen=True)
@@ -62,6 +92,8 @@ class FitBatch:
     components: dict[str, Floats] = field(default_factory=dict)  # the objective by data source
     tables: dict[str, Table] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what the user should be told; counts are of the first replicate
+    warm: WarmStart | None = None  # for `Request.warm`, if the method has any use for one; comes always
+    last_states: LastStates | None = None  # with `Request.last_states`
 
     def has_status(self, *statuses: str) -> NDArray[np.bool_]:
         """Which replicates ended with one of these."""

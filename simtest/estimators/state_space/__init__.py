@@ -1,0 +1,1 @@
+"""The state-space assessment model of Nielsen & Berg (2014), which working groups know as SAM."""

@@ -1,0 +1,70 @@
+"""Joint draws of a fit's parameters and states, from the normal approximation to their uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simtest.data.batch import Floats, Labels
+from simtest.errors import DataError
+from simtest.estimators.state_space.solve import Solution, examine
+from simtest.estimators.state_space.uncertainty import spread
+from simtest.numerics.solvers.envelope import elements
+from simtest.numerics.streams import Streams
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointDraws:
+    """Stocks that the data could as well have come from. Each array has the draws on its first axis."""
+
+    years: Labels  # the model's: one more than the catch has, if an index is that late
+    ages: Labels
+    numbers: Floats  # (draws, years, ages), on 1 January
+    fishing_mortality: Floats  # (draws, years, ages)
+    parameters: dict[str, Floats]  # each (draws,), under the names of `Fit.parameters`
+    n_sd: Floats  # (draws, ages): the standard deviation of the process error in log N, recruits first
+    f_covariance: Floats  # (draws, ages, ages): that of a year's steps in log F
+
+    def __repr__(self) -> str:
+        return f"JointDraws({len(self.numbers)} of {self.years[0]}-{self.years[-1]})"
+
+
+def joint_draws(found: Solution, streams: Streams) -> JointDraws:
+    """A draw for each of the streams' replicates, from the first replicate's fit."""
+    layout = found.problem.layout
+    of_theta, of_states = (one[0] for one in spread(found, np.arange(1)))
+    if np.isnan(of_theta).any():
+        raise DataError(
+            "this state-space fit has no covariance to draw from, as its likelihood is not at a clear "
+            "minimum. Let more ages share their parameters."
+        )
+    normals = streams.normal("state-space parameters", (len(of_theta),))[:, :, None]
+    theta = found.theta[0] + (of_theta @ normals)[..., 0]
+    states = found.end.states[0] + (of_states @ normals)[..., 0] + state_errors(found, streams)
+    values = np.where(found.estimated[0] | found.held, layout.parameters.values(theta), np.nan)
+    n, f = map(np.exp, layout.by_age(states))
+    n_sd, f_covariance = layout.process_errors(theta)
+    return JointDraws(
+        years=layout.years,
+        ages=layout.ages,
+        numbers=n,
+        fishing_mortality=f,
+        parameters=dict(zip(layout.parameters.names, values.T.copy(), strict=True)),
+        n_sd=n_sd,
+        f_covariance=f_covariance,
+    )
+
+
+def state_errors(found: Solution, streams: Streams) -> Floats:
+    """Draws of the first replicate's errors in the states, given its parameters: (draws, states)."""
+    from scipy.linalg import solve_banded
+
+    factor, (rows, columns) = (
+        examine(found, np.arange(1), "factor").factor[0],
+        elements(found.problem.plan.envelope),
+    )
+    width = int(np.max(rows - columns))
+    transposed = np.zeros((width + 1, rows[-1] + 1))
+    transposed[width + columns - rows, rows] = factor
+    transposed[width] = 1 / transposed[width]  # the kernel keeps reciprocals
+    normals = streams.normal("state-space states", (rows[-1] + 1,))
+    return np.asarray(solve_banded((0, width), transposed, normals.T, check_finite=False).T)

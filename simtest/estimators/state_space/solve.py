@@ -1,0 +1,168 @@
+"""Running the kernel: searches, with further starts for those that need them, and single evaluations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simtest.data.batch import Floats, Labels
+from simtest.dynamics.year import row_sums
+from simtest.estimators.state_space.coordinates import distance_from_bound, unfold
+from simtest.estimators.state_space.kernel import Job, search
+from simtest.estimators.state_space.plan import Data, Plan
+from simtest.estimators.state_space.problem import Problem
+from simtest.estimators.state_space.start import GUESSES, LastFit, Start, cold_start, warm_start
+from simtest.numerics.jit import floats, integers
+from simtest.numerics.solvers import bfgs
+
+WIDE_PRIOR_SD = 10.0  # of the first year's log states, where they need one
+_SEARCH_TOLERANCE, _EVALUATION_TOLERANCE = 1e-7, 1e-10  # on Newton's step in the states
+_AT_BOUND = 0.02  # a coordinate this near a fold
+_NOTHING = np.zeros((0, 0))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where each search ended. Arrays are (replicates, ...)."""
+
+    problem: Problem
+    table: NDArray[np.void]  # of the coordinates
+    held: NDArray[np.bool_]  # by parameter
+    end: Start
+    prior: Floats
+    status: Labels  # of `bfgs`
+    value: Floats  # the marginal negative log-likelihood, without its constants
+    evaluations: Labels
+
+    @property
+    def data(self) -> Data:
+        """All that the kernel needs."""
+        return self.problem.data._replace(prior=self.prior, anchor=self.end.anchor)
+
+    @property
+    def theta(self) -> Floats:
+        """The parameters, on SAM's scales."""
+        theta = np.empty_like(self.end.coordinates)
+        unfold(self.table, self.end.coordinates, self.end.anchor, theta)
+        return theta
+
+    @property
+    def estimated(self) -> NDArray[np.bool_]:
+        """Which parameters were searched for: those that are not held, and that some term informs."""
+        return np.diagonal(self.end.inverse, 0, 1, 2) != 0
+
+    @property
+    def on_bound(self) -> NDArray[np.bool_]:
+        """Which of them ended on a bound."""
+        return self.estimated & (
+            np.abs(distance_from_bound(self.table["kind"], self.end.coordinates)) < _AT_BOUND
+        )
+
+    @property
+    def objective(self) -> Floats:
+        """The marginal negative log-likelihood with every constant, as SAM gives it."""
+        problem, walk = self.problem, self.problem.layout.walk
+        surplus = problem.present.sum(axis=1) + (walk.years - 1) * len(walk.sd) - walk.years * walk.width
+        weights = row_sums(np.log(np.where(problem.present, problem.data.weight, 1.0)))
+        return self.value + 0.5 * np.log(2 * np.pi) * surplus - weights
+
+    def last_fit(self) -> LastFit:
+        """For a later search to start from."""
+        layout, usable = self.problem.layout, (self.status == bfgs.CONVERGED) & (self.prior[:, -1] == 0)
+        return LastFit(
+            tuple(layout.parameters.names), layout.years, layout.ages, layout.f_state, self.end, usable
+        )
+
+
+def solve(
+    problem: Problem, held: Mapping[str, Floats], limit: int, last_f: Floats | None, last: LastFit | None
+) -> Solution:
+    """Search from each start in turn, until a replicate converges.
+
+    The last start has a wide prior on the first year's states, for data that leave some of those free.
+    """
+    parameters, size, width = problem.layout.parameters, problem.size, problem.layout.walk.width
+    is_held = np.array([name in held for name in parameters.names])
+
+    def holding(start: Start) -> Start:
+        for k in np.flatnonzero(is_held):
+            start.coordinates[:, k] = parameters.theta(k, held[parameters.names[k]])
+        start.inverse[:, is_held], start.inverse[:, :, is_held] = 0.0, 0.0
+        return start
+
+    first = holding(cold_start(problem, GUESSES[0], last_f))
+    found = Solution(
+        problem=problem,
+        table=parameters.table(is_held),
+        held=is_held,
+        end=Start._make(one.copy() for one in first),
+        prior=np.zeros((size, width + 1)),
+        status=np.full(size, bfgs.UNUSABLE),
+        value=np.full(size, np.nan),
+        evaluations=np.zeros(size, np.int64),
+    )
+    if last is not None:
+        warm, usable = warm_start(problem, first, last)
+        _try(found, holding(warm), usable, limit)
+    _try(found, first, found.status != bfgs.CONVERGED, limit)
+    if (found.status != bfgs.CONVERGED).any():
+        _try(found, holding(cold_start(problem, GUESSES[1])), found.status != bfgs.CONVERGED, limit)
+        _try(found, first, np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE)), limit, WIDE_PRIOR_SD**-2)
+    return found
+
+
+def _try(
+    found: Solution, start: Start, chosen: NDArray[np.bool_], limit: int, precision: float = 0.0
+) -> None:
+    """Search for some replicates, and keep whatever is better than what they had."""
+    rows = np.flatnonzero(chosen)
+    if not len(rows):
+        return
+    problem, end = found.problem, Start._make(floats(one[rows]) for one in start)
+    prior = np.zeros_like(found.prior)
+    prior[:, :-1], prior[:, -1] = start.states[:, : prior.shape[1] - 1], precision
+    data = problem.data._replace(prior=prior, anchor=floats(start.anchor))
+    outcome = np.empty((len(rows), bfgs.STATE_SIZE))
+    job = Job(end.coordinates, end.states, end.inverse.reshape(len(rows), -1), outcome, *[_NOTHING] * 8)
+    search(
+        problem.plan, found.table, data, integers(rows), (_NOTHING, _NOTHING), limit, _SEARCH_TOLERANCE, job
+    )
+    status, value = outcome[:, bfgs.STATUS], outcome[:, bfgs.VALUE]
+    found.evaluations[rows] += outcome[:, bfgs.EVALUATIONS].astype(np.int64)
+    better = (status == bfgs.CONVERGED) | ((status != bfgs.UNUSABLE) & ~(value >= found.value[rows]))
+    kept = rows[better]
+    found.status[kept], found.value[kept], found.prior[kept] = status[better], value[better], prior[kept]
+    for whole, part in zip(found.end, end, strict=True):
+        whole[kept] = part[better]
+
+
+def evaluate(
+    plan: Plan,
+    table: NDArray[np.void],
+    data: Data,
+    rows: Labels,
+    at: tuple[Floats, Floats],
+    wanted: tuple[str, ...],
+    precisions: tuple[Floats, Floats] = (_NOTHING, _NOTHING),
+) -> Job:
+    """The likelihood at some coordinates, from some states, with the job's `wanted` later fields."""
+    count, stored = len(rows), int(plan.envelope.row[-1]) + len(plan.envelope.row)
+    widths = {"theta": len(table) + 1, "gradient": len(table), "factor": stored, "covariance": stored}
+    later = {
+        name: np.empty((count, widths.get(name, len(plan.terms)))) if name in wanted else _NOTHING
+        for name in Job._fields[4:]
+    }
+    x, states = (np.array(one, float, order="C") for one in at)
+    job = Job(x, states, _NOTHING, np.empty((count, bfgs.STATE_SIZE)), **later)
+    search(plan, table, data, integers(rows), precisions, 1, _EVALUATION_TOLERANCE, job)
+    for name in ("states", *wanted):
+        getattr(job, name)[job.outcome[:, bfgs.STATUS] == bfgs.UNUSABLE] = np.nan
+    job.outcome[job.outcome[:, bfgs.STATUS] == bfgs.UNUSABLE, bfgs.VALUE] = np.nan
+    return job
+
+
+def examine(found: Solution, rows: Labels, *wanted: str) -> Job:
+    """`evaluate` where some replicates' searches ended."""
+    at = found.end.coordinates[rows], found.end.states[rows]
+    return evaluate(found.problem.plan, found.table, found.data, rows, at, wanted)
