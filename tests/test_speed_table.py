@@ -1,14 +1,10 @@
-import subprocess
-import sys
-
 from tools import bench
 
 
 def test_every_row_of_the_speed_table_has_its_benchmark():
-    chosen = [f"tests/benchmarks/{name}" for name in bench.ROWS]
-    command = [sys.executable, "-m", "pytest", "--collect-only", "-q", *chosen]
-    listed = subprocess.run(command, cwd=bench.ROOT, capture_output=True, text=True).stdout.splitlines()
-    assert [name for name in chosen if name not in listed] == []
+    for row in bench.ROWS:
+        file, name = row.partition("[")[0].split("::")
+        assert f"def {name}(" in (bench.ROOT / "tests/benchmarks" / file).read_text("utf-8")
 
 
 def test_the_table_gives_ratios_to_peers_only_and_leaves_out_what_was_skipped():

@@ -105,6 +105,13 @@ def discard(folder: Path, name: str) -> None:
     place(folder, name).unlink(missing_ok=True)
 
 
+def discard_if_empty(folder: Path, name: str) -> None:
+    """Delete the sub-folder that held a discarded file, if it holds nothing else."""
+    if "/" in name:
+        with suppress(OSError, InputError):
+            place(folder, name).parent.rmdir()
+
+
 def sweep(folder: Path) -> None:
     """Delete the temporary files that a killed process left. No other may be writing to the folder."""
     for partial in folder.glob(PARTIAL):

@@ -68,6 +68,8 @@ class Output:
                 for name in dropped:
                     if self._is_unchanged(name, entries):
                         disk.discard(self.folder, name)
+            for name in dropped:
+                disk.discard_if_empty(self.folder, name)
             unlisted = {*dropped, *(contents if sealed else ())}
             record.save(self.folder, {name: entry for name, entry in after.items() if name not in unlisted})
 
