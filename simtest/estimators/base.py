@@ -4,6 +4,8 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
+import pandas as pd
+
 from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.errors import InputError
@@ -99,6 +101,13 @@ class Estimator(Settings):
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """The names, in `FitBatch.parameters`, that `Request.fixed` can hold."""
         return ()
+
+    def standardised_residuals(self, stock: Stock) -> dict[str, pd.DataFrame]:
+        """Residuals that are independent and standard normal if the model is right, if the method has any.
+
+        By their kind, each a table of source, year, age and residual.
+        """
+        return {}
 
     def fingerprint(self) -> str:
         """A digest of any outside code that it runs, so that a resumed study notices a change."""

@@ -30,6 +30,10 @@ class Capabilities:
     """Whether `Request.detail` brings `FitBatch.fitted_indices`."""
     covariance: bool = False
     """Whether `Request.standard_errors` brings `FitBatch.log_errors`."""
+    last_states: bool = False
+    """Whether `Request.last_states` brings `FitBatch.last_states`, for a stochastic forecast."""
+    joint_draws: bool = False
+    """Whether it has `draws`, which gives histories and parameters from a fit's uncertainty."""
     warm_start: bool = False
     """Whether its search begins at `Request.start`."""
     seconds_per_fit: float = 1e-4

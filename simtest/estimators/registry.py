@@ -18,6 +18,7 @@ BUILT_IN = {
     "xsa": "xsa.estimator:XSA",
     "adapt": "adapt.estimator:ADAPT",
     "catch-at-age": "catch_at_age.estimator:CatchAtAge",
+    "state-space": "state_space.estimator:StateSpace",
 }
 _OURS = BUILT_IN | {
     "function": "external.function:FunctionEstimator",

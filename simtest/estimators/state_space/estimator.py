@@ -50,6 +50,8 @@ class StateSpace(StateSpaceSettings, Estimator):
             catch_residuals=True,
             index_residuals=True,
             covariance=True,
+            last_states=True,
+            joint_draws=True,
             warm_start=True,
             seconds_per_fit=3e-3,
         )

@@ -24,6 +24,7 @@ _METHODS = {
     "xsa": "Extended survivors analysis. It takes the catches as exact, and is tuned to the indices.",
     "adapt": "A VPA whose survivors are fitted to the indices by least squares.",
     "catch-at-age": "A statistical model that allows for errors in both the catches and the indices.",
+    "state-space": "A statistical model in which F walks at random and survival varies, as in SAM.",
 }
 
 
