@@ -1,0 +1,1 @@
+"""Raw samples in, a stock's tables out: length to age, and CPUE standardisation."""

@@ -1,0 +1,96 @@
+"""Raw samples for many replicates, and the stocks that carry them. Arrays have replicates first."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from simtest.data.batch import Floats, Labels, StockBatch, Truth, pick
+from simtest.numerics.multinomial import multinomial
+from simtest.numerics.streams import Streams
+
+MOST_FISH = 1_000_000  # in one sample; more than that is as good as exact
+
+
+@dataclass(frozen=True)
+class LengthSamples:
+    """The catch by length class, and the fish that were aged."""
+
+    years: Labels
+    ages: Labels
+    edges: Floats  # the lower edge of each class; the first and last classes are open
+    numbers: Floats  # (replicates, years, classes): the catch; NaN in a year with no lengths
+    measured: Floats  # (years,): how many fish those rest on; infinity if they are exact
+    aged: Floats  # (replicates, years, classes, ages)
+    plus_group: bool = False
+
+    def shares(self) -> Floats:
+        """Each class's share of its year's catch; zero in a year with none."""
+        total = self.numbers.sum(axis=2, keepdims=True)
+        return np.divide(self.numbers, total, out=np.zeros(self.numbers.shape), where=total > 0)
+
+    def take(self, replicates: ArrayLike) -> Self:
+        """The replicates at these positions."""
+        return replace(self, numbers=pick(self.numbers, replicates), aged=pick(self.aged, replicates))
+
+    def redrawn(self, streams: Streams, per_class: Floats | None = None, source: str = "redraw") -> Self:
+        """New samples from these, with replacement, one for each replicate of `streams`.
+
+        As many fish are measured as before, and raised to the same catch. As many are aged in each class,
+        or else `per_class`, (years,), as far as the new fish allow. Infinity keeps a year's as they are.
+        """
+        shape, shares = (streams.count, *self.aged.shape[1:]), self.shares()
+        exact = np.isinf(self.measured)[:, None]
+        sizes = np.where(exact[:, 0], 0, self.measured)
+        fish = multinomial(shares, sizes, streams.uniform(f"{source} of lengths", shape[1:3]))
+        raised = fish * self.numbers.sum(axis=2, keepdims=True) / np.maximum(sizes, 1)[:, None]
+        wanted = np.rint(self.aged.sum(axis=3))
+        if per_class is not None:
+            wanted = np.minimum(per_class[:, None], np.where(exact, np.inf, fish))
+        kept = wanted > MOST_FISH
+        aged = multinomial(
+            self.aged, np.where(kept, 0, wanted), streams.uniform(f"{source} of ages", shape[1:])
+        )
+        if kept.any():
+            aged = np.where(kept[..., None], self.aged, aged)
+        return replace(self, numbers=np.where(exact, self.numbers, raised), aged=aged)
+
+
+@dataclass(frozen=True)
+class CatchRecords:
+    """Records of catch and effort. Replicates differ in their catches alone."""
+
+    years: NDArray[np.int64]  # (records,)
+    catch: Floats  # (replicates, records)
+    effort: Floats  # (records,)
+    columns: dict[str, NDArray]  # each (records,): the vessel, the area and whatever else was noted
+    error: float = 1.0  # roughly that of one record's log; it weighs the index against others with errors
+
+    def take(self, replicates: ArrayLike) -> Self:
+        """The replicates at these positions."""
+        return replace(self, catch=pick(self.catch, replicates))
+
+
+@dataclass(frozen=True)
+class SampledTruth(Truth):
+    """The truth behind a `SampledBatch`, by which a study scores a standardised index."""
+
+    indices: dict[str, Floats] = field(default_factory=dict)  # (replicates or 1, years): what each measures
+
+
+@dataclass(frozen=True)
+class SampledBatch(StockBatch):
+    """Stocks with the raw samples that a study can turn into their catch at age, or into an index."""
+
+    lengths: LengthSamples | None = None
+    records: dict[str, CatchRecords] = field(default_factory=dict)  # by the name of their index
+
+    def take(self, replicates: ArrayLike) -> Self:
+        """The replicates at these positions. A position may repeat."""
+        chosen = np.asarray(replicates, dtype=np.int64)
+        return replace(
+            super().take(chosen),
+            lengths=self.lengths and self.lengths.take(chosen),
+            records={name: one.take(chosen) for name, one in self.records.items()},
+        )
