@@ -1,0 +1,1 @@
+"""From records of catch and effort to an index of abundance."""
