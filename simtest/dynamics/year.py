@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from simtest.data.batch import Biology, Floats
 from simtest.dynamics.catch import share_caught
 from simtest.dynamics.cohorts import next_numbers, numbers_per_recruit
+from simtest.dynamics.fishery_kernels import fbar_kernel
 from simtest.dynamics.timing import spawning_share, survey_share
-
-_CLOSE_ENOUGH = 1e-12  # the relative error left in a catch that was asked for
-_MOST_STEPS = 100
+from simtest.numerics.jit import floats
 
 
 def row_sums(values: Floats) -> Floats:
@@ -34,7 +33,7 @@ class FishingYear:
 
     def catch(self, numbers: Floats) -> Floats:
         """The numbers caught at each age."""
-        return numbers * self._share_caught(self.fishing_mortality)
+        return numbers * share_caught(self.fishing_mortality, self.biology.natural_mortality, self._timing)
 
     def ssb(self, numbers: Floats) -> Floats:
         """Spawning biomass, at spawning time."""
@@ -67,39 +66,27 @@ class FishingYear:
         return numbers_per_recruit(self._total_mortality, self.plus_group)
 
     def multiplier_for(self, numbers: Floats, catch: Floats, most: float) -> tuple[Floats, NDArray[np.bool_]]:
-        """The multiple of this F that takes a weight of catch, and where even `most` times it does not.
+        """The multiple of this F that takes a weight of catch, and where it is held at `most`.
 
         If this F has an Fbar of 1, the multiple is the Fbar. `catch` has no axis of ages.
         """
-        # Yield is concave in F, so Newton's method climbs to the root from below. A replicate stops when it
-        # has arrived, so that the others do not change its rounding.
-        pattern, biomass = self.fishing_mortality, numbers * self.biology.catch_weight
-        multiple = np.zeros(np.broadcast_shapes(np.shape(catch), biomass.shape[:-1], pattern.shape[:-1]))
-        for _ in range(_MOST_STEPS):
-            f = multiple[..., None] * pattern
-            short = catch - row_sums(biomass * self._share_caught(f))
-            moving = (short > _CLOSE_ENOUGH * catch) & (multiple < most)
-            if not moving.any():
-                break
-            slope = row_sums(biomass * pattern * self._share_slope(f))
-            step = np.divide(short, slope, out=np.full(short.shape, np.inf), where=slope > 0)
-            multiple = np.where(moving, np.minimum(multiple + step, most), multiple)
-        return multiple, short > _CLOSE_ENOUGH * catch
+        tables = self.fishing_mortality, self.biology.natural_mortality, numbers * self.biology.catch_weight
+        shape = np.broadcast_shapes(np.shape(catch), *(np.shape(table)[:-1] for table in tables))
+        wanted, multiple = floats(np.broadcast_to(catch, shape).ravel()), np.empty(shape)
+        rows = tuple(_as_rows(table, shape) for table in tables)
+        fbar_kernel(rows, self._timing, wanted, float(most), multiple.reshape(-1))
+        return multiple, multiple >= most
 
     @property
     def _total_mortality(self) -> Floats:
         return self.fishing_mortality + self.biology.natural_mortality
 
-    def _share_caught(self, f: Floats) -> Floats:
-        timing = np.nan if self.pulse_timing is None else self.pulse_timing
-        return share_caught(f, self.biology.natural_mortality, timing)
+    @property
+    def _timing(self) -> float:
+        return np.nan if self.pulse_timing is None else float(self.pulse_timing)
 
-    def _share_slope(self, f: Floats) -> Floats:
-        """The derivative of C / N with respect to F."""
-        m = self.biology.natural_mortality
-        if self.pulse_timing is not None:
-            return np.exp(-f - self.pulse_timing * m)
-        m = np.maximum(m, 1e-100)
-        z = f + m
-        dead = -np.expm1(-z)
-        return (m * dead / z + f * (1 - dead)) / z
+
+def _as_rows(table: Floats, shape: tuple[int, ...]) -> Floats:
+    """A table as a kernel takes it: one row by age that all share, or one for each cell of `shape`."""
+    ages = table.shape[-1]
+    return floats((table if table.size == ages else np.broadcast_to(table, (*shape, ages))).reshape(-1, ages))
