@@ -64,6 +64,7 @@ from .samples.lengths.conversion import LengthToAge as LengthToAge
 from .samples.lengths.growth import Growth as Growth
 from .settings import Settings as Settings
 from .simulation.age_samples import sample_ages as sample_ages
+from .simulation.checks import check_model as check_model
 from .simulation.conditioning import Conditioning as Conditioning
 from .simulation.conditioning import FittedTruth as FittedTruth
 from .simulation.model import Fished as Fished
