@@ -29,7 +29,15 @@ from operating_models.tables import (
     year_by_age,
 )
 from operating_models.world import PlannedModel
-from simtest import Biology, FishingYear, InputError, OperatingModel, StockRecruit, resolve_fbar_ages
+from simtest import (
+    Biology,
+    BiologyWithDiscards,
+    FishingYear,
+    InputError,
+    OperatingModel,
+    StockRecruit,
+    resolve_fbar_ages,
+)
 
 Start = Literal["equilibrium", "unfished"] | tuple[Amount, ...]
 
@@ -76,6 +84,12 @@ class AgeStructured(BasicSettings):
     """Weight in the stock, in the forms that M takes. If none, 5 (1 - exp(-0.3 (age + 0.5)))^3."""
     catch_weight: AmountTable | None = None
     """Weight in the catch. By default the stock weights."""
+    landed_share: ShareTable | None = None
+    """The share of the catch that is landed, by number. Discards die, and are reported with the catch."""
+    landings_weight: AmountTable | None = None
+    """Weight in the landings. By default `catch_weight`."""
+    discards_weight: AmountTable | None = None
+    """Weight in the discards. By default `catch_weight`. The catch then has the mean of the two."""
     maturity: ShareTable | None = None
     """The share that is mature. If none, it is logistic, with half mature two years after the first age."""
     f_before_spawning: ShareTable = 0.0
@@ -95,6 +109,8 @@ class AgeStructured(BasicSettings):
         default_factory=lambda: {"survey": Survey()}, max_length=OperatingModel.MAX_FLEETS
     )
     """The surveys, by name. An empty table gives a stock with catches alone."""
+    report_fleets: bool = False
+    """Whether the data hold each fleet's catch at age and effort, beside the totals."""
 
     # These five hold for every fleet or survey that does not give its own.
     effort: EffortSetting = Field(default_factory=Effort)
@@ -146,6 +162,7 @@ class AgeStructured(BasicSettings):
                 one.plan(name, years, ages, self.survey_noise) for name, one in self.surveys.items()
             ),
             ageing=ageing_matrix(self.ageing_error, self.ages),
+            reports_fleets=self.report_fleets,
         )
 
     @property
@@ -176,7 +193,25 @@ class AgeStructured(BasicSettings):
         for name in Biology.__dataclass_fields__:
             value = getattr(self, name)
             tables[name] = year_by_age(defaults[name] if value is None else value, years, ages, name)[None]
-        return Biology(**tables)
+        return self._with_discards(Biology(**tables), years, ages)
+
+    def _with_discards(self, biology: Biology, years: Labels, ages: Labels) -> Biology:
+        given = {
+            name: year_by_age(value, years, ages, name)[None]
+            for name in ("landed_share", "landings_weight", "discards_weight")
+            if (value := getattr(self, name)) is not None
+        }
+        if not given:
+            return biology
+        if (share := given.get("landed_share")) is None:
+            raise InputError("the weights of landings and discards need landed_share, the share by number.")
+        landed, discarded = (
+            given.get(f"{part}_weight", biology.catch_weight) for part in ("landings", "discards")
+        )
+        tables = vars(biology) | {"catch_weight": discarded + share * (landed - discarded)}
+        return BiologyWithDiscards(
+            **tables, landed_share=share, landings_weight=landed, discards_weight=discarded
+        )
 
     def _assumed(self, biology: Biology, years: Labels, ages: Labels) -> Biology:
         told = {

@@ -69,7 +69,12 @@ class FittedStock(PlannedModel, Conditioning):
             caveats.append(
                 f"Not simulated, for want of values in the catch's years and ages: {', '.join(lost)}."
             )
-        return _Conditioned(plan, tuple(caveats), digest([*_contents(stocks), self.fitted_by.fingerprint()]))
+        if len(stocks.fleet_catches) > 1:
+            caveats.append(f"The fleets ({', '.join(stocks.fleet_catches)}) are simulated as one.")
+        contents = [*_contents(stocks), self.fitted_by.fingerprint()]
+        if not self.fitted_by.capabilities.refits:  # the truth does not follow from the data
+            contents += [fitted.truth.numbers, fitted.truth.fishing_mortality]
+        return _Conditioned(plan, tuple(caveats), digest(contents))
 
     def _plan_around(self, fitted: FittedTruth, catch_noise: Noise) -> Plan:
         stocks, truth, recruitment = fitted.stocks, fitted.truth, self._recruitment(fitted)
@@ -141,4 +146,8 @@ def _contents(stocks: StockBatch) -> list[object]:
     parts: list[object] = [*layout, *(getattr(biology, table.name) for table in fields(Biology))]
     for name, one in stocks.indices.items():
         parts += [name, one.years, one.ages, one.values, one.timing, one.kind, one.covered_ages, one.effort]
+        if stocks.align(name).has_own_plus_group:
+            parts.append("plus group")
+        if one.errors is not None:
+            parts.append(one.errors)
     return parts

@@ -3,9 +3,9 @@
 import numpy as np
 
 from operating_models.noise import LARGEST_SD, Noise
-from operating_models.observation import index_quantity
+from operating_models.observation import index_quantity, index_weight
 from operating_models.plan import Catchability, SurveyPlan
-from operating_models.tables import Floats
+from operating_models.tables import Floats, ratio, within
 from simtest import FishingYear, FittedTruth, IndexBatch, StockBatch
 
 _MOST_CORRELATION = 0.95
@@ -20,14 +20,24 @@ def survey_like(name: str, fitted: FittedTruth, noise: Noise | None) -> SurveyPl
     """A survey in proportion to the truth, or None if the real one never meets the stock."""
     stocks, truth = fitted.stocks, fitted.truth
     index, count = stocks.indices[name], len(stocks.years)
-    ages, observed = _on_the_stocks_grid(index, stocks)
+    aligned = stocks.align(name)
+    observed = _in_the_stocks_years(aligned.values[0], index, stocks)
     if not (observed[:count] > 0).any():
         return None
+    pooled, oldest = (
+        aligned.has_own_plus_group,
+        aligned.first_ages if index.kind == "numbers" else aligned.last_ages,
+    )
+    ages = within((aligned.first_ages[0], oldest[-1]), stocks.ages, name)
+    fbar_ages = within(stocks.fbar_ages, stocks.ages, "fbar_ages")
+    weight = index_weight(index.kind, truth.biology, truth.fishing_mortality, fbar_ages)
     present = FishingYear(truth.fishing_mortality, truth.biology).alive_during(*index.timing)
-    seen = index_quantity(truth.numbers * present, index.kind, ages, truth.biology)[0]
+    seen = index_quantity(truth.numbers * present, weight, ages, pooled)[0]
     fit = fitted.fit_index(observed[:count], seen)
     catchability = np.zeros((1, len(stocks.ages)))
     catchability[:, ages] = fit.catchability
+    if pooled:
+        catchability[:, ages.stop :] = fit.catchability[-1]
 
     reported = zeros_and_gaps(observed)
     reported[:count][np.isnan(seen)] = np.nan
@@ -46,6 +56,13 @@ def survey_like(name: str, fitted: FittedTruth, noise: Noise | None) -> SurveyPl
         )
     else:
         noise = noise.for_ages(stocks.ages, "survey_noise", ages)
+    errors = scale = None
+    if (given := aligned.errors) is not None:  # other years have each age's usual error
+        errors = np.vstack([_in_the_stocks_years(given[0], index, stocks), np.full(given.shape[2], np.nan)])
+        errors = np.where(np.isnan(errors), np.median(given[0], axis=0), errors)
+        if noise.distribution == "lognormal":  # shared out as the errors are, with the same mean square
+            squares = (errors[:count] ** 2 * fit.used).sum(axis=0)
+            scale = errors / np.sqrt(np.where(squares > 0, ratio(squares, fit.used.sum(axis=0)), 1.0))
     return SurveyPlan(
         name=name,
         catchability=Catchability(catchability),
@@ -58,6 +75,9 @@ def survey_like(name: str, fitted: FittedTruth, noise: Noise | None) -> SurveyPl
         stop=last + 1 if last < count - 1 else None,
         lead=last >= count,
         effort=_effort(index, stocks),
+        plus_group=pooled,
+        errors=errors,
+        noise_scale=scale,
     )
 
 
@@ -71,19 +91,10 @@ def _effort(index: IndexBatch, stocks: StockBatch) -> Floats | None:
     return effort
 
 
-def _on_the_stocks_grid(index: IndexBatch, stocks: StockBatch) -> tuple[slice, Floats]:
-    """The stock's ages that an index covers, and its values in the catch's years and the next."""
-    youngest, oldest = int(stocks.ages[0]), int(stocks.ages[-1])
-    values = index.values[0]
-    if index.kind == "numbers":
-        first, last = int(index.ages[0]), int(index.ages[-1])
-        values = values[:, (index.ages >= youngest) & (index.ages <= oldest)]
-        if stocks.plus_group and first <= oldest < last:
-            values[:, -1] += index.values[0][:, index.ages > oldest].sum(axis=1)
-    else:
-        first, last = index.covered_ages or (youngest, oldest)
+def _in_the_stocks_years(values: Floats, index: IndexBatch, stocks: StockBatch) -> Floats:
+    """A table of an index, in the catch's years and the next."""
     rows = index.years - stocks.years[0]
     inside = (rows >= 0) & (rows <= len(stocks.years))
     table = np.full((len(stocks.years) + 1, values.shape[1]), np.nan)
     table[rows[inside]] = values[inside]
-    return slice(max(first - youngest, 0), max(min(last, oldest) - youngest + 1, 0)), table
+    return table

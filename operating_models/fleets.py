@@ -6,10 +6,20 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from operating_models.noise import Noise, NoiseSetting
+from operating_models.noise import LARGEST_SD, Noise, NoiseSetting
 from operating_models.plan import Catchability, FleetPlan, SurveyPlan
 from operating_models.shapes import Effort, EffortSetting, Selectivity, SelectivitySetting
-from operating_models.tables import Amount, Labels, Share, Shares, one_each, within
+from operating_models.tables import (
+    Amount,
+    AmountTable,
+    Floats,
+    Labels,
+    Share,
+    Shares,
+    one_each,
+    within,
+    year_by_age,
+)
 from simtest import IndexKind, InputError, Settings, spans
 
 
@@ -111,7 +121,8 @@ class Survey(_Gear):
     catchability: Amount = 1e-3
     selectivity: SelectivitySetting = Field(default_factory=lambda: Selectivity(values=1.0))
     kind: IndexKind = "numbers"
-    """What it measures, at its own timing: numbers at age, or one value a year of SSB or of biomass."""
+    """What it measures, at its own timing: numbers at age, or one value a year of SSB, of biomass, or of the
+    "fishable" biomass that the fleets select."""
     timing: Timing = (0.0, 0.0)
     """Its start and end as fractions of the year, or one moment."""
     ages: tuple[int, int] | None = None
@@ -124,6 +135,11 @@ class Survey(_Gear):
     """Whether it also has a value for the year after the last catch, whose F is taken as the last year's."""
     noise: NoiseSetting | None = None
     """Its error. By default the model's `survey_noise`."""
+    plus_group: bool = False
+    """Whether the last of its `ages` holds all older fish too. The estimators are told."""
+    errors: AmountTable | None = None
+    """Log standard errors, which replace the `sd` of its noise and which the estimators are told: one number,
+    one for each year, or a row by age for each year."""
 
     def plan(self, name: str, years: Labels, ages: Labels, shared_noise: Noise) -> SurveyPlan:
         """Resolve the settings."""
@@ -134,6 +150,13 @@ class Survey(_Gear):
             raise InputError(f"{place} is of {self.kind}, so its noise needs one sd and no sample_size.")
         if self.lead and rows.stop < len(years):
             raise InputError(f"{place} ends before the catch does, so it cannot have a lead.")
+        if self.plus_group and self.kind != "numbers":
+            raise InputError(f"{place} is of {self.kind}, so it has no plus group. Give its `ages` alone.")
+        errors = self._errors(years, ages, columns, f"{place}.errors")
+        if errors is not None:
+            if noise.distribution != "lognormal":
+                raise InputError(f"{place}.errors are on the log scale, so its noise must be lognormal.")
+            noise = noise.replace(sd=1.0)
         return SurveyPlan(
             name=name,
             catchability=self._catchability(years, ages, place),
@@ -145,7 +168,23 @@ class Survey(_Gear):
             first=rows.start,
             stop=rows.stop if rows.stop < len(years) else None,
             lead=self.lead,
+            plus_group=self.plus_group,
+            errors=errors,
+            noise_scale=errors,
         )
+
+    def _errors(self, years: Labels, ages: Labels, columns: slice, name: str) -> Floats | None:
+        if self.errors is None:
+            return None
+        if not (isinstance(self.errors, tuple) and self.errors and isinstance(self.errors[0], tuple)):
+            errors = one_each(self.errors, years, "year", name)[:, None]
+        elif self.kind == "numbers":
+            errors = year_by_age(self.errors, years, ages, name)[:, columns]
+        else:
+            raise InputError(f"{name}: an index of biomass has one error a year, not one for each age.")
+        if not ((errors > 0) & (errors <= LARGEST_SD)).all():
+            raise InputError(f"{name} must be above 0 and at most {LARGEST_SD:g}. Give 20% as 0.2.")
+        return errors
 
 
 def _require_years(given: Iterable[int], years: Labels, name: str) -> None:

@@ -48,9 +48,14 @@ class Noise(Settings):
             return self
         return self.replace(sd=one_each(self.sd, ages, "age", f"{name}.sd")[kept])
 
-    def factors(self, streams: Streams, source: str, shape: tuple[int, int]) -> Floats:
-        """What true values are multiplied by: (replicates or 1, years, ages)."""
-        sd = np.asarray(self.sd)
+    def factors(
+        self, streams: Streams, source: str, shape: tuple[int, int], scale: Floats | None = None
+    ) -> Floats:
+        """What true values are multiplied by: (replicates or 1, years, ages).
+
+        `scale` multiplies a lognormal `sd` in each year and age.
+        """
+        sd = np.asarray(self.sd) if scale is None else np.asarray(self.sd) * scale
         if not sd.any():
             factors = np.ones((1, *shape))
         elif self.distribution == "gamma":

@@ -8,24 +8,40 @@ import numpy as np
 from operating_models.ageing import misread
 from operating_models.noise import Noise
 from operating_models.plan import Plan, Record, SurveyPlan, biology_in
-from operating_models.tables import Floats, in_years, join_years, over_ages, ratio
+from operating_models.tables import Floats, in_years, join_years, over_ages, ratio, within
 from simtest import NOT_BY_AGE, Biology, IndexBatch, IndexKind, StockBatch, Streams, sample_ages
 
 
-def index_quantity(numbers: Floats, kind: IndexKind, ages: slice, biology: Biology) -> Floats:
-    """What an index measures: numbers at each of its ages, or one column of their biomass."""
+def index_weight(kind: IndexKind, biology: Biology, f: Floats, fbar_ages: slice) -> Floats | None:
+    """What one fish adds to an index of biomass; None for an index of numbers."""
+    if kind == "fishable":
+        averaged = np.nan_to_num(f[..., fbar_ages])
+        return biology.catch_weight * ratio(f, over_ages(averaged)[..., None] / averaged.shape[-1])
     if kind == "numbers":
+        return None
+    return biology.stock_weight * biology.maturity if kind == "ssb" else biology.stock_weight
+
+
+def index_quantity(numbers: Floats, weight: Floats | None, ages: slice, plus_group: bool = False) -> Floats:
+    """What an index measures: numbers at each of its ages, or one column of their biomass."""
+    if weight is not None:
+        return over_ages(np.nan_to_num(numbers * weight)[..., ages])[..., None]
+    if not plus_group:
         return numbers[..., ages]
-    weight = biology.stock_weight * biology.maturity if kind == "ssb" else biology.stock_weight
-    return over_ages(np.nan_to_num(numbers * weight)[..., ages])[..., None]
+    older = over_ages(np.nan_to_num(numbers[..., ages.stop - 1 :]))
+    return np.concatenate([numbers[..., ages.start : ages.stop - 1], older[..., None]], axis=-1)
 
 
 class _Errors:
     """All the draws of one source of observation error, for every year that may be observed."""
 
-    def __init__(self, noise: Noise, streams: Streams, source: str, shape: tuple[int, int]) -> None:
+    def __init__(
+        self, noise: Noise, streams: Streams, source: str, shape: tuple[int, int], scale: Floats | None = None
+    ) -> None:
         self._size = noise.sample_size
-        self._factors = noise.factors(streams, source, shape)
+        self._factors = noise.factors(
+            streams, source, shape, None if scale is None else in_years(scale, slice(0, shape[0]))
+        )
         if self._size:
             self._draws = streams.uniform(f"age sample of {source}", shape)
 
@@ -49,7 +65,13 @@ class Observer:
             for fleet in plan.fleets
         ]
         self._survey_errors = [
-            _Errors(one.noise, streams, f"survey {one.name}", (horizon + one.lead, len(self._columns(one))))
+            _Errors(
+                one.noise,
+                streams,
+                f"survey {one.name}",
+                (horizon + one.lead, len(self._columns(one))),
+                one.noise_scale,
+            )
             for one in plan.surveys
         ]
         self._series: dict[tuple[str, str], Floats] = {}  # each from the model's first year
@@ -62,6 +84,8 @@ class Observer:
             read = misread(record.fleet_catches[k], plan.ageing)
             catches.append(self._catch_errors[k].apply(read, rows, in_years(fleet.reported, rows), weight))
             self._extend("effort", fleet.name, record.efforts[k])
+            if plan.reports_fleets:
+                self._extend("fleet", fleet.name, catches[k])
             if fleet.index_ages is not None:
                 per_effort = ratio(catches[k][..., fleet.index_ages], record.efforts[k][..., None], np.nan)
                 self._extend("index", fleet.name, per_effort)
@@ -83,12 +107,18 @@ class Observer:
         for one in plan.surveys:
             rows = slice(one.first, one.stop or count + one.lead)
             values = self._series["index", one.name][:, rows]
-            index = IndexBatch(years[rows], self._columns(one), values, one.timing, one.kind)
+            index = IndexBatch(
+                years[rows], self._columns(one), values, one.timing, one.kind, plus_group=one.plus_group
+            )
             if one.kind != "numbers" and len(covered := plan.ages[one.ages]) < len(plan.ages):
                 index = replace(index, covered_ages=(int(covered[0]), int(covered[-1])))
             if one.effort is not None:
                 index = replace(index, effort=in_years(one.effort, rows)[None])
+            if one.errors is not None:
+                errors = np.broadcast_to(in_years(one.errors, rows), values.shape[1:])
+                index = replace(index, errors=errors[None].copy())
             indices[one.name] = index
+        fleets = [fleet.name for fleet in plan.fleets if plan.reports_fleets]
         leads = any(one.lead for one in plan.surveys)
         return StockBatch(
             size=self._size,
@@ -101,6 +131,8 @@ class Observer:
             indices=indices,
             effort=reduce(np.add, efforts) if plan.reports_effort else None,
             next_biology=biology_in(plan.assumed_biology, slice(count, count + 1)) if leads else None,
+            fleet_catches={name: self._series["fleet", name] for name in fleets},
+            fleet_efforts={name: self._series["effort", name] for name in fleets},
         )
 
     def _survey(self, survey: SurveyPlan, errors: _Errors, record: Record, next_numbers: Floats) -> Floats:
@@ -110,17 +142,16 @@ class Observer:
         plan, rows = self._plan, slice(self._years, self._years + numbers.shape[1])
         biology, catchability = biology_in(plan.biology, rows), survey.catchability
         met = numbers
+        weight = index_weight(survey.kind, biology, f, within(plan.fbar_ages, plan.ages, "fbar_ages"))
         if survey.timing != (0, 0):
             met = met * plan.year(f, biology).alive_during(*survey.timing)
         if catchability.power != 1:
-            density = (
-                met if survey.kind == "numbers" else index_quantity(met, survey.kind, survey.ages, biology)
-            )
+            density = met if weight is None else index_quantity(met, weight, survey.ages)
             met = met * np.exp((catchability.power - 1) * np.log(np.maximum(density, 1e-100)))
         caught = met * catchability.at(rows)
         if survey.kind == "numbers":
             caught = misread(caught, plan.ageing)
-        values = index_quantity(caught, survey.kind, survey.ages, biology)
+        values = index_quantity(caught, weight, survey.ages, survey.plus_group)
         return errors.apply(values, rows, in_years(survey.reported, rows))
 
     def _columns(self, survey: SurveyPlan) -> np.ndarray:

@@ -55,6 +55,9 @@ class SurveyPlan:
     stop: int | None  # the year after its last; None if it goes on
     lead: bool  # whether it has a value for the year after the last catch
     effort: Floats | None = None  # (years,): what a real fleet reported
+    plus_group: bool = False  # whether the last of its ages holds all older fish too
+    errors: Floats | None = None  # (years, its ages or 1): the standard errors that it reports
+    noise_scale: Floats | None = None  # likewise: what multiplies the sd of its noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,7 @@ class Plan:
     surveys: tuple[SurveyPlan, ...]
     ageing: Floats | None = None
     reports_effort: bool = True
+    reports_fleets: bool = False  # each fleet's catch and effort, beside the totals
     history: Record | None = None  # if it is the same in every replicate
 
     def year(self, f: Floats, biology: Biology) -> FishingYear:
