@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from simtest.advice.own_rule import GivenRule, make_rule
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
 from simtest.advice.starts import Starts, bootstrap_starts
+from simtest.advice.stock_data import later_biology, next_numbers, stock_data_notes
 from simtest.advice.tables import (
     MEANINGS,
     catch_options,
@@ -45,6 +46,9 @@ class AdviceSettings(Assumptions):
     """Fbar in the year after the last catch; by default, the last year's."""
     intermediate_catch: NotNegative | None = None
     """The weight caught in that year, in place of its Fbar."""
+    intermediate_recruits: NotNegative | Literal["mean"] | None = None
+    """The recruits of that year, or "mean" for the recent geometric mean. By default the stock's
+    `next_recruits`, or else the fit's estimate, or else that mean."""
     risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """The chance of SSB below Blim that defines Frisk."""
     recruit_draws: RecruitDraws = "residuals"
@@ -84,7 +88,17 @@ def _estimates(fit: Fit, settings: AdviceSettings) -> Estimates:
         one.to_numpy()[None] for one in (fit.numbers, fit.fishing_mortality, fit.natural_mortality)
     )
     biology = replace(stocks.biology, natural_mortality=m)
-    return Estimates(numbers, f, biology, stocks.ages, stocks.fbar_ages, stocks.plus_group, settings)
+    return Estimates(
+        numbers,
+        f,
+        biology,
+        stocks.ages,
+        stocks.fbar_ages,
+        stocks.plus_group,
+        settings,
+        next_numbers(fit, settings.intermediate_recruits)[0],
+        later_biology(fit),
+    )
 
 
 def _shows_its_bend(estimates: Estimates) -> bool:
@@ -115,6 +129,17 @@ class Advice:
         self._forecast = self._start.next_year(fbar, self._estimates.mean_recruits)
 
     @property
+    def recruits_note(self) -> str:
+        """Where the recruits of the short-term forecast come from."""
+        first, mean = (
+            f"{one:{',.0f' if one >= 1e3 else '.4g'}}"
+            for one in (self._start.numbers[0, 0], self._estimates.mean_recruits[0])
+        )
+        if source := next_numbers(self.fit, self.settings.intermediate_recruits)[1]:
+            source = f"{first} in {self.year - 1}, {source}, and then "
+        return f"Recruits are {source}{mean} a year, a recent geometric mean."
+
+    @property
     def status_quo(self) -> float:
         """The last year's Fbar."""
         return float(self._start.last_fbar[0])
@@ -141,10 +166,13 @@ class Advice:
 
     @cached_property
     def intermediate_year(self) -> pd.Series:
-        """What is assumed of the year after the last catch: fbar, catch, ssb and recruits."""
+        """What is assumed of the year after the last catch: fbar, catch, ssb, recruits and any landings."""
         start, fbar = self._start, self._forecast.last_fbar
         values = fbar, start.catch_at(fbar), start.fishery.ssb(start.numbers, fbar), start.numbers[:, 0]
-        return pd.Series(np.concatenate(values), ["fbar", "catch", "ssb", "recruits"], name=self.year - 1)
+        year = pd.Series(np.concatenate(values), ["fbar", "catch", "ssb", "recruits"], name=self.year - 1)
+        if self.fit.stock.landed_share is not None:
+            year["landings"] = start.fishery.landings(start.numbers, fbar)[0]
+        return year
 
     @cached_property
     def target(self) -> str | None:
@@ -164,7 +192,10 @@ class Advice:
 
     @cached_property
     def catch_options(self) -> pd.DataFrame:
-        """The catch in the advice year, and the SSB that it leaves, for a range of F."""
+        """The catch in the advice year, and the SSB that it leaves, for a range of F.
+
+        If the stock has discards, the catch is also split into `landings` and `discards`.
+        """
         forecast, last_catch = self._forecast, self.intermediate_year["catch"]
         fbars = {}
         if self.rule is not None:
@@ -251,6 +282,7 @@ class Advice:
         return (
             *fit_warnings(self.fit),
             *headline,
+            *stock_data_notes(self.fit, self._estimates),
             *self._curve_notes,
             *recruitment_warnings(self._estimates),
         )

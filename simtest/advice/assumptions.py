@@ -1,6 +1,6 @@
 """What advice assumes beyond the fit."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -32,3 +32,6 @@ class Assumptions(Settings):
     """No reference point or forecast goes above this Fbar."""
     pulse_timing: Annotated[float, Field(ge=0, le=1)] | None = None
     """When in the year the catch is taken; 0.5 matches ISVPA. By default, fishing is continuous."""
+    yield_of: Literal["catch", "landings"] = "catch"
+    """What counts as yield in Fmsy, MSY, Fmax, F0.1 and the equilibria, if the stock has discards. Quotas
+    are of the whole catch either way."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from simtest.advice.assumptions import Assumptions
 from simtest.advice.reference_points import ReferencePoints
-from simtest.data.batch import Biology, Floats, Labels, Truth
+from simtest.data.batch import Biology, BiologyWithDiscards, Floats, Labels, Truth
 from simtest.dynamics.cohorts import next_numbers, numbers_per_recruit
 from simtest.dynamics.fishery import Fishery, column
 from simtest.dynamics.summary import summarise
@@ -22,10 +22,53 @@ def mean_present(values: Floats) -> Floats:
     return row_sums(np.where(present, values, 0.0)) / np.where(count > 0, count, np.nan)
 
 
-def _mean_weight(weights: Floats) -> Floats:
-    """Files give a weight of zero to an age that was not caught, which says nothing about its weight."""
-    mean = mean_present(np.where(weights > 0, weights, np.nan))
-    return np.where(np.isnan(mean), mean_present(weights), mean)
+def _mean_weight(weights: Floats, years: int) -> Floats:
+    """The mean over the last years, without zeros. If there are only zeros, the latest weight before them.
+
+    Files give a weight of zero to an age that was not sampled, which says nothing about its weight.
+    """
+    recent = weights[:, -years:]
+    mean = mean_present(np.where(recent > 0, recent, np.nan))
+    if not np.isnan(mean).any():
+        return mean
+    zero_or_missing = mean_present(recent)
+    earlier = _latest(np.where(weights > 0, weights, np.nan), 0.0)
+    return np.where(np.isnan(mean), np.where(zero_or_missing == 0, earlier, np.nan), mean)
+
+
+def _latest(values: Floats, otherwise: float | Floats) -> Floats:
+    """At each age, the value of the last year that has one."""
+    back = np.isnan(values[:, ::-1]).argmin(axis=1)[:, None]
+    latest = np.take_along_axis(values[:, ::-1], back, axis=1)[:, 0]
+    return np.where(np.isnan(latest), otherwise, latest)
+
+
+def _mean_biology(biology: Biology, years: int) -> Biology:
+    """The means of the last years, by age."""
+    mean = replace(
+        biology.map(lambda values: mean_present(values[:, -years:])),
+        stock_weight=_mean_weight(biology.stock_weight, years),
+        catch_weight=_mean_weight(biology.catch_weight, years),
+    )
+    if not (isinstance(biology, BiologyWithDiscards) and isinstance(mean, BiologyWithDiscards)):
+        return mean
+    # An age that was not caught has no landed share, whatever the file holds there.
+    shares = np.where(biology.catch_weight > 0, biology.landed_share, np.nan)
+    share = mean_present(shares[:, -years:])
+
+    def weight_of(part: Floats, weights: Floats) -> Floats:
+        """Each year counts by its share, so that landings and discards still add up to the catch."""
+        part = np.where(weights > 0, part, np.nan)[:, -years:]
+        with np.errstate(invalid="ignore"):
+            weight = mean_present(part * weights[:, -years:]) / mean_present(part)
+        return np.where(np.isnan(weight), mean.catch_weight, weight)
+
+    return replace(
+        mean,
+        landed_share=np.where(np.isnan(share), _latest(shares, 1.0), share),
+        landings_weight=weight_of(shares, biology.landings_weight),
+        discards_weight=weight_of(1 - shares, biology.discards_weight),
+    )
 
 
 @dataclass(frozen=True)
@@ -39,6 +82,9 @@ class Estimates:
     fbar_ages: tuple[int, int]
     plus_group: bool
     assumptions: Assumptions
+    # What is known of the time after the last catch, with NaN for the rest.
+    next_numbers: Floats | None = None  # (1, ages), on the next 1 January
+    later_biology: tuple[dict[str, Floats], ...] = ()  # by year, some of the tables, each (1, ages)
 
     @classmethod
     def exact(cls, truth: Truth, years: int, plus_group: bool, assumptions: Assumptions) -> "Estimates":
@@ -72,18 +118,25 @@ class Estimates:
     def fishery(self) -> Fishery:
         """The means of the last years. An age with no estimate of F in them is taken as unfished."""
         years = self.assumptions.average_years
-        recent = self.biology.map(lambda values: values[:, -years:])
-        biology = replace(
-            recent.map(mean_present),
-            stock_weight=_mean_weight(recent.stock_weight),
-            catch_weight=_mean_weight(recent.catch_weight),
-        )
+        biology = _mean_biology(self.biology, years)
         f = mean_present(self.fishing_mortality[:, -years:])
         if (closed := ~(self._fbar(f) > 0)).any():  # a closed fishery would reopen with its old pattern
             f = np.where(closed[:, None], mean_present(self.fishing_mortality), f)
         fbar = self._fbar(f)
         selectivity = np.where(np.isnan(f), 0.0, f) / column(np.where(fbar > 0, fbar, np.nan))
-        return Fishery(selectivity, biology, self.plus_group, self.assumptions.pulse_timing)
+        landed = self.assumptions.yield_of == "landings"
+        return Fishery(selectivity, biology, self.plus_group, self.assumptions.pulse_timing, landed)
+
+    @cached_property
+    def coming_fisheries(self) -> tuple[Fishery, ...]:
+        """Each coming year's, with any biology that is known for it. The last holds from then on."""
+        mean = self.fishery.biology
+
+        def with_known(tables: dict[str, Floats]) -> Fishery:
+            known = {name: np.where(np.isnan(row), getattr(mean, name), row) for name, row in tables.items()}
+            return replace(self.fishery, biology=replace(mean, **known))
+
+        return *map(with_known, self.later_biology), self.fishery
 
     @cached_property
     def mean_recruits(self) -> Floats:
@@ -93,7 +146,7 @@ class Estimates:
 
     @cached_property
     def survivors(self) -> Floats:
-        """Numbers on 1 January after the last year, with mean recruits.
+        """Numbers on 1 January after the last year, with mean recruits unless they are known.
 
         A cohort with no estimate is given mean recruitment, and status quo mortality since.
         """
@@ -106,7 +159,16 @@ class Estimates:
             usual = self.fishery.selectivity * column(self.status_quo)
             average = numbers_per_recruit(usual + m, self.plus_group) * column(self.mean_recruits)
             numbers, f = np.where(np.isnan(numbers), average, numbers), np.where(np.isnan(f), usual, f)
-        return next_numbers(numbers, f + m, self.mean_recruits, self.plus_group)
+        survivors, known = (
+            next_numbers(numbers, f + m, self.mean_recruits, self.plus_group),
+            self.next_numbers,
+        )
+        return survivors if known is None else np.where(np.isnan(known), survivors, known)
+
+    @property
+    def knows_next_recruits(self) -> bool:
+        """Whether the recruits of the year after the last catch are given or estimated."""
+        return self.next_numbers is not None and bool(np.isfinite(self.next_numbers[0, 0]))
 
     @cached_property
     def points(self) -> ReferencePoints:

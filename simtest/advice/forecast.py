@@ -18,11 +18,13 @@ class Forecast:
     fishery: Fishery
     last_fbar: Floats  # of the year before
     points: ReferencePoints
+    later: tuple[Fishery, ...] = ()  # those of the next years, if they differ; the last holds from then on
 
     @classmethod
     def after(cls, estimates: Estimates) -> "Forecast":
         """The year after an assessment's last."""
-        return cls(estimates.survivors, estimates.fishery, estimates.status_quo, estimates.points)
+        first, *later = estimates.coming_fisheries
+        return cls(estimates.survivors, first, estimates.status_quo, estimates.points, tuple(later))
 
     @property
     def ssb(self) -> Floats:
@@ -39,6 +41,5 @@ class Forecast:
 
     def next_year(self, fbar: float | Floats, recruits: float | Floats) -> "Forecast":
         """The next year, after fishing this one."""
-        return replace(
-            self, numbers=self.fishery.advance(self.numbers, fbar, recruits), last_fbar=np.ravel(fbar)
-        )
+        numbers, fishery = self.fishery.advance(self.numbers, fbar, recruits), (*self.later, self.fishery)[0]
+        return replace(self, numbers=numbers, fishery=fishery, last_fbar=np.ravel(fbar), later=self.later[1:])

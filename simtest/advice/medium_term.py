@@ -57,7 +57,7 @@ class Projection:
     ) -> dict[str, Floats]:
         """SSB, Fbar, catch and recruits, each (replicates, years). The rule knows each replicate's stock.
 
-        The first year, `start`, gets new recruits and is fished at `first_fbar`.
+        The first year, `start`, gets new recruits unless they are known, and is fished at `first_fbar`.
         """
         count, years = self.recruitment.deviations.shape
         paths = {name: np.empty((count, years)) for name in ("ssb", "fbar", "catch", "recruits")}
@@ -83,7 +83,8 @@ class Projection:
         parents = (
             spawners[-min(lag, len(spawners))] if lag else forecast.fishery.ssb(numbers, forecast.last_fbar)
         )
-        numbers[:, 0] = self.recruitment.curve.recruits(parents) * deviations
+        if y or not self.estimates.knows_next_recruits:
+            numbers[:, 0] = self.recruitment.curve.recruits(parents) * deviations
         return replace(forecast, numbers=numbers)
 
     def _fishing(self, rule: HarvestRule, situation: Situation) -> tuple[Floats, Floats]:

@@ -47,5 +47,8 @@ def bootstrap_starts(fit: Fit, estimates: Estimates, intervals: Intervals, seed:
     if len(numbers) < intervals.refits / 2:
         return unvaried(note)
     biology = replace(estimates.biology, natural_mortality=m)
-    refits = replace(estimates, numbers=numbers, fishing_mortality=f, biology=biology)
+    known = estimates.next_numbers
+    if known is not None:  # each refit has its own survivors
+        known = np.where(estimates.ages == estimates.ages[0], known, np.nan)
+    refits = replace(estimates, numbers=numbers, fishing_mortality=f, biology=biology, next_numbers=known)
     return Starts(refits, len(numbers), f"Each projection starts from a refit, with its own curve. {note}")

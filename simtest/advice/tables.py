@@ -9,7 +9,7 @@ import pandas as pd
 from simtest.advice.curve_fit import CurveFit
 from simtest.advice.estimates import Estimates, mean_present
 from simtest.advice.forecast import Forecast
-from simtest.data.batch import Floats
+from simtest.data.batch import BiologyWithDiscards, Floats
 from simtest.dynamics.stock_recruit import CURVES
 from simtest.errors import spans
 from simtest.estimators.fit import Fit
@@ -53,11 +53,15 @@ def catch_options(
     table = pd.DataFrame(
         {"basis": list(fbars), "fbar": fbar, "catch": catch, "ssb": ssb, "ssb_next": ssb_next}
     )
-    return table.assign(
+    table = table.assign(
         f_multiplier=table["fbar"] / (status_quo or np.nan),
         catch_change=table["catch"] / (last_catch or np.nan) - 1,
         ssb_change=table["ssb_next"] / table["ssb"] - 1,
     )
+    if not isinstance(estimates.biology, BiologyWithDiscards):
+        return table
+    landings = forecast.fishery.landings(forecast.numbers, fbar)
+    return table.assign(landings=landings, discards=np.maximum(catch - landings, 0.0))
 
 
 def curve_table(estimates: Estimates) -> pd.DataFrame:

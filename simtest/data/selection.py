@@ -81,12 +81,11 @@ def _pooled(name: str, frame: pd.DataFrame, parts: Parts, last: int) -> pd.Serie
     older, catch = frame.loc[:, last:], parts["catch"]
     if name in ("catch", "accepted_numbers"):
         if parts["plus_group"]:  # the fish of these empty cells are in a younger age already
-            counted = pd.DataFrame(beyond_plus_group(catch.isna().to_numpy()), catch.index, catch.columns)
-            counted = counted.reindex(frame.index, method="ffill").loc[:, last:] & older.isna()
+            counted = _beyond(catch).reindex(frame.index, method="ffill").loc[:, last:] & older.isna()
             counted[last] = False
             older = older.mask(counted, 0.0) if counted.any(axis=None) else older
         return older.sum(axis=1, skipna=False)
-    catch = catch.loc[:, last:]
+    catch = (_spread(catch, frame) if parts["plus_group"] else catch).loc[:, last:]
     if name == "accepted_fishing_mortality" and parts["accepted_numbers"] is not None:
         # The F that leaves as many survivors.
         return -np.log1p(-_weighted_mean(-np.expm1(-older), parts["accepted_numbers"].loc[:, last:]))
@@ -94,6 +93,24 @@ def _pooled(name: str, frame: pd.DataFrame, parts: Parts, last: int) -> pd.Serie
         share = parts["landed_share"].loc[catch.index, last:]
         catch = catch * (share if name == "landings_weight" else 1 - share)
     return _weighted_mean(older, catch)
+
+
+def _beyond(catch: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(beyond_plus_group(catch.isna().to_numpy()), catch.index, catch.columns)
+
+
+def _spread(catch: pd.DataFrame, biology: pd.DataFrame) -> pd.DataFrame:
+    """The catch, with a younger plus group shared among its ages as the catch of the other years is.
+
+    That is done only where `biology` has values for those ages. Otherwise its last value is the group's own.
+    """
+    beyond, spread = _beyond(catch), catch.copy()
+    usual = catch[catch.notna().all(axis=1)].sum()
+    for year, empty in beyond[beyond.any(axis=1)].iterrows():
+        group = slice(empty.idxmax() - 1, None)
+        if (biology.loc[year, group] > 0).all() and (total := usual.loc[group].sum()) > 0:
+            spread.loc[year, group] = catch.loc[year, group.start] * usual.loc[group] / total
+    return spread
 
 
 def _weighted_mean(values: pd.DataFrame, numbers: pd.DataFrame) -> np.ndarray:

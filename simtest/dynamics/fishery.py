@@ -34,6 +34,7 @@ class Fishery:
     biology: Biology
     plus_group: bool
     pulse_timing: float | None = None
+    yield_is_landed: bool = False  # whether the yield of an equilibrium leaves out the discards
 
     def at(self, fbar: float | Floats) -> FishingYear:
         """A year that is fished at this Fbar."""
@@ -42,6 +43,10 @@ class Fishery:
     def catch(self, numbers: Floats, fbar: float | Floats) -> Floats:
         """The weight caught in a year."""
         return row_sums(self.at(fbar).catch(numbers) * self.biology.catch_weight)
+
+    def landings(self, numbers: Floats, fbar: float | Floats) -> Floats:
+        """The part of that weight that is landed."""
+        return row_sums(self.at(fbar).catch(numbers) * self.biology.landed_weight)
 
     def ssb(self, numbers: Floats, fbar: float | Floats) -> Floats:
         """Spawning biomass, at spawning time."""
@@ -88,7 +93,7 @@ class Fishery:
         tables = (
             self.selectivity,
             life.natural_mortality,
-            life.catch_weight,
+            life.landed_weight if self.yield_is_landed else life.catch_weight,
             life.stock_weight * life.maturity,
             life.f_before_spawning,
             life.m_before_spawning,

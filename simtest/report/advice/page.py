@@ -110,8 +110,9 @@ def _headline(advice: Advice) -> str:
         return "The stock has no reference F to aim at, so choose from the catch options."
     row, target = advice.catch_options.iloc[0], advice.reference_point(str(advice.target))
     cut = ", cut because SSB is below Bpa" if row["fbar"] < target else ""
+    landed = f" (landings {cell_text(row['landings'])})" if "landings" in row else ""
     return (
-        f"The ICES rule gives a catch of {cell_text(row['catch'])} in {advice.year}, at an Fbar of "
+        f"The ICES rule gives a catch of {cell_text(row['catch'])}{landed} in {advice.year}, at an Fbar of "
         f"{row['fbar']:.3g}: that is {advice.target} ({target:.3g}){cut}."
     )
 
@@ -133,7 +134,7 @@ def _intermediate(advice: Advice) -> str:
     fixed = fixed if settings.intermediate_catch is None else "the given catch"
     return (
         f"{year.name} is fixed by {fixed}: Fbar {year['fbar']}, catch {year['catch']}, SSB {year['ssb']}. "
-        f"Recruits are {year['recruits']} a year, a recent geometric mean."
+        f"{advice.recruits_note}"
     )
 
 
@@ -150,7 +151,8 @@ def _options(advice: Advice) -> pd.DataFrame:
         "catch change",
         "SSB change",
     ]
-    return table.set_axis(headings, axis=1)
+    split = [name for name in ("landings", "discards") if name in table]
+    return table.set_axis(headings + split, axis=1)[headings[:3] + split + headings[3:]]
 
 
 def _risks(projections: dict[str, pd.DataFrame]) -> pd.DataFrame:
