@@ -8,6 +8,7 @@ from .advice.rules import IcesRule as IcesRule
 from .advice.rules import IndexRule as IndexRule
 from .advice.rules import Situation as Situation
 from .data.batch import Biology as Biology
+from .data.batch import BiologyWithDiscards as BiologyWithDiscards
 from .data.batch import IndexBatch as IndexBatch
 from .data.batch import StockBatch as StockBatch
 from .data.batch import Truth as Truth
@@ -32,6 +33,7 @@ from .errors import DataError as DataError
 from .errors import InputError as InputError
 from .errors import spans as spans
 from .errors import unknown as unknown
+from .estimators.accepted import Accepted as Accepted
 from .estimators.adapt.estimator import ADAPT as ADAPT
 from .estimators.base import Estimator as Estimator
 from .estimators.capabilities import Capabilities as Capabilities

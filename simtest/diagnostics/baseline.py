@@ -59,6 +59,14 @@ class Baseline:
         return replace(self.stocks, size=count)
 
 
+def require_refits(estimator: Estimator) -> None:
+    """Refuse a method whose answer is given, since refits would show it as certain."""
+    if not estimator.capabilities.refits:
+        raise DataError(
+            f"the method {estimator.method!r} gives one answer whatever the data, so it cannot be refitted."
+        )
+
+
 def require_count(count: Any, name: str, least: int = 1, most: int = MAX_REFITS) -> int:
     """A whole number within its limits."""
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:

@@ -15,6 +15,7 @@ from simtest.diagnostics.baseline import (
     last_year_table,
     relative_change,
     remaining_note,
+    require_refits,
 )
 from simtest.diagnostics.missing import interpolated_f
 from simtest.diagnostics.retrospective import refit_summary
@@ -56,6 +57,7 @@ def influence(estimator: Estimator, stock: Stock) -> Influence:
     A catch that the method cannot do without is replaced by its expected value.
     """
     base = Baseline.of(estimator, stock)
+    require_refits(estimator)
     used = [
         one for one in data_sources(base.stocks, base.fits) if one.index is None or one.fitted is not None
     ]

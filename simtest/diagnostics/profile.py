@@ -18,6 +18,7 @@ from simtest.diagnostics.baseline import (
     remaining,
     remaining_note,
     require_count,
+    require_refits,
 )
 from simtest.errors import DataError, InputError, unknown
 from simtest.estimators.base import Estimator
@@ -68,6 +69,7 @@ def profile(
         points: how many values a parameter takes if none are given. They surround its estimate.
     """
     base = Baseline.of(estimator, stock)
+    require_refits(estimator)
     own = estimator.profile_parameters(base.stocks)
     known = {name: base.fit.parameters.get(name, np.nan) for name in own} | _given_mortality(base, own)
     axes = _axes(parameters, known, require_count(points, "points", 2, MAX_GRID))

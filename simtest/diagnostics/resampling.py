@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
-from simtest.diagnostics.baseline import batch_size, batches
+from simtest.diagnostics.baseline import batch_size, batches, require_refits
 from simtest.diagnostics.intervals import Intervals
 from simtest.diagnostics.noise import Noise, rescaled
 from simtest.diagnostics.sources import CATCH, Source, data_sources, with_data
@@ -110,6 +110,7 @@ class Resampler:
         replicas: Replicas | None = None,
     ) -> Self:
         """Learn the errors from stocks and their fits, which were made in detail."""
+        require_refits(estimator)
         stocks, replicas = fitted[0], replicas or {}
         sources = data_sources(*fitted)
         choices = choose(estimator.method, sources, intervals, replicas)

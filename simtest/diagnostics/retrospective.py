@@ -15,6 +15,7 @@ from simtest.diagnostics.baseline import (
     remaining,
     remaining_note,
     require_count,
+    require_refits,
 )
 from simtest.diagnostics.sources import emptied
 from simtest.dynamics.summary import QUANTITIES
@@ -42,6 +43,7 @@ class Retrospective:
 def retrospective(estimator: Estimator, stock: Stock, peels: int = 5) -> Retrospective:
     """Refit without the last 1, 2, ... `peels` years. Every series keeps its lead on the catch."""
     base = Baseline.of(estimator, stock)
+    require_refits(estimator)
     require_peels(base.stocks, peels)
     rows, summaries = [], {}
     for peel in range(1, peels + 1):

@@ -36,6 +36,8 @@ class Capabilities:
     """Whether it has `draws`, which gives histories and parameters from a fit's uncertainty."""
     warm_start: bool = False
     """Whether its search begins at `Request.start`."""
+    refits: bool = True
+    """Whether other data give another answer. If not, it has no bootstrap and no retrospective."""
     seconds_per_fit: float = 1e-4
     """The rough CPU time of one fit in a batch. A study shares out costly fits in smaller chunks."""
 

@@ -21,13 +21,14 @@ BUILT_IN = {
     "state-space": "state_space.estimator:StateSpace",
 }
 _OURS = BUILT_IN | {
+    "accepted": "accepted:Accepted",
     "function": "external.function:FunctionEstimator",
     "command": "external.command:CommandEstimator",
 }
 
 
 def method_names() -> list[str]:
-    """The built-in methods, the two that run a user's own code, and those of installed packages."""
+    """The built-in methods, those that take a user's own answer or code, and those of installed packages."""
     return list(_OURS | _installed())
 
 
