@@ -42,11 +42,14 @@ from .estimators.external import CommandEstimator as CommandEstimator
 from .estimators.external import FunctionEstimator as FunctionEstimator
 from .estimators.fit import Fit as Fit
 from .estimators.fit_batch import FitBatch as FitBatch
+from .estimators.fit_batch import LastStates as LastStates
 from .estimators.fit_batch import Outcome as Outcome
 from .estimators.fit_batch import Request as Request
 from .estimators.fit_batch import Table as Table
 from .estimators.isvpa.estimator import ISVPA as ISVPA
 from .estimators.separable.estimator import SeparableVPA as SeparableVPA
+from .estimators.state_space.draws import JointDraws as JointDraws
+from .estimators.state_space.estimator import StateSpace as StateSpace
 from .estimators.vpa.estimator import VPA as VPA
 from .estimators.xsa.estimator import XSA as XSA
 from .mse.loop import Procedure as Procedure

@@ -13,10 +13,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from simtest.numerics.jit import formula, kernel, routine
-from simtest.numerics.simd.arrays import VecArray, zeros
+from simtest.numerics.jit import formula, routine
+from simtest.numerics.simd.arrays import VecArray
 from simtest.numerics.simd.elementary import exp, log
-from simtest.numerics.simd.groups import load_group, store_group
 from simtest.numerics.simd.lanes import LANES, Vec, get_lane, splat, with_lane
 
 PLAIN, SD, CORRELATION, DISTANCE, POWER, RICKER_SLOPE, SATURATION = range(7)
@@ -88,22 +87,6 @@ def to_coordinates(table: NDArray, slopes: VecArray, in_theta: VecArray, in_x: V
         shape = table[k].shape
         if shape >= 0:
             in_x[shape] += in_theta[k] * slopes[1, k] * slopes[0, shape]
-
-
-@kernel
-def unfold(table: NDArray, x: NDArray, anchor: NDArray, theta: NDArray) -> None:
-    """`to_parameters` for arrays of (replicates, parameters)."""
-    given, anchors, result, slopes = (
-        zeros(len(table)),
-        zeros(len(table)),
-        zeros(len(table)),
-        zeros((2, len(table))),
-    )
-    for group in range(0, len(x), LANES):
-        load_group(x, group, given)
-        load_group(anchor, group, anchors)
-        to_parameters(table, given, anchors, result, slopes)
-        store_group(result, group, theta)
 
 
 def distance_from_bound(kinds: NDArray, x: NDArray[np.float64]) -> NDArray[np.float64]:

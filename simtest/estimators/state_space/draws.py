@@ -1,6 +1,7 @@
 """Joint draws of a fit's parameters and states, from the normal approximation to their uncertainty."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from simtest.estimators.state_space.solve import Solution, examine
 from simtest.estimators.state_space.uncertainty import spread
 from simtest.numerics.solvers.envelope import elements
 from simtest.numerics.streams import Streams
+
+
+class FleetDraws(NamedTuple):
+    """How the catch or an index is observed. Each array but `ages` is (draws, ages)."""
+
+    ages: Labels  # those that the model uses; -1 for an index of biomass
+    q: Floats  # the fitted value is q times abundance to the `power`; both are 1 for the catch
+    power: Floats
+    sd: Floats  # of the log observation, at the index's typical standard error
+    correlation: Floats  # of the error with that of the age before
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +34,8 @@ class JointDraws:
     parameters: dict[str, Floats]  # each (draws,), under the names of `Fit.parameters`
     n_sd: Floats  # (draws, ages): the standard deviation of the process error in log N, recruits first
     f_covariance: Floats  # (draws, ages, ages): that of a year's steps in log F
+    fleets: dict[str, FleetDraws]  # "catch", and then each index that is used
+    catch_scale: Floats  # (draws, years of catch, ages): true over reported catch; mostly 1
 
     def __repr__(self) -> str:
         return f"JointDraws({len(self.numbers)} of {self.years[0]}-{self.years[-1]})"
@@ -42,6 +55,15 @@ def joint_draws(found: Solution, streams: Streams) -> JointDraws:
     states = found.end.states[0] + (of_states @ normals)[..., 0] + state_errors(found, streams)
     values = np.where(found.estimated[0] | found.held, layout.parameters.values(theta), np.nan)
     n, f = map(np.exp, layout.by_age(states))
+    sources, terms = found.problem.sources, layout.terms
+    with_none = np.pad(np.where(np.isnan(values), 1.0, values), ((0, 0), (0, 1)), constant_values=1.0)
+    fleets = {}
+    for number, fleet in enumerate(sources.fleets):
+        own = terms[terms["fleet"] == number][: len(fleet.ages)]
+        q, power, gap = (with_none[:, own[name]] for name in ("level", "shape", "gap"))
+        fleets[fleet.name] = FleetDraws(
+            np.array(fleet.ages), q ** (number > 0), power, values[:, own["sd"]], gap * (own["gap"] >= 0)
+        )
     n_sd, f_covariance = layout.process_errors(theta)
     return JointDraws(
         years=layout.years,
@@ -51,6 +73,8 @@ def joint_draws(found: Solution, streams: Streams) -> JointDraws:
         parameters=dict(zip(layout.parameters.names, values.T.copy(), strict=True)),
         n_sd=n_sd,
         f_covariance=f_covariance,
+        fleets=fleets,
+        catch_scale=with_none[:, terms["level"][terms["fleet"] == 0].reshape(sources.stocks.catch.shape[1:])],
     )
 
 

@@ -177,8 +177,8 @@ def _add_walk(plan: Plan, data: Data, errors: Errors, point: Point) -> Vec:
     states, precision = flat(point.states), flat(errors.walk)
     size, width, total = len(plan.walk.sd), plan.walk.width, splat(0.0)
     for k in range(width):
-        gradient[k] = data.prior[width] * (states[k] - data.prior[k])
-        hessian[row[k] + k] = data.prior[width]
+        gradient[k] = data.prior[width + k] * (states[k] - data.prior[k])
+        hessian[row[k] + k] = data.prior[width + k]
         total += gradient[k] * (states[k] - data.prior[k])
     for year in range(plan.walk.years):
         now = (year + 1) * width - size

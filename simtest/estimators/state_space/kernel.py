@@ -53,8 +53,8 @@ class Job(NamedTuple):
     states: Floats
     inverse: Floats  # of the Hessian in the coordinates; empty if there is only one evaluation
     outcome: Floats  # as `bfgs.Search.state`
-    # The rest are of the last evaluation.
     theta: Floats
+    # The rest are of the last evaluation.
     gradient: Floats  # in the coordinates
     residual: Floats
     force: Floats
@@ -129,6 +129,7 @@ def search(
                 newton.best[k] = where(accepted, point.states[k] - newton.step[k], newton.best[k])
             running &= outer.state[STATUS] == RUNNING
             _restart(newton, point.states, ended & running)
+        to_parameters(table, outer.point, data.anchor, errors.theta, slopes)
         store_group(outer.inverse, queue.seats, job.inverse)
         for source, target in (
             (outer.point, job.coordinates),

@@ -19,7 +19,7 @@ _FIRST = (
     Outcome("not_converged", "the limit on iterations was reached"),
     Outcome("not_converged", "the search found no way down"),
     Outcome("at_bound", "F has gone to zero: the data do not fix the size of the stock"),
-    Outcome("at_bound", "the data do not fix the first year's states, which were given a wide prior"),
+    Outcome("at_bound", "the data do not fix the first year's states, which were given a prior"),
 )
 
 

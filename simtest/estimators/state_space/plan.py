@@ -68,9 +68,7 @@ class Data(NamedTuple):
     linked: VecArray  # by pair: 1 if both are observed, and no age between them is
     offset: VecArray  # by cell: what is added to log N; for a catch, M
     elapsed: VecArray  # by cell: the share of the year's F that has acted
-    prior: (
-        VecArray  # the mean of each of the first year's states, and then their precision, which is mostly 0
-    )
+    prior: VecArray  # the means of the first year's states, and then their precisions, which are mostly 0
     anchor: VecArray  # by parameter: see `coordinates`
 
 
@@ -108,7 +106,7 @@ class Point(NamedTuple):
 def new_data(plan: Plan, parameters: int) -> Data:
     """Room for eight replicates."""
     terms, cells = len(plan.terms), len(plan.cells)
-    pairs, prior = zeros(len(plan.pairs)), zeros(plan.walk.width + 1)
+    pairs, prior = zeros(len(plan.pairs)), zeros(2 * plan.walk.width)
     return Data(zeros(terms), zeros(terms), pairs, zeros(cells), zeros(cells), prior, zeros(parameters))
 
 

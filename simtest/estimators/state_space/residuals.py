@@ -75,7 +75,7 @@ def _likelihoods(
     terms, states = np.searchsorted(found.problem.layout.terms["year"], years), years * plan.walk.width
     cells = plan.terms["end_cell"][terms - 1]
     walk, shape = plan.walk._replace(years=years), envelope(plan.envelope.first[:states])
-    prior = np.append(np.zeros(walk.width), WIDE_PRIOR_SD**-2)[None]
+    prior = np.repeat([0.0, WIDE_PRIOR_SD**-2], walk.width)[None]
     parts = data.observed[:1, :terms], data.weight[:1, :terms], np.zeros((1, len(pairs)))
     job = evaluate(
         Plan(plan.terms[:terms], plan.cells[:cells], plan.slots, integers(pairs), walk, shape),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, Labels
 from simtest.dynamics.year import row_sums
-from simtest.estimators.state_space.coordinates import distance_from_bound, unfold
+from simtest.estimators.state_space.coordinates import distance_from_bound
 from simtest.estimators.state_space.kernel import Job, search
 from simtest.estimators.state_space.plan import Data, Plan
 from simtest.estimators.state_space.problem import Problem
@@ -17,7 +17,8 @@ from simtest.numerics.jit import floats, integers
 from simtest.numerics.solvers import bfgs
 
 WIDE_PRIOR_SD = 10.0  # of the first year's log states, where they need one
-_SEARCH_TOLERANCE, _EVALUATION_TOLERANCE = 1e-7, 1e-10  # on Newton's step in the states
+_NEVER_CAUGHT_SD = 1.0
+_SEARCH_TOLERANCE, _EVALUATION_TOLERANCE = 1e-7, 1e-8  # on Newton's step in the states
 _AT_BOUND = 0.02  # a coordinate this near a fold
 _NOTHING = np.zeros((0, 0))
 
@@ -30,6 +31,7 @@ class Solution:
     table: NDArray[np.void]  # of the coordinates
     held: NDArray[np.bool_]  # by parameter
     end: Start
+    theta: Floats  # the parameters, on SAM's scales
     prior: Floats
     status: Labels  # of `bfgs`
     value: Floats  # the marginal negative log-likelihood, without its constants
@@ -39,13 +41,6 @@ class Solution:
     def data(self) -> Data:
         """All that the kernel needs."""
         return self.problem.data._replace(prior=self.prior, anchor=self.end.anchor)
-
-    @property
-    def theta(self) -> Floats:
-        """The parameters, on SAM's scales."""
-        theta = np.empty_like(self.end.coordinates)
-        unfold(self.table, self.end.coordinates, self.end.anchor, theta)
-        return theta
 
     @property
     def estimated(self) -> NDArray[np.bool_]:
@@ -80,7 +75,7 @@ def solve(
 ) -> Solution:
     """Search from each start in turn, until a replicate converges.
 
-    The last start has a wide prior on the first year's states, for data that leave some of those free.
+    The last start has a prior on the first year's states, for data that leave some of those free.
     """
     parameters, size, width = problem.layout.parameters, problem.size, problem.layout.walk.width
     is_held = np.array([name in held for name in parameters.names])
@@ -97,7 +92,8 @@ def solve(
         table=parameters.table(is_held),
         held=is_held,
         end=Start._make(one.copy() for one in first),
-        prior=np.zeros((size, width + 1)),
+        theta=np.full((size, len(parameters)), np.nan),
+        prior=np.zeros((size, 2 * width)),
         status=np.full(size, bfgs.UNUSABLE),
         value=np.full(size, np.nan),
         evaluations=np.zeros(size, np.int64),
@@ -108,23 +104,39 @@ def solve(
     _try(found, first, found.status != bfgs.CONVERGED, limit)
     if (found.status != bfgs.CONVERGED).any():
         _try(found, holding(cold_start(problem, GUESSES[1])), found.status != bfgs.CONVERGED, limit)
-        _try(found, first, np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE)), limit, WIDE_PRIOR_SD**-2)
+        _try(found, first, np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE)), limit, with_prior=True)
     return found
 
 
+def _prior(problem: Problem, start: Start) -> Floats:
+    """As `Data.prior`: wide, and centred on the start. It is narrower for a year class that is never caught.
+
+    Such a one may be seen only as a small part of the plus group, and with a wide prior the Laplace
+    approximation is then singular.
+    """
+    layout, stocks = problem.layout, problem.sources.stocks
+    precision = np.full((problem.size, layout.walk.width), WIDE_PRIOR_SD**-2)
+    ages = len(layout.ages)
+    for age in range(ages):
+        own_catches = stocks.catch[:, :, age : max(ages - stocks.plus_group, age + 1)].diagonal(0, 1, 2)
+        caught = (own_catches > 0).any(axis=1)
+        precision[:, layout.n_at(0, age)] = np.where(caught, WIDE_PRIOR_SD, _NEVER_CAUGHT_SD) ** -2
+    return np.hstack([start.states[:, : layout.walk.width], precision])
+
+
 def _try(
-    found: Solution, start: Start, chosen: NDArray[np.bool_], limit: int, precision: float = 0.0
+    found: Solution, start: Start, chosen: NDArray[np.bool_], limit: int, with_prior: bool = False
 ) -> None:
     """Search for some replicates, and keep whatever is better than what they had."""
     rows = np.flatnonzero(chosen)
     if not len(rows):
         return
     problem, end = found.problem, Start._make(floats(one[rows]) for one in start)
-    prior = np.zeros_like(found.prior)
-    prior[:, :-1], prior[:, -1] = start.states[:, : prior.shape[1] - 1], precision
+    prior = _prior(problem, start) if with_prior else np.zeros_like(found.prior)
     data = problem.data._replace(prior=prior, anchor=floats(start.anchor))
-    outcome = np.empty((len(rows), bfgs.STATE_SIZE))
-    job = Job(end.coordinates, end.states, end.inverse.reshape(len(rows), -1), outcome, *[_NOTHING] * 8)
+    outcome, theta = np.empty((len(rows), bfgs.STATE_SIZE)), np.empty((len(rows), len(found.table) + 1))
+    inverse = end.inverse.reshape(len(rows), -1)
+    job = Job(end.coordinates, end.states, inverse, outcome, theta, *[_NOTHING] * 7)
     search(
         problem.plan, found.table, data, integers(rows), (_NOTHING, _NOTHING), limit, _SEARCH_TOLERANCE, job
     )
@@ -133,7 +145,7 @@ def _try(
     better = (status == bfgs.CONVERGED) | ((status != bfgs.UNUSABLE) & ~(value >= found.value[rows]))
     kept = rows[better]
     found.status[kept], found.value[kept], found.prior[kept] = status[better], value[better], prior[kept]
-    for whole, part in zip(found.end, end, strict=True):
+    for whole, part in zip((*found.end, found.theta), (*end, theta[:, :-1]), strict=True):
         whole[kept] = part[better]
 
 

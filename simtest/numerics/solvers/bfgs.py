@@ -18,6 +18,7 @@ STATUS, VALUE, EVALUATIONS, DECREMENT, _LENGTH, _RETREATS = range(STATE_SIZE)  #
 _TOLERANCE = 1e-10  # on the decrement: twice the fall that a full step promises
 _ROUNDING = 1e-9  # a rise in the function as small as this says nothing
 _CLOSE_ENOUGH = 1e-5  # a search that can go no further with this decrement has met rounding error
+_STEEP = 1.0  # a tiny decrement with a slope like this is a pole of the function, not a minimum
 _LONGEST_STEP = 1.0  # in any one variable
 _MAX_RETREATS = 10
 
@@ -69,7 +70,7 @@ def advance(search: Search, lanes: Mask, value: Vec, gradient: VecArray, limit: 
     accepted = lanes & usable & (first | (rise <= _ROUNDING - 1e-4 * length * decrement))
     rejected = lanes & ~accepted
     _learn(search, accepted & ~first, gradient)
-    longest, promised = splat(0.0), splat(0.0)
+    longest, promised, steepest = splat(0.0), splat(0.0), splat(0.0)
     for i in range(size):
         row, step = flat(search.inverse[i]), splat(0.0)
         for k in range(size):
@@ -78,6 +79,7 @@ def advance(search: Search, lanes: Mask, value: Vec, gradient: VecArray, limit: 
         search.direction[i] = where(accepted, step, search.direction[i])
         search.point[i] = where(accepted, search.trial[i], search.point[i])
         search.gradient[i] = where(accepted, gradient[i], search.gradient[i])
+        steepest = maximum(steepest, where(row[i] == 0.0, 0.0, abs(search.gradient[i])))
     parabola = 0.5 * length * decrement / (rise + length * decrement)
     shorter = length * where(usable, minimum(maximum(splat(0.1), parabola), 0.5), 0.25)
     length = where(accepted, minimum(splat(1.0), _LONGEST_STEP / longest), where(rejected, shorter, length))
@@ -89,7 +91,8 @@ def advance(search: Search, lanes: Mask, value: Vec, gradient: VecArray, limit: 
     status = where(state[EVALUATIONS] >= limit, EXHAUSTED, RUNNING)
     status = where(state[_RETREATS] >= _MAX_RETREATS, STALLED, status)
     enough = where(status == RUNNING, _TOLERANCE, _CLOSE_ENOUGH)
-    status = where(rejected & first, UNUSABLE, where(decrement < enough, CONVERGED, status))
+    status = where(decrement < enough, where(steepest < _STEEP, CONVERGED, STALLED), status)
+    status = where(rejected & first, UNUSABLE, status)
     state[STATUS] = where(lanes, status, state[STATUS])
     going_on = lanes & (status == RUNNING)
     for k in range(size):
