@@ -19,21 +19,27 @@ def command(source: "StockSource") -> None:
     import pandas as pd
 
     from simtest.data.checks import likely_mistakes
-    from simtest.data.formats.names import QUANTITIES
+    from simtest.data.formats.names import ACCEPTED, BIOLOGY, SPLIT
 
-    stock = source.read()
+    stock, files, _ = source.reading()
     say(stock.name or str(source.path))
     say(
         f"Years {spans(stock.years)}; ages {spans(stock.ages)}, the last "
         f"{'a plus group' if stock.plus_group else 'a true age'}; "
         f"Fbar over ages {spans(_ages(stock.fbar_ages))}."
     )
-    tables = {name: table for name in QUANTITIES if (table := getattr(stock, name)) is not None}
+    say("\n- ".join(["\nFiles", *(f"{name}: {use}" for name, use in files.items())]))
+    names = ("catch", *BIOLOGY, "landings", "effort", *SPLIT, *ACCEPTED)
+    tables = {name: table for name in names if (table := getattr(stock, name)) is not None}
+    tables |= {f"catch of {fleet}": table for fleet, table in stock.fleet_catches.items()}
+    tables |= {f"effort of {fleet}": series for fleet, series in stock.fleet_efforts.items()}
     print_table(pd.DataFrame({"table": name, **_contents(table)} for name, table in tables.items()))
     if stock.indices:
         print_table(pd.DataFrame({"index": name, **_about(index)} for name, index in stock.indices.items()))
     else:
         say("\nThere are no indices.")
+    if weighted := [name for name, index in stock.indices.items() if index.errors is not None]:
+        say(f"\nThese indices have standard errors: {', '.join(weighted)}.")
     warnings = likely_mistakes(stock)
     for title, lines in (("Notes on reading", stock.notes), ("Warnings", warnings)):
         if lines:
@@ -64,7 +70,7 @@ def _about(index: "Index") -> dict[str, Any]:
     covered = spans(_ages(index.ages)) if index.ages else "all"
     return {
         "of": index.kind,
-        "ages": spans(index.values.columns) if index.kind == "numbers" else covered,
+        "ages": spans(index.values.columns) + "+" * index.plus_group if index.kind == "numbers" else covered,
         "timing": "{:g}-{:g}".format(*index.timing),
         **_contents(index.values),
     }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.index import Index
+from simtest.data.plus_ages import describe_plus_ages
 from simtest.data.stock import Stock
 from simtest.errors import spans
 
@@ -14,19 +15,62 @@ LANDINGS_TOLERANCE = 0.05  # rounded weights alone explain a few per cent
 _LEAP = 100.0  # a total this many times its neighbours' is a slip of units
 _WEIGHT_FACTOR = 10.0
 _HIGH_MORTALITY = 3.0
+_SPARSE = 0.15  # the share of years with no catch that makes an old age sparse
 _MARKERS = (999, 9999, 99999, 999999)
 
 
 def likely_mistakes(stock: Stock) -> list[str]:
     """What a scientist should look at before trusting a fit to this stock."""
     with np.errstate(all="ignore"):
-        found = [*_catch(stock), *_landings(stock), *_weights(stock), *_biology(stock)]
+        found = [*grave_mistakes(stock), *_catch(stock), *_landings(stock), *_biology(stock)]
         for name, index in stock.indices.items():
             found += [f"Index {name!r} {problem}" for problem in _index(name, index, stock)]
     for (name, index), (other, twin) in combinations(stock.indices.items(), 2):
         if index.values.equals(twin.values):
             found.append(f"Indices {name!r} and {other!r} are the same, so these data would count twice.")
     return found
+
+
+def grave_mistakes(stock: Stock) -> list[str]:
+    """Those that give a wrong answer and no other sign of it, so that every command repeats them."""
+    found = []
+    tables = {"The catch": stock.catch} | {
+        f"Index {name!r}": one.values for name, one in stock.indices.items()
+    }
+    with np.errstate(all="ignore"):
+        for name, table in tables.items():
+            found += [f"{name} {problem}" for problem in _scale(table)]
+        return [*found, *_weights(stock), *_sparse_ages(stock)]
+
+
+def _scale(table: pd.DataFrame) -> Iterator[str]:
+    sums = table.sum(axis=1)
+    sums = sums[(sums > 0) & ((table > 0).sum(axis=1) > 1)]
+    for whole in (1, 100, 1000):
+        shares = (sums / whole - 1).abs() < (0.025 if whole < 1000 else 0.005)
+        # Where only some years are shares, a survey's true totals are too far off to be among them.
+        apart = not sums[~shares].between(whole / 3, whole * 3).any()
+        if shares.sum() >= min(3, max(len(sums), 2)) and (shares.mean() > 0.8 or apart):
+            yield (
+                f"sums to {whole} in {spans(sums.index[shares])}, so it seems to hold proportions at age, "
+                "not numbers. Multiply each year by its total number."
+            )
+            return
+    if table.shape[1] > 2 and len(leaps := _leaps(table.sum(axis=1), _LEAP)):
+        yield f"changes over {_LEAP:g}-fold in {spans(leaps)}. Do the units change?"
+
+
+def _sparse_ages(stock: Stock) -> Iterator[str]:
+    fished = stock.catch[stock.catch.sum(axis=1) > 0]
+    if fished.empty:
+        return
+    zeros = fished.loc[:, fished.sum().idxmax() + 1 :] == 0
+    if len(sparse := zeros.columns[zeros.sum() >= max(3, _SPARSE * len(fished))]):
+        yield (
+            f"The old ages are sparse: from age {sparse[0]} on, the catch is zero in "
+            f"{zeros.loc[:, sparse[0] :].to_numpy().sum()} cells. A few such fish can drive a fit. "
+            f"Pool them, with --last-age {sparse[0] - 1} or lower."
+        )
 
 
 def _cells(marked: pd.DataFrame) -> str:
@@ -42,7 +86,14 @@ def _catch(stock: Stock) -> Iterator[str]:
             f"There are no catch data for {spans(stock.years[absent])}. Choose other years (--years), "
             'or fill them in with the setting fill_catch = "interpolate".'
         )
-    if (gaps := catch[~absent].isna()).any(axis=None):
+    gaps = catch[~absent].isna()
+    if (plus := stock.plus_ages) is not None and (plus < stock.ages[-1]).any():
+        gaps &= np.greater_equal.outer(plus[~absent].to_numpy(), stock.ages.to_numpy())
+        yield (
+            f"The plus group changes: it is {describe_plus_ages(stock.years.to_numpy(), plus.to_numpy())}. "
+            f"Pool it with --last-age {plus.min()}. If the empty cells are missing data, fill them in."
+        )
+    if gaps.any(axis=None):
         yield f"The catch is missing in {_cells(gaps)}."
     if empty.any():
         yield f"The catch is zero at all ages in {spans(stock.years[empty])}. If it is unknown, write NA."
@@ -57,8 +108,6 @@ def _slips(table: pd.DataFrame) -> Iterator[str]:
     for marker in _MARKERS:
         if (marked := table == marker).to_numpy().sum() > 1:
             yield f"is {marker} in {_cells(marked)}. If that means missing, write NA."
-    if table.shape[1] > 2 and len(leaps := _leaps(table.sum(axis=1), _LEAP)):
-        yield f"changes over {_LEAP:g}-fold in {spans(leaps)}. Do the units change?"
 
 
 def _leaps(series: pd.Series, factor: float) -> pd.Index:
@@ -89,21 +138,32 @@ def _weights(stock: Stock) -> Iterator[str]:
     for name, weights in tables.items():
         if (lacking := (stock.catch > 0) & ~(weights > 0)).any(axis=None):
             yield f"The {name} weight is zero or missing in {_cells(lacking)} where fish were caught."
+        weights = getattr(stock, f"{name}_weight")  # with any later years, which the advice uses
         if len(leaps := _leaps(weights.max(axis=1), _WEIGHT_FACTOR)):
             yield (
                 f"The {name} weights change over {_WEIGHT_FACTOR:g}-fold in {spans(leaps)}. "
                 "Do the units change?"
             )
-        by_age = weights[weights > 0].mean().dropna()
-        if len(by_age) > 2 and by_age.iloc[-1] < by_age.iloc[0]:
-            yield f"The {name} weights fall with age. Is this the right table?"
-    ratio = (tables["stock"] / tables["catch"]).to_numpy()
-    usable = ratio[np.isfinite(ratio) & (ratio > 0)]
-    if usable.size and not 1 / _WEIGHT_FACTOR < np.median(usable) < _WEIGHT_FACTOR:
-        yield f"Stock weights are about {np.median(usable):.3g} times catch weights. Check the units."
+    for name in ("landings", "discards"):
+        if (weights := getattr(stock, f"{name}_weight")) is not None:
+            tables[name] = weights.loc[stock.years]
+    for name in [one for one in tables if one != "catch"]:
+        ratio = (tables[name] / tables["catch"]).to_numpy()
+        usable = ratio[np.isfinite(ratio) & (ratio > 0)]
+        factor = _LEAP if name == "discards" else _WEIGHT_FACTOR  # discards may be far smaller fish
+        if usable.size and not 1 / factor < np.median(usable) < factor:
+            yield (
+                f"{name.title()} weights are about {np.median(usable):.3g} times catch weights. "
+                "Check the units."
+            )
+            return
 
 
 def _biology(stock: Stock) -> Iterator[str]:
+    for name, weights in (("stock", stock.stock_weight), ("catch", stock.catch_weight)):
+        by_age = weights[weights > 0].mean().dropna()
+        if len(by_age) > 2 and by_age.iloc[-1] < by_age.iloc[0]:
+            yield f"The {name} weights fall with age. Is this the right table?"
     mortality, maturity = stock.natural_mortality.loc[stock.years], stock.maturity.loc[stock.years]
     if (odd := (mortality == 0) | (mortality > _HIGH_MORTALITY)).any(axis=None):
         yield (

@@ -14,7 +14,7 @@ import pandas as pd
 from simtest.data.formats.lowestoft.data_file import BY_YEAR, FULL_TABLE
 from simtest.data.formats.lowestoft.tuning_file import COUNT_OFFSET, unique_name
 from simtest.data.formats.names import in_words
-from simtest.data.formats.side_file import SIDE_FILE, IndexFacts, SideFile, as_by_year
+from simtest.data.formats.side_file import SIDE_FILE, FleetFacts, IndexFacts, SideFile, as_by_year
 from simtest.data.index import Index
 from simtest.data.stock import Stock
 from simtest.errors import InputError
@@ -33,6 +33,14 @@ DATA_FILES = {
     "maturity": "matprop.txt",
     "f_before_spawning": "fprop.txt",
     "m_before_spawning": "mprop.txt",
+}
+# The classic set has no place for these, so only the side file lists them.
+MORE_FILES = {
+    "landed_share": "landfrac.txt",
+    "landings_weight": "weland.txt",
+    "discards_weight": "wedis.txt",
+    "accepted_numbers": "accepted_n.txt",
+    "accepted_fishing_mortality": "accepted_f.txt",
 }
 
 
@@ -63,12 +71,20 @@ def _file_lines(stock: Stock, missing: str) -> dict[str, list[str]]:
     fleets: dict[str, str] = {}
     for name in stock.indices:
         fleets[name] = unique_name(_plain_name(name, "Fleet"), set(fleets.values()))
-    files = {SIDE_FILE: [json.dumps(_side_file(stock, fleets), indent=2)]}
-    for code, (quantity, name) in enumerate(DATA_FILES.items(), 1):
-        table = _landings(stock).to_frame() if quantity == "landings" else getattr(stock, quantity)
+    more = {quantity: name for quantity, name in MORE_FILES.items() if getattr(stock, quantity) is not None}
+    catches = {fleet: f"canum_fleet{number}.txt" for number, fleet in enumerate(stock.fleet_catches, 1)}
+    files = {SIDE_FILE: [json.dumps(_side_file(stock, fleets, more, catches), indent=2)]}
+
+    def data_file(quantity: str, code: int, table: pd.DataFrame) -> list[str]:
         layout = BY_YEAR if quantity == "landings" else FULL_TABLE
         header = [f"{title}: {in_words(quantity)}", f"1 {code}", _ends(table.index), _ends(stock.ages)]
-        files[name] = [*header, str(layout), *_rows(table.to_numpy(), missing)]
+        return [*header, str(layout), *_rows(table.to_numpy(), missing)]
+
+    for code, (quantity, name) in enumerate(DATA_FILES.items(), 1):
+        table = _landings(stock).to_frame() if quantity == "landings" else getattr(stock, quantity)
+        files[name] = data_file(quantity, code, table)
+    files |= {name: data_file(quantity, 0, getattr(stock, quantity)) for quantity, name in more.items()}
+    files |= {name: data_file("catch", 2, stock.fleet_catches[fleet]) for fleet, name in catches.items()}
     listed = list(DATA_FILES.values())
     if fleets:
         files[TUNING_FILE] = [f"{title}: tuning data", str(COUNT_OFFSET + len(fleets))]
@@ -78,13 +94,19 @@ def _file_lines(stock: Stock, missing: str) -> dict[str, list[str]]:
     return files | {INDEX_FILE: [f"{title}: index of files", "1", *listed]}
 
 
-def _side_file(stock: Stock, fleets: dict[str, str]) -> dict[str, object]:
+def _side_file(
+    stock: Stock, fleets: dict[str, str], more: dict[str, str], catches: dict[str, str]
+) -> dict[str, object]:
     indices = {
         fleets[name]: IndexFacts(
             name=None if name == fleets[name] else name,
             kind=index.kind,
             ages=index.ages,
             effort=as_by_year(index.effort),
+            plus_group=index.plus_group or None,
+            errors=None
+            if index.errors is None
+            else {year: as_by_year(row) for year, row in index.errors.iterrows()},
         )
         for name, index in stock.indices.items()
     }
@@ -95,6 +117,12 @@ def _side_file(stock: Stock, fleets: dict[str, str]) -> dict[str, object]:
         fbar_ages=stock.fbar_ages,
         effort=as_by_year(stock.effort),
         landings_reported=stock.landings is not None,
+        more_files=more,
+        fleets={
+            fleet: FleetFacts(catch=catches.get(fleet), effort=as_by_year(stock.fleet_efforts.get(fleet)))
+            for fleet in catches | stock.fleet_efforts
+        },
+        next_recruits=stock.next_recruits,
         indices=indices,
     ).model_dump(exclude_defaults=True)
 

@@ -305,11 +305,20 @@ def test_one_file_may_serve_twice(read):
     assert_is_sample(read(edit("index.txt", "sw.dat", "cw.dat")), stock_weight=STOCK.catch_weight)
 
 
-def test_40_an_unlisted_tuning_file_is_pointed_out_and_can_be_given(read):
+def test_40_an_unlisted_survey_dat_is_used(read):
     stock = read({"index.txt": index_file(*CLASSIC)})
+    assert_is_sample(stock)
+    assert stock.notes == ("survey.dat is used as the tuning file, though index.txt does not list it.",)
+    with pytest.raises(InputError, match=r"fleet\.txt and survey\.dat could both be"):
+        read({"index.txt": index_file(*CLASSIC), "fleet.txt": FILES["survey.dat"]})
+
+
+def test_40_any_other_unlisted_tuning_file_is_pointed_out_and_can_be_given(read):
+    files = {"index.txt": index_file(*CLASSIC), "survey.dat": None, "codef.dat": FILES["survey.dat"]}
+    stock = read(files)
     assert not stock.indices
-    assert "survey.dat looks like a tuning file" in stock.notes[0]
-    assert_is_sample(read({"index.txt": index_file(*CLASSIC)}, tuning="survey.dat"))
+    assert "codef.dat looks like a tuning file" in stock.notes[0]
+    assert_is_sample(read(files, tuning="codef.dat"))
 
 
 def test_a_given_tuning_file_replaces_the_listed_one(read):
@@ -352,7 +361,8 @@ def test_a_total_catch_comes_before_its_parts(read):
     stock = read(DISCARDS | totals | {"index.txt": index_file(*LISTED, *DISCARDS, *totals)})
     assert (list(stock.catch.loc[2004]), list(stock.catch_weight.loc[2004])) == ([7, 8, 9], [1, 2, 3])
     assert stock.landings is None
-    assert stock.notes == ("The catch is the total catch in canum.dat.",)
+    assert stock.notes[0] == "The catch is the total catch in canum.dat."
+    assert "do not add up to the catch in 2001-2004" in stock.notes[1]
 
 
 SAM = {

@@ -24,6 +24,8 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+# A per cent sign, or marks that point to a footnote. "10³" is a unit.
+_SUFFIX = re.compile(r"(?<=[0-9])\s?(?:%|[*\u2020\u2021]{1,3}|(?<!^10)[\u00b9\u00b2\u00b3\u2074-\u2079]\)?)$")
 _PLAIN = {
     mark: str.maketrans({mark: ".", "\u2212": "-", "d": "e", "D": "e"} | dict.fromkeys(group + _GAPS))
     for mark, group in (".,", ",.")
@@ -32,12 +34,16 @@ _PLAIN = {
 
 def is_value(cell: Cell) -> bool:
     """Whether a cell holds a number in some style, or a marker of a missing one."""
-    return not isinstance(cell, str) or is_missing(cell) or bool(_LOOKS_NUMERIC.fullmatch(cell))
+    return not isinstance(cell, str) or is_missing(cell) or bool(_LOOKS_NUMERIC.fullmatch(_bare(cell)))
 
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a well-formed number, with either decimal mark."""
-    return not isinstance(cell, str) or any(number.fullmatch(cell) for number in _NUMBER.values())
+    return not isinstance(cell, str) or any(number.fullmatch(_bare(cell)) for number in _NUMBER.values())
+
+
+def _bare(cell: str) -> str:
+    return cell if cell[-1:].isdecimal() else _SUFFIX.sub("", cell)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -55,20 +61,23 @@ def whole_number(cell: str) -> int | None:
 def parse_numbers(
     cells: Sequence[Cell], place: Callable[[int], str], usual_mark: str = "."
 ) -> NDArray[np.float64]:
-    """The values of a table, NaN where missing. Negative values are kept.
+    """The values of a table, NaN where missing. Negative values are kept, and 25% is 0.25.
 
     Args:
         place: names the file and the line of the cell at a position.
         usual_mark: the decimal mark that this kind of file has when "1.234" or "1,234" is all there is to go
             by. The other mark is then refused as ambiguous.
     """
+    per_cent = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
+    cells = [_bare(cell) if isinstance(cell, str) else cell for cell in cells]
     mark = _decimal_mark(cells, place, usual_mark)
     values = np.empty(len(cells))
     for position, cell in enumerate(cells):
         if not isinstance(cell, str):
             value = cell
         elif _NUMBER[mark].fullmatch(cell):
-            value = float(cell.translate(_PLAIN[mark]))
+            plain = cell.translate(_PLAIN[mark])
+            value = _hundredth(plain) if per_cent[position] else float(plain)
         elif is_missing(cell):
             value = math.nan
         else:
@@ -80,6 +89,11 @@ def parse_numbers(
             raise InputError(f"{place(position)}: {quoted(cell)} is too large a number. Correct it.")
         values[position] = value
     return values
+
+
+def _hundredth(plain: str) -> float:
+    """The point is moved in the text, so that 7.2% is 0.072 to the last digit."""
+    return float(plain) / 100 if "e" in plain.lower() else float(f"{plain}e-2")
 
 
 def _decimal_mark(cells: Sequence[Cell], place: Callable[[int], str], usual: str) -> str:

@@ -20,6 +20,12 @@ def files_in(folder: Path) -> list[Path]:
         raise InputError(f"{folder}: cannot be listed: {error.strerror}.") from None
 
 
+def short(place: object) -> str:
+    """A file, or a sheet of one, without its folder."""
+    path, mark, part = re.split(r"(, sheet |, table |$)", str(place), maxsplit=1)
+    return f"{Path(path).name}{mark}{part}"
+
+
 def is_file(path: Path) -> bool:
     """False, too, for a name that the system refuses."""
     try:

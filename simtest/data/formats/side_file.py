@@ -9,6 +9,7 @@ import pandas as pd
 from simtest.data.formats.paths import locate
 from simtest.data.formats.text import read_text
 from simtest.data.index import Index, IndexKind
+from simtest.data.labels import whole_numbers
 from simtest.errors import InputError
 from simtest.settings import Settings
 
@@ -25,13 +26,33 @@ class IndexFacts(Settings):
     ages: tuple[int, int] | None = None
     timing: float | tuple[float, float] | None = None
     effort: ByYear | None = None  # already divided out
+    plus_group: bool | None = None
+    errors: float | ByYear | dict[int, dict[int, float | None]] | None = None  # by year, and then by age
 
     def applied_to(self, index: Index) -> Index:
         """The index with these facts."""
         changes = self.model_dump(exclude={"name"}, exclude_none=True)
         if self.effort is not None:
             changes["effort"] = as_series(self.effort)
+        if isinstance(self.errors, dict):
+            by_age = any(isinstance(row, dict) for row in self.errors.values())
+            for axis, labels in (
+                ("year", self.errors),
+                *(("age", row) for row in self.errors.values() if by_age),
+            ):
+                whole_numbers(labels, axis, "errors")
+            changes["errors"] = (
+                pd.DataFrame(self.errors, dtype=float).T if by_age else pd.Series(self.errors, dtype=float)
+            )
         return index.replace(**changes) if changes else index
+
+
+class FleetFacts(Settings):
+    """One fishing fleet: the files of its catch and mean weights, and its effort."""
+
+    catch: str | None = None
+    catch_weight: str | None = None
+    effort: ByYear | None = None
 
 
 class SideFile(Settings):
@@ -44,6 +65,10 @@ class SideFile(Settings):
     effort: ByYear | None = None
     landings_reported: bool = True  # false if the landings file only sums catch times weight
     files: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    flstock: str | None = None  # which object is meant, where R's files hold several stocks
+    more_files: dict[str, str] = {}  # noqa: RUF012 (these are read beside an index file's)
+    fleets: dict[str, FleetFacts] = {}  # noqa: RUF012
+    next_recruits: float | None = None
     indices: dict[str, IndexFacts] = {}  # noqa: RUF012
 
 

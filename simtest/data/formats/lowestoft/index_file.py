@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simtest.data.formats.contents import Contents
-from simtest.data.formats.discards import add_catch, catch_roles
+from simtest.data.formats.lowestoft.catch_files import add_catch, add_results, catch_roles
 from simtest.data.formats.lowestoft.data_file import DataFile, read_header, read_values
 from simtest.data.formats.lowestoft.lines import HEADER_LINES, Line, Lines
 from simtest.data.formats.lowestoft.roles import UNUSED, Entry, assign_roles
@@ -56,8 +56,16 @@ def read_index_file(lines: Lines, skip: Collection[str]) -> Contents:
             raise entry.problem
         else:
             contents.notes += _remarks(entry, role, role in used)
-    files = {role: (one.data, str(one.path)) for role, one in holders.items() if role in used and one.data}
-    add_catch(contents, files)
+        if entry.path:
+            contents.leave(entry.path, _reason(entry, role, skip), noted=False)  # unless it is used below
+    files = {
+        role: (one.data, str(one.path)) for role, one in holders.items() if role not in skip and one.data
+    }
+    add_catch(contents, files, used)
+    add_results(
+        contents,
+        [(one.data, one.path) for one in entries if roles.get(one) == UNUSED and one.data and one.path],
+    )
     for role in BIOLOGY[1:]:
         if role in files:
             contents.add(role, *files[role])
@@ -75,8 +83,12 @@ def add_fleets(contents: Contents, lines: Lines) -> None:
 
 def lists_files(lines: Lines) -> bool:
     """A stricter test, for searching a folder: some file on the list must be there too."""
-    names = (_name(line) for line in lines.all[:MAX_FILES])
-    return is_index_file(lines) and any(locate(name, lines.path.parent) for name in names)
+    return is_index_file(lines) and bool(listed_paths(lines))
+
+
+def listed_paths(lines: Lines) -> list[Path]:
+    """The files that an index file names, and that are there."""
+    return [path for line in lines.all[1:MAX_FILES] if (path := locate(_name(line), lines.path.parent))]
 
 
 def _sex_option(lines: Lines) -> Line | None:
@@ -141,6 +153,16 @@ def _check_complete(index: Lines, unplaced: list[_Listed], found: set[str]) -> N
         )
     if "catch" in lacking:
         raise index.error(None, "none of the listed files holds catch numbers (type code 2 or 25). Add one.")
+
+
+def _reason(entry: _Listed, role: str | None, skip: Collection[str]) -> str:
+    if entry.problem:
+        return f"it has a fault. {entry.problem}".removesuffix(".")
+    if role in skip:
+        return f"another source is given for the {in_words(str(role))}"
+    if role == UNUSED:
+        return "it holds start values for a VPA, or a result"
+    return "it is not clear what it holds" if role is None else "other files give the catch"
 
 
 def _remarks(entry: _Listed, role: str | None, used: bool) -> list[str]:

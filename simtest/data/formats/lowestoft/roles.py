@@ -28,6 +28,13 @@ _OLD_NAMES |= {"diston": 21, "disnum": 22, "wedis": 23}
 _ENDINGS = {"la": 1, "cn": 2, "ln": 2, "cw": 3, "lw": 3, "sw": 4, "nm": 5, "mo": 6, "pf": 7, "pm": 8}
 _ENDINGS |= {"fo": 9, "fn": 10, "da": 21, "dn": 22, "dw": 23}
 
+_ROLES = {"landed_total": "landings", "landings_numbers": "catch", "landings_weight": "catch_weight"}
+_ROLES |= {
+    "discarded_total": "discards",
+    "discards_numbers": "discard_numbers",
+    "discards_weight": "discard_weight",
+}
+
 # A code that no other file has outweighs a name or a position, but not both together.
 _UNIQUE_CODE, _NAME, _POSITION, _REPEATED_CODE = 5, 4, 3, 2
 
@@ -56,7 +63,7 @@ class Entry:
         code = next((_OLD_NAMES[part] for part in parts if part in _OLD_NAMES), None)
         role = (
             TYPE_CODES.get(code or 0)
-            or quantity_within(stem)
+            or _ROLES.get(named := quantity_within(stem) or "", named)
             or TYPE_CODES.get(_ENDINGS.get(parts[-1][-2:], 0))
         )
         if role and self.by_code == f"total_{role}":  # CANUM and its like name landings and totals alike

@@ -5,11 +5,12 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from simtest.data.formats.numbers import Cell, is_number
+from simtest.data.formats.paths import short
 from simtest.data.formats.text import read_text
 from simtest.data.limits import MAX_CELLS, check_limit
 from simtest.errors import InputError
@@ -37,20 +38,32 @@ class Grid:
     rows: list[Row]
     usual_mark: str = "."
     unit: str = "line"
+    comments: list[Row] = field(default_factory=list)  # the rows that start with #
+    notes: list[str] = field(default_factory=list)  # what was odd, added as the table is read
 
     def where(self, number: int) -> str:
         """The place of a row, for a message."""
         return f"{self.place}, {self.unit} {number}"
 
+    def note(self, message: str) -> None:
+        """Record something about this table, once."""
+        if (note := f"{short(self.place)}: {message}") not in self.notes:
+            self.notes.append(note)
 
-def filled_rows(rows: Iterable[tuple[int, list[Cell]]]) -> list[Row]:
-    """Without empty rows and comments."""
-    kept = []
+
+def filled_rows(rows: Iterable[tuple[int, list[Cell]]]) -> tuple[list[Row], list[Row]]:
+    """The rows that are not empty, and apart from them the comments."""
+    kept: list[Row] = []
+    comments: list[Row] = []
     for number, cells in rows:
-        first = next((cell for cell in cells if cell != ""), "#")
-        if not str(first).startswith("#") or first == "#N/A":
-            kept.append(Row(number, cells))
-    return kept
+        if (first := next((cell for cell in cells if cell != ""), None)) is not None:
+            (comments if str(first).startswith("#") and first != "#N/A" else kept).append(Row(number, cells))
+    return kept, comments
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as it would be typed."""
+    return cell if isinstance(cell, str) else f"{cell:g}"
 
 
 def clean(text: str) -> str:
@@ -70,11 +83,11 @@ def read_csv_grid(path: Path) -> Grid:
     cells = len(text.split(maxsplit=MAX_CELLS)) if separator == " " else text.count(separator)
     check_limit(cells, MAX_CELLS, "cells", str(path))
     try:
-        rows = filled_rows(_split(text, separator))
+        rows, comments = filled_rows(_split(text, separator))
     except (csv.Error, ValueError) as error:
         raise InputError(f"{path}: not a table ({error}). Look for a quote that is never closed.") from None
     # Spreadsheets part cells with semicolons where the comma is the decimal mark.
-    return Grid(str(path), rows, "," if separator == ";" else ".")
+    return Grid(str(path), rows, "," if separator == ";" else ".", comments=comments)
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:

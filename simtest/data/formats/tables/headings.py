@@ -1,67 +1,15 @@
-"""The row of headings in a table, and the years and ages that label its rows and columns."""
+"""The row of headings in a table."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
-from simtest.data.formats.names import words
-from simtest.data.formats.numbers import Cell, is_missing, is_value, whole_number
+from simtest.data.formats.numbers import Cell, is_missing, is_value
 from simtest.data.formats.tables.grids import Grid, Row
+from simtest.data.formats.tables.labels import AXES, key_of, label_of
+from simtest.errors import InputError
 
-AXES = ("year", "age")
 Expected = tuple[frozenset[int], frozenset[int]]  # the years and the ages that a table should hold
 _TITLE_ROWS = 50
-_KEYS = {
-    "year": "year years yr y",
-    "age": "age ages agegroup ageclass",
-    "fleet": "fleet fleetname indexname surveyname name",
-    "quantity": "quantity variable slot",
-    "value": "value values data number numbers",
-    "effort": "effort fishingeffort",
-    "timing": "timing",
-    "start": "start alpha startf timingstart",
-    "end": "end beta endf timingend",
-    "total": "total totals grandtotal sum mean average totalnum tonsland sopcof",
-}
-_KEY = {word: key for key, names in _KEYS.items() for word in names.split()}
-_LABEL = re.compile(
-    r"(?:(?P<axis>age|a|year|yr|y|x)[\s_.-]*)?(?P<at_least>(?:>=|\u2265)\s*)?"
-    r"(?P<number>-1|[0-9]{1,9}|[12][,.\s][0-9]{3})(?:[.,]0+)?"
-    r"\s*(?P<plus>\+|_?plus|(?<=[0-9])\.)?"  # R turns the heading 10+ into X10.
-    r"(?P<unit>[\s-]*(?:group|yrs?|years?|wr))?\**",  # a star points to a footnote
-    re.IGNORECASE,
-)
-
-
-class Label(NamedTuple):
-    """A year or an age."""
-
-    number: int
-    axis: str | None = None  # where the label itself says which, as "age 3" does
-    plus: bool = False
-
-
-def label_of(cell: Cell) -> Label | None:
-    """1991, "1991.0", "Age 3", "X1991", "0-group" or "10+"; None for anything else."""
-    if not isinstance(cell, str):
-        return Label(int(cell)) if cell.is_integer() and -1 <= cell < 1e9 else None
-    if not (found := _LABEL.fullmatch(cell)):
-        return None if (number := whole_number(cell)) is None else label_of(float(number))
-    prefix = (found["axis"] or "x")[0].lower()
-    plus = bool(found["at_least"] or (found["plus"] and (found["plus"] != "." or found["axis"])))
-    axis = "age" if prefix == "a" or plus or found["unit"] else "year" if prefix == "y" else None
-    return Label(int(re.sub(r"[,.\s]", "", found["number"])), axis, plus)
-
-
-def key_of(cell: Cell) -> str | None:
-    """What a heading such as "Year" or "age (years)" stands for. A corner "year/age" names its rows first."""
-    parts = words(cell) if isinstance(cell, str) else []
-    if len(parts) == 2 and {_KEY.get(part) for part in parts} == set(AXES):
-        return _KEY[parts[0]]
-    if parts and _KEY.get(parts[0]) == "total" and all(map(str.isdigit, parts[1:])):  # "Mean 2001-2004"
-        return "total"
-    return _KEY.get("".join(parts))
 
 
 @dataclass(frozen=True)
@@ -73,6 +21,10 @@ class Headed:
     body: list[Row]
     expected: Expected | None = None
 
+    def error(self, row: Row, message: str) -> InputError:
+        """An error that names the file and the row."""
+        return InputError(f"{self.grid.where(row.number)}: {message}")
+
     def holds_names(self, at: int) -> bool:
         """Whether a column holds more words than numbers."""
         cells = [cell for row in self.body[:200] for cell in row.cells[at : at + 1] if not is_missing(cell)]
@@ -81,6 +33,18 @@ class Headed:
 
 def find_header(grid: Grid) -> Headed | None:
     """The first row that can head the rows below it. Titles above it are passed over."""
+    if (headed := _first_header(grid)) or not grid.rows:
+        return headed
+    # NumPy writes its headings as a comment, and a column of row numbers may be headed #.
+    for row in [one for one in grid.comments if one.number < grid.rows[0].number][-1:]:
+        cells = [cell.removeprefix("#").strip() if isinstance(cell, str) else cell for cell in row.cells]
+        if any(key_of(cell) in AXES for cell in cells):
+            spare = cells[0] == "" and row.width > grid.rows[0].width  # "# year 1 2", parted by spaces
+            return _first_header(replace(grid, rows=[Row(row.number, cells[spare:]), *grid.rows]))
+    return None
+
+
+def _first_header(grid: Grid) -> Headed | None:
     too_narrow = None
     start = _past_facts(grid.rows[:_TITLE_ROWS])
     for at, row in enumerate(grid.rows[start:_TITLE_ROWS], start):
@@ -120,7 +84,10 @@ def _looks_like_headings(cells: list[Cell]) -> bool:
 
 def holds_data(row: Row) -> bool:
     """False for a line of text, such as a note or a row of units."""
-    return any(label_of(cell) or (is_value(cell) and not is_missing(cell)) for cell in row.cells)
+    return any(
+        (is_value(cell) and not is_missing(cell)) or ((label := label_of(cell)) and not label.written)
+        for cell in row.cells
+    )
 
 
 def _as_header(row: Row, below: Row) -> Row | None:
@@ -131,6 +98,8 @@ def _as_header(row: Row, below: Row) -> Row | None:
     stray = any(is_value(cell) and not (label_of(cell) or is_missing(cell)) for cell in cells)
     if not labels or stray or len(set(labels)) < len(labels):
         return None
+    if len(labels) == 1 and any(label.written for label in map(label_of, cells) if label):
+        return None  # a title, such as "Cod, 2001/02"
     indent = row.cells.index(cells[0])
     if not label_of(cells[0]) or any(cell != "" for cell in below.cells[:indent]):
         return row

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from simtest.data.formats.names import NOT_DATA, TUNING, exact_quantity, words
-from simtest.data.formats.numbers import Cell, is_missing, is_number, is_value
-from simtest.data.formats.tables.grids import Row
-from simtest.data.formats.tables.headings import AXES, Headed, Label, holds_data, key_of, label_of
+from simtest.data.formats.numbers import Cell, is_missing, is_number
+from simtest.data.formats.tables.grids import Row, text_of
+from simtest.data.formats.tables.headings import Headed, holds_data
+from simtest.data.formats.tables.labels import AXES, STRATA, Label, is_total, key_of, label_of
+from simtest.data.formats.tables.rows import data_rows, sums_the_others
 from simtest.data.formats.text import quoted
 from simtest.data.limits import MAX_AGES, MAX_COLUMNS, check_limit
-from simtest.errors import InputError
 
-FLEET_FACTS = ("effort", "timing", "start", "end")
+ERRORS = ("log_se", "cv", "se", "variance")
+FLEET_FACTS = ("effort", "timing", "start", "end", "kind", *ERRORS)
 
 
 class Record(NamedTuple):
@@ -24,6 +26,7 @@ class Record(NamedTuple):
     fleet: str = ""
     year: Label | None = None
     age: Label | None = None
+    strata: tuple[tuple[str, str], ...] = ()  # such as its season and its area
 
 
 def records(table: Headed) -> list[Record]:
@@ -31,18 +34,10 @@ def records(table: Headed) -> list[Record]:
     check_limit(table.header.width, MAX_COLUMNS, "columns", table.grid.place)
     keys = _keys(table)
     spread = _labels(table.header.cells)
-    rows = list(_data_rows(table, keys))
+    rows = data_rows(table, keys, is_wide=bool(spread))
     if not rows:
-        raise _error(table, table.header, "there are no values below these headings. Add them.")
+        raise table.error(table.header, "there are no values below these headings. Add them.")
     return list(_wide(table, rows, keys, spread) if spread else _long(table, rows, keys))
-
-
-def _error(table: Headed, row: Row, message: str) -> InputError:
-    return InputError(f"{table.grid.where(row.number)}: {message}")
-
-
-def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:g}"
 
 
 def _keys(table: Headed) -> dict[str, int]:
@@ -50,12 +45,24 @@ def _keys(table: Headed) -> dict[str, int]:
     keys: dict[str, int] = {}
     for at, cell in enumerate(table.header.cells):
         key = key_of(cell)
-        if exact_quantity(_text(cell)) == TUNING and table.holds_names(at):  # "survey" may head values too
+        if exact_quantity(text_of(cell)) == TUNING and table.holds_names(at):  # "survey" may head values too
             key = "fleet"
         if key in keys:
-            raise _error(table, table.header, f"two columns give the {key}. Remove one.")
+            raise table.error(table.header, f"two columns give the {key}. Remove one.")
         if key in (*AXES, "fleet", "quantity"):
             keys[key] = at
+        elif (stratum := "".join(words(text_of(cell)))) in STRATA:
+            keys[stratum] = at
+    if "year" not in keys and "season" in keys and _is_column_of_years(table, keys["season"]):
+        keys["year"] = keys.pop("season")
+    # These headings have other uses too. `cname` is FLR's, and `label` and `fishery` are frasyr's.
+    for at, cell in enumerate(table.header.cells):
+        key = {"label": "quantity", "cname": "fleet", "fishery": "fleet", "gear": "fleet"}.get(
+            str(cell).lower()
+        )
+        names = {text_of(one) for row in table.body for one in row.cells[at : at + 1]} if key else set()
+        if key and len(names) > 1 and (key == "fleet" or any(map(exact_quantity, names))):
+            keys.setdefault(key, at)
     # pandas and R call the column `variable` when they melt a wide table, whatever its labels were.
     lacking = [axis for axis in AXES if axis not in keys]
     if len(lacking) == 1 and "quantity" in keys:
@@ -65,73 +72,49 @@ def _keys(table: Headed) -> dict[str, int]:
     return keys
 
 
+def _is_column_of_years(table: Headed, at: int) -> bool:
+    labels = [label_of(cell) for row in table.body[:20] for cell in row.cells[at : at + 1]]
+    return any(label and label.number > MAX_AGES for label in labels)
+
+
 def _labels(cells: list[Cell]) -> dict[int, Label]:
     """The labels among a run of cells. The Lowestoft programs call the age after the last "+gp"."""
     labels: dict[int, Label] = {}
     for at, cell in enumerate(cells):
         if label := label_of(cell):
             labels[at] = label
-        elif at - 1 in labels and re.fullmatch(r"\+\s*gp|\+|plus[\s_-]*(gp|group)?", _text(cell).lower()):
+        elif at - 1 in labels and _is_plus_group(text_of(cell), labels[at - 1].number):
             labels[at] = Label(labels[at - 1].number + 1, "age", plus=True)
     return labels
 
 
-def _data_rows(table: Headed, keys: dict[str, int]) -> Iterator[Row]:
-    """Without notes and totals. A row of another length than the headings may have slipped sideways."""
-    width = table.header.width
-    for row in table.body:
-        if not _is_data(row, keys, width):
-            continue
-        if len(row.cells) < width or (row.width > width and not _ends_in_remark(table, row)):
-            found = row.width if row.width > width else len(row.cells)
-            raise _error(
-                table,
-                row,
-                f"expected {width} cells, as in the headings, but found {found}. "
-                "Give every column a heading, "
-                "write NA for a missing value, and keep the separator out of numbers.",
-            )
-        yield row
-
-
-def _ends_in_remark(table: Headed, row: Row) -> bool:
-    """Words past the last heading are a remark, unless they may have been pushed out of a column of words."""
-    width = table.header.width
-    beyond = [cell for cell in row.cells[width:] if cell != ""]
-    return not (any(map(is_value, beyond)) or table.holds_names(width - 1))
-
-
-def _is_data(row: Row, keys: dict[str, int], width: int) -> bool:
-    at, first = next((at, cell) for at, cell in enumerate(row.cells) if cell != "")
-    if not holds_data(row):
-        return False
-    if key_of(first) == "total":  # unless it is the name of a fleet
-        axes = [cell for axis in AXES if axis in keys for cell in row.cells[keys[axis] : keys[axis] + 1]]
-        return at == keys.get("fleet") and any(map(label_of, axes))
-    if at in (keys.get("fleet"), keys.get("quantity")) or label_of(first) or is_value(first):
-        return True
-    return len(row.cells) >= width  # "Source: ICES, 2012" is a note, though its comma sets a number free
+def _is_plus_group(text: str, age_before: int) -> bool:
+    marks = rf"\+\s*gp|\+|plus[\s_-]*(gp|group)?|>\s?({age_before}|{age_before + 1})"
+    return bool(re.fullmatch(marks, text.lower()))
 
 
 def _label(table: Headed, row: Row, at: int, what: str) -> Label:
     if label := label_of(row.cells[at]):
         return label
-    raise _error(
-        table, row, f"{quoted(_text(row.cells[at]))} should be {what}, as a whole number. Correct it."
+    raise table.error(
+        row, f"{quoted(text_of(row.cells[at]))} should be {what}, as a whole number. Correct it."
     )
 
 
 def _about(row: Row, keys: dict[str, int]) -> Record:
-    heading, fleet = (_text(row.cells[keys[key]]) if key in keys else "" for key in ("quantity", "fleet"))
-    return Record(row.number, "", heading, "" if is_missing(fleet) else fleet)
+    heading, fleet = (text_of(row.cells[keys[key]]) if key in keys else "" for key in ("quantity", "fleet"))
+    strata = tuple((key, text_of(row.cells[keys[key]])) for key in STRATA if key in keys)
+    return Record(row.number, "", heading, "" if is_missing(fleet) else fleet, strata=strata)
 
 
 def _value_columns(table: Headed, rows: list[Row], taken: set[int]) -> dict[int, str]:
-    """The other columns, without those of text, totals, errors or row numbers."""
+    """The other columns, without those of text, totals or row numbers."""
     columns = {}
     for at, cell in enumerate(table.header.cells[: table.header.width]):
-        heading, cells = _text(cell), [row.cells[at] for row in rows]
-        if at in taken or key_of(cell) == "total" or NOT_DATA.intersection(words(heading)):
+        heading, cells = text_of(cell), [row.cells[at] for row in rows]
+        if at in taken or key_of(cell) == "total":
+            continue
+        if NOT_DATA.intersection(words(heading)) and key_of(cell) not in ERRORS:
             continue
         if at == 0 and words(heading) in ([], ["index"], ["x"], ["id"], ["unnamed", "0"]):
             continue
@@ -143,14 +126,14 @@ def _value_columns(table: Headed, rows: list[Row], taken: set[int]) -> dict[int,
 def _long(table: Headed, rows: list[Row], keys: dict[str, int]) -> Iterator[Record]:
     columns = _value_columns(table, rows, set(keys.values()))
     if not columns:
-        raise _error(table, table.header, "no column holds values. Add one, headed `value`.")
+        raise table.error(table.header, "no column holds values. Add one, headed `value`.")
     for row in rows:
         about = _about(row, keys)
         year, age = (_long_label(table, row, keys, axis) for axis in AXES)
         for at, heading in columns.items():
             named = about.heading if about.heading and key_of(heading) not in FLEET_FACTS else heading
             if not about.heading or len(columns) == 1 or key_of(heading):
-                yield Record(row.number, row.cells[at], named, about.fleet, year, age)
+                yield about._replace(cell=row.cells[at], heading=named, year=year, age=age)
 
 
 def _long_label(table: Headed, row: Row, keys: dict[str, int], axis: str) -> Label | None:
@@ -158,7 +141,7 @@ def _long_label(table: Headed, row: Row, keys: dict[str, int], axis: str) -> Lab
     if axis not in keys:
         return None
     cell = row.cells[keys[axis]]
-    if ("quantity" in keys or axis == "age") and (is_missing(cell) or _text(cell).lower() == "all"):
+    if ("quantity" in keys or axis == "age") and (is_missing(cell) or text_of(cell).lower() == "all"):
         return None
     return _label(table, row, keys[axis], f"the {axis}")
 
@@ -166,15 +149,17 @@ def _long_label(table: Headed, row: Row, keys: dict[str, int], axis: str) -> Lab
 def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int, Label]) -> Iterator[Record]:
     stub = _stub(table, rows, keys, min(spread))
     others = _value_columns(table, rows, {*spread, *keys.values(), *([] if stub is None else [stub])})
-    for heading in others.values():
-        if key_of(heading) not in FLEET_FACTS:
-            raise _error(
-                table,
+    for at, heading in list(others.items()):
+        parts = [[row.cells[one] for row in rows] for one in spread]
+        if is_total(heading) or (not heading and sums_the_others([row.cells[at] for row in rows], parts)):
+            del others[at]
+        elif key_of(heading) not in FLEET_FACTS and not (key_of(heading) == "value" and "quantity" in keys):
+            raise table.error(
                 table.header,
                 f"the heading {quoted(heading)} is no year or age. Correct it, or remove its column.",
             )
     if stub is None or not any(label_of(row.cells[stub]) for row in rows):
-        yield from _one_way(table, rows, stub, spread)
+        yield from _one_way(table, rows, keys, stub, spread)
         return
     facts = [row for row in rows if key_of(row.cells[stub]) in FLEET_FACTS]  # where years run across
     rows = [row for row in rows if key_of(row.cells[stub]) not in FLEET_FACTS]
@@ -185,14 +170,21 @@ def _wide(table: Headed, rows: list[Row], keys: dict[str, int], spread: dict[int
         if years_down:
             _label(table, row, stub, "a year")
         for at, label in spread.items():
-            yield Record(row.number, row.cells[at], _text(row.cells[stub]), _about(row, keys).fleet, label)
+            yield Record(row.number, row.cells[at], text_of(row.cells[stub]), _about(row, keys).fleet, label)
     for row, own in zip(rows, down, strict=True):
         about = _about(row, keys)
+        # A row of a quantity that is not by age has its one value in a column of its own.
+        alone = [at for at in others if key_of(others[at]) == "value" and not is_missing(row.cells[at])]
+        if about.fleet and all(is_missing(row.cells[at]) for at in spread):
+            alone = [at for at in others if key_of(others[at]) == "value"]
         for at, label in spread.items():
             year, age = (own, label) if years_down else (label, own)
-            yield Record(row.number, row.cells[at], about.heading, about.fleet, year, age)
+            if not alone:
+                yield about._replace(cell=row.cells[at], year=year, age=age)
         for at, heading in others.items():
-            yield Record(row.number, row.cells[at], heading, about.fleet, own if years_down else None)
+            if key_of(heading) != "value" or at in alone:
+                named = about.heading if at in alone else heading
+                yield about._replace(cell=row.cells[at], heading=named, year=own if years_down else None)
 
 
 def _stub(table: Headed, rows: list[Row], keys: dict[str, int], first_label: int) -> int | None:
@@ -204,22 +196,23 @@ def _stub(table: Headed, rows: list[Row], keys: dict[str, int], first_label: int
     return next((at for at in left if label_of(rows[0].cells[at])), left[-1] if left else None)
 
 
-def _one_way(table: Headed, rows: list[Row], stub: int | None, spread: dict[int, Label]) -> Iterator[Record]:
+def _one_way(
+    table: Headed, rows: list[Row], keys: dict[str, int], stub: int | None, spread: dict[int, Label]
+) -> Iterator[Record]:
     """Rows that have no year or age, each of which is a quantity."""
     corner = None if stub is None else key_of(table.header.cells[stub])
     axis = _axis_shown(list(spread.values())) or (corner if corner in AXES else "age")
     for row in rows:
-        heading = "" if stub is None else _text(row.cells[stub])
-        if len(rows) > 1 and not exact_quantity(heading):
-            raise _error(
-                table,
+        about = _about(row, keys)
+        heading = about.heading if stub is None else text_of(row.cells[stub])
+        if len(rows) > 1 and not (exact_quantity(heading) or ((heading or about.fleet) and axis == "year")):
+            raise table.error(
                 row,
                 f"{quoted(heading)} should be a year or an age, as a whole number. Label every row.",
             )
         for at, label in spread.items():
-            yield Record(
-                row.number, row.cells[at], heading, "", *((label, None) if axis == "year" else (None, label))
-            )
+            year, age = (label, None) if axis == "year" else (None, label)
+            yield about._replace(cell=row.cells[at], heading=heading, year=year, age=age)
 
 
 def _axis_shown(labels: list[Label]) -> str | None:
@@ -242,8 +235,7 @@ def _years_run_down(table: Headed, stub: int, down: list[Label], across: list[La
         held, held_if_turned = len(years & side) * len(ages & top), len(years & top) * len(ages & side)
         if held != held_if_turned:
             return held > held_if_turned
-    raise _error(
-        table,
+    raise table.error(
         table.header,
         "the labels do not show whether years run down or across. Write the years in full, or head the first "
         "column `year` or `age`.",

@@ -1,0 +1,1 @@
+"""From what the readers found, in any format, to the arguments of a `Stock`."""

@@ -1,0 +1,1 @@
+"""FLR's objects, from the files that R saves."""

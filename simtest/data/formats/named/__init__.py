@@ -1,0 +1,1 @@
+"""Files, sheets and tables that are known by their names."""
