@@ -2,12 +2,9 @@
 
 import pandas as pd
 
-from simtest.report.terminal import cell_text
+from simtest.report import exports
 
 
 def markdown_table(table: pd.DataFrame) -> str:
-    """The columns of a table, not its index."""
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return "\n".join(
-        "| " + " | ".join(cell_text(cell).replace("|", "\\|") for cell in row) + " |" for row in rows
-    )
+    """The columns of a table whose cells are Markdown already."""
+    return exports.markdown_table(table, escape=lambda cell: cell.replace("|", "\\|"))

@@ -53,7 +53,7 @@ def regenerate(name: str) -> None:
         _write(summary.management, folder / "management.csv")
     figures = study_page(summary).figures
     for figure in FIGURES if summary.estimators else figures:
-        (folder / f"{figure}.png").write_bytes(render(figures[figure], "png"))
+        (folder / f"{figure}.png").write_bytes(render(figures[figure], "png", dpi=100))
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

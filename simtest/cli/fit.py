@@ -6,12 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer.models import OptionInfo
 
-from simtest.cli.options import Method, Out, Seed, Set, chosen_estimator, parse_settings, takes_stock
+from simtest.cli.options import (
+    Figures,
+    Full,
+    Method,
+    Out,
+    Seed,
+    Set,
+    Units,
+    chosen_estimator,
+    parse_settings,
+    takes_stock,
+)
 from simtest.errors import InputError
 
 if TYPE_CHECKING:
     from simtest.data.source import StockSource
-    from simtest.diagnostics.suite import Diagnosis
 
 
 def _flag(metavar: str, text: str) -> OptionInfo:
@@ -54,6 +64,9 @@ def command(
         bool, typer.Option("--estimate-missing", help="Replace missing catches by their expected values.")
     ] = False,
     seed: Seed = 1,
+    full: Full = False,
+    figures: Figures = "svg",
+    units: Units = None,
 ) -> None:
     """Fit one method to a stock, and write its tables and a page."""
     from simtest.diagnostics.missing import fit_missing
@@ -61,8 +74,12 @@ def command(
     from simtest.files.output import Output
     from simtest.files.record import FIT
     from simtest.report.fit.files import expected_files, fit_files
+    from simtest.report.fit.outline import fit_details, fit_outline, with_headline_diagnostics
     from simtest.report.fit.page import fit_page
+    from simtest.report.names import PAGE, FigureOptions, page_files
+    from simtest.report.screen import print_report
 
+    options = FigureOptions.of(figures, units)
     estimator = chosen_estimator(method, settings)
     given = {"refits": bootstrap, "kind": intervals, "data": bootstrap_data}
     resampling = _interval_settings(interval_set) | {k: v for k, v in given.items() if v is not None}
@@ -81,13 +98,14 @@ def command(
     required = {name: arguments for name, (asked, arguments) in choices.items() if asked}
     optional = {name: arguments for name, (_, arguments) in choices.items() if diagnostics}
     output = Output(out, FIT)
-    output.check([*expected_files(required | optional), "report.html"])
+    output.check([*expected_files(required | optional), *page_files(output.names())])
     stock = source.read()
     fit = fit_missing(estimator, stock) if estimate_missing else estimator.fit(stock)
     output.check(expected_files(required | optional, fit))
     diagnosis = diagnose(fit, required, optional)
-    output.replace(fit_files(diagnosis) | {"report.html": fit_page(diagnosis).html()})
-    _print(diagnosis, out)
+    shown = with_headline_diagnostics(diagnosis, seed)
+    output.replace(fit_files(diagnosis, fit_page(shown).files(options)))
+    print_report(fit_outline(shown), fit_details(shown), full, f"Wrote {out / PAGE}")
 
 
 def _interval_settings(assignments: list[str] | None) -> dict[str, object]:
@@ -124,26 +142,3 @@ def _profile_axes(texts: list[str]) -> dict[str, object]:
                 f"with COUNT from 2 to {MAX_GRID}."
             ) from None
     return axes
-
-
-def _print(diagnosis: "Diagnosis", out: Path) -> None:
-    from simtest.report.fit.files import summary_table
-    from simtest.report.tables import with_labels
-    from simtest.report.terminal import print_table, say
-
-    fit = diagnosis.fit
-    if fit.status != "failed":
-        print_table(summary_table(diagnosis), "Stock summary")
-    if diagnosis.retrospective:
-        print_table(with_labels(diagnosis.retrospective.rho), "Mohn's rho")
-    if diagnosis.influence and len(diagnosis.influence.fleets):
-        fleets = diagnosis.influence.fleets.drop(columns="reason")
-        print_table(with_labels(fleets), "Relative change in the last year, without each index")
-    say(f"\n{fit.estimator.method}: {fit.status} ({fit.reason})")
-    for note in (*fit.stock.notes, *fit.notes):
-        say(f"Note: {note}")
-    from_covariance = diagnosis.bootstrap and diagnosis.bootstrap.settings.kind == "covariance"
-    for name, notes in diagnosis.notes.items():
-        label = "Covariance" if name == "bootstrap" and from_covariance else name.capitalize()
-        say(f"{label}: {' '.join(notes)}")
-    say(f"Wrote {out / 'report.html'}")

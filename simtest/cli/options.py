@@ -33,6 +33,12 @@ Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the random str
 Jobs = Annotated[int | None, typer.Option(metavar="J", help="Workers to use; by default, one for each core.")]
 AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run code from outside simtest.")]
 StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a study that was run.")]
+Full = Annotated[bool, typer.Option("--full", help="Print every table and note, not just a screenful.")]
+Figures = Annotated[str, typer.Option(metavar="FORMAT", help="Save each figure as pdf or png, besides svg.")]
+Units = Annotated[
+    str | None,
+    typer.Option(metavar="NUMBERS,BIOMASS", help="For the figures' axes, such as thousands,tonnes."),
+]
 RANGE_FLAGS = ("--years", "--fbar-ages")
 
 

@@ -12,6 +12,9 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import ScalarFormatter
+
+from simtest.report.names import BIOMASS, NUMBERS, FigureOptions
 
 # Okabe & Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -20,16 +23,20 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xbf[\xbe\
 _STYLE = {
     "text.parse_math": False,  # a name such as $x^$ is text
     "text.usetex": False,
-    "font.size": 9,
-    "axes.titlesize": 9.5,
+    "font.size": 10.5,
+    "axes.titlesize": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "simtest",
 }
+_METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {"Software": None}}
+_POWERS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _Shared = bool | Literal["row", "col"]
 
 
@@ -66,19 +73,54 @@ def panels(
     return figure, axes[:count]
 
 
+def _tick_text(value: float, largest: float) -> str:
+    """A tick that reads by itself, such as 25,000 or 1.5 million, given the largest on its axis."""
+    for power, word in _POWERS:
+        if value and power <= largest < 1000 * power:
+            return f"{value / power:.6g} {word}"
+    return f"{value:,.10g}" if 1e4 <= largest < 1e15 else f"{value:zg}"
+
+
+class _WholeTicks(ScalarFormatter):
+    """Puts no multiplier such as 1e6 in the corner of an axis, where it is easily missed."""
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
+        largest = max((abs(value) for value in values if low <= value <= high), default=0)
+        if 1e-3 <= largest < 1e4:
+            return super().format_ticks(values)
+        return [_tick_text(value, largest) for value in values]
+
+    def get_offset(self) -> str:
+        return ""
+
+
 def plain_log_axis(axis: Axis) -> None:
     """Label a logarithmic axis with plain numbers."""
-    axis.set_major_formatter(lambda value, position: f"{value:g}")
+    axis.set_major_formatter(lambda value, position: _tick_text(value, value))
     axis.set_minor_formatter("")
 
 
+def _axes(figure: Figure) -> list[Axis]:
+    return [axis for plot in figure.axes for axis in (plot.xaxis, plot.yaxis)]
+
+
+def with_units(figure: Figure, options: FigureOptions) -> Figure:
+    """The figure, with the user's units wherever an axis label holds `NUMBERS` or `BIOMASS`."""
+    for label in (axis.label for axis in _axes(figure)):
+        text = label.get_text().replace(f"({NUMBERS})", f"({options.numbers})")
+        label.set_text(text.replace(f"({BIOMASS})", f"({options.biomass})"))
+    return figure
+
+
 @styled()
-def render(figure: Figure, kind: str) -> bytes:
-    """A figure as "svg" or "png", the same bytes on every run."""
+def render(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
+    """A figure as "svg", "pdf" or "png", the same bytes on every run."""
+    for axis in _axes(figure):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_WholeTicks())
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format=kind, dpi=100, metadata={"Date": None} if kind == "svg" else {"Software": None}
-    )
+    figure.savefig(buffer, format=kind, dpi=dpi or (100 if kind == "svg" else 300), metadata=_METADATA[kind])
     # XML has no way to hold these characters, which a user's name for something may.
     return _CONTROL.sub(_escaped, buffer.getvalue()) if kind == "svg" else buffer.getvalue()
 

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,11 +11,15 @@ if TYPE_CHECKING:
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
+def without_controls(text: str) -> str:
+    """Text with its control characters, other than line ends, written as escapes."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
 def printable(text: str) -> str:
     """Text with its control characters, and any that the terminal cannot encode, written as escapes."""
     encoding = sys.stdout.encoding or "utf-8"
-    escaped = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
-    return escaped.encode(encoding, "backslashreplace").decode(encoding)
+    return without_controls(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(text: str = "") -> None:
@@ -29,17 +34,31 @@ def cell_text(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def print_table(table: "pd.DataFrame", title: str = "") -> None:
-    """Print the columns of a table, not its index. No cell is cut short, however narrow the terminal."""
+def rounded(value: float) -> str:
+    """A number for a sentence, to three significant digits."""
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else cell_text(value)
+
+
+def holds_words(cells: Iterable[str]) -> bool:
+    """Whether a column is set to the left. Figures are set to the right."""
+    return any(re.match(r"[^-+\d]", cell) for cell in cells)
+
+
+def table_lines(table: "pd.DataFrame", title: str = "") -> list[str]:
+    """A blank line, the title, and the columns. No cell is cut short, however narrow the terminal."""
     from rich.cells import cell_len
 
     columns = []
     for position, name in enumerate(table.columns):
         cells = [printable(cell_text(value)) for value in (str(name), *table.iloc[:, position])]
-        width = max(map(cell_len, cells))
-        words = any(re.match(r"[^-+\d]", cell) for cell in cells[1:])
+        width, words = max(map(cell_len, cells)), holds_words(cells[1:])
         gaps = [" " * (width - cell_len(cell)) for cell in cells]
         padded = [cell + gap if words else gap + cell for cell, gap in zip(cells, gaps, strict=True)]
         columns.append([padded[0], "-" * width, *padded[1:]])
-    say(f"\n{title}" if title else "")
-    print("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
+    return ["", *[title] * bool(title), *("  ".join(row).rstrip() for row in zip(*columns, strict=True))]
+
+
+def print_table(table: "pd.DataFrame", title: str = "") -> None:
+    """Print the columns of a table, not its index."""
+    say("\n".join(table_lines(table, title)))

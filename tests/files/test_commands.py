@@ -206,7 +206,7 @@ def test_a_folder_of_the_first_release_is_written_again(cli, commands, command, 
     before = snapshot(released)
     assert cli(*commands.arguments(command, released))[0] == 0
     after = snapshot(released)
-    assert after["report.html"] != before.get("report.html") or command == "examples"  # it has no figure
+    assert after["report.html"] != before.get("report.html")
     assert after["my_catch.csv"] == before["my_catch.csv"]
     assert "effort.csv" not in after
     with zipfile.ZipFile(released / ".simtest-earlier-1.zip") as kept:

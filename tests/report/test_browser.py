@@ -73,6 +73,7 @@ def test_the_page_of_a_fit(cli, tmp_path):
         "Influence",
         "Scattered starts",
         "Tables",
+        "Notes",
     ]
     assert len(seen["images"]) == 12
 

@@ -13,6 +13,7 @@ from simtest.data.index import NOT_BY_AGE
 from simtest.estimators.fit import Fit
 from simtest.report.figures import colour, panels, plain_log_axis
 from simtest.report.fit.figures import add_legend, line_style, shown, whole_ticks
+from simtest.report.names import NUMBERS
 
 _MARKERS = "os^Dv"
 _LARGEST_BUBBLE = 170  # square points
@@ -114,12 +115,14 @@ def year_class_figure(fit: Fit, residuals: pd.DataFrame | None) -> Figure:
                 implied = seen["value"] * np.exp(seen["residual"])
                 (named[f"from {name}"],) = plot.plot(seen["age"], implied, ms=4, alpha=0.8, **style)
         low, high = plot.dataLim.intervaly
-        plot.set(title=str(born), xlabel="Age", ylabel="Numbers", yscale="log")
+        plot.set(title=str(born), xlabel="Age", yscale="log")
         plot.set_ylim(10 ** np.floor(np.log10(low) - 0.05), 10 ** np.ceil(np.log10(high) + 0.05))
         plot.tick_params(labelbottom=True)
         plot.minorticks_off()
         plain_log_axis(plot.yaxis)
         whole_ticks(plot.xaxis)
+    for plot in axes[::4]:
+        plot.set_ylabel(f"Numbers\n({NUMBERS})")
     add_legend(figure, named)
     return figure
 

@@ -17,9 +17,12 @@ from simtest.diagnostics.retrospective import Retrospective
 from simtest.diagnostics.starts import Starts
 from simtest.estimators.fit import Fit
 from simtest.report.figures import colour, panels, plain_log_axis
+from simtest.report.fit.outline import quantity_names
+from simtest.report.names import BIOMASS, NUMBERS
 
 _DASHES = ("-", "--", ":", "-.")
 _REFIT_COLOURS = 6  # the palette's others are black and grey, which mark the fit itself
+_LAST_SSB = f"SSB in the last year\n({BIOMASS})"
 _LONGEST_NAME = 50
 _YEARS_BEFORE_PEELS = 12
 _MOST_POINTS = 2000  # in a cloud; more would only make the page heavy
@@ -27,13 +30,8 @@ _MOST_POINTS = 2000  # in a cloud; more would only make the page heavy
 
 def quantity_labels(fit: Fit) -> dict[str, str]:
     """The axis label of each yearly summary."""
-    first, last = fit.stock.fbar_ages
-    return {
-        "ssb": "SSB",
-        "fbar": f"Mean F, ages {first}-{last}",
-        "recruits": f"Recruits at age {fit.stock.ages[0]}",
-        "tsb": "Total biomass",
-    }
+    units = {"ssb": BIOMASS, "fbar": "per year", "recruits": NUMBERS, "tsb": BIOMASS}
+    return {name: f"{words}\n({units[name]})" for name, words in quantity_names(fit).items()}
 
 
 def whole_ticks(*axes: Axis, most: int = 6) -> None:
@@ -62,7 +60,7 @@ def add_legend(figure: Figure, named: Mapping[str, Artist]) -> None:
     if named:
         names = [shown(name) for name in named]
         columns = max(
-            1, min(len(names), 8, 12 * int(figure.get_figwidth() + 1) // (max(map(len, names)) + 8))
+            1, min(len(names), 8, 10 * int(figure.get_figwidth() + 1) // (max(map(len, names)) + 8))
         )
         figure.legend(list(named.values()), names, loc="outside lower center", ncols=columns)
 
@@ -120,7 +118,8 @@ def cloud_figure(result: Bootstrap) -> Figure:
         "refit": axes[0].scatter(last["fbar"], last["ssb"], s=9, alpha=0.5, linewidths=0),
         "fit to the real data": _mark_fit(axes[0], *fit.summary.loc[year, ["fbar", "ssb"]]),
     }
-    axes[0].set(xlabel=f"{quantity_labels(fit)['fbar']}, in {year}", ylabel=f"SSB in {year}")
+    axes[0].set(xlabel=f"{quantity_names(fit)['fbar']}, in {year} (per year)")
+    axes[0].set(ylabel=f"SSB in {year} ({BIOMASS})")
     for plot in axes[1:]:
         plot.step(objectives, np.arange(1, len(objectives) + 1) / len(objectives), where="post")
         plot.axvline(fit.objective, color=colour(1))
@@ -134,7 +133,7 @@ def starts_figure(result: Starts) -> Figure:
     fit, refits = result.fit, result.refits.head(_MOST_POINTS)
     figure, axes = panels(2, size=(4.9, 2.8))
     ends = (
-        ("ssb", "SSB in the last year", fit.summary["ssb"].iloc[-1]),
+        ("ssb", _LAST_SSB, fit.summary["ssb"].iloc[-1]),
         ("objective", "Objective", fit.objective),
     )
     for plot, (name, label, value) in zip(axes, ends, strict=True):
@@ -168,7 +167,7 @@ def profile_figure(result: Profile, most_sources: int) -> Figure:
         style = line_style(position - 1) if position else {"color": "black", "linewidth": 1.8}
         (named[name],) = axes[0].plot(curve, marker=".", **style)
     axes[1].plot(result.points["ssb"], color="black", marker=".")
-    for plot, label in zip(axes, ("Objective above its lowest", "SSB in the last year"), strict=True):
+    for plot, label in zip(axes, ("Objective above its lowest", _LAST_SSB), strict=True):
         plot.set(xlabel=parameter, ylabel=label)
         named["value in the fit"] = plot.axvline(estimate, color="#999999", linestyle=":")
     add_legend(figure, named)

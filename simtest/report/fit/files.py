@@ -11,7 +11,8 @@ import pandas as pd
 from simtest import __version__
 from simtest.diagnostics.suite import Diagnosis
 from simtest.estimators.fit import Fit
-from simtest.files.output import Content
+from simtest.files.output import Content, Files
+from simtest.report.names import PAGE
 from simtest.report.tables import with_labels
 
 _TABLES_OF = {
@@ -23,17 +24,6 @@ _TABLES_OF = {
 }
 
 
-def summary_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    """The yearly summaries for reading, with the bounds of SSB and Fbar where there are intervals."""
-    table, bounds = with_labels(diagnosis.fit.summary), diagnosis.bootstrap
-    if bounds is not None:
-        for name in ("ssb", "fbar"):
-            for side in ("upper", "lower"):
-                values = getattr(bounds, side)[name].to_numpy()
-                table.insert(table.columns.get_loc(name) + 1, f"{name} {side}", values)
-    return table
-
-
 def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[str]:
     """The names that `fit_files` will give. A method's own tables are known only once it has fitted."""
     stems = ["n", "f", "summary", *(stem for name in diagnostics for stem in _TABLES_OF.get(name, ()))]
@@ -42,15 +32,16 @@ def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[s
     return [*(f"{stem}.csv" for stem in stems), "fit.json"]
 
 
-def fit_files(diagnosis: Diagnosis) -> dict[str, Content]:
-    """Every table, and fit.json."""
+def fit_files(diagnosis: Diagnosis, page: Files) -> dict[str, Content]:
+    """Every table, the files of the page, and fit.json, which lists all but itself and the page."""
     fit = diagnosis.fit
     tables = {"n": fit.numbers, "f": fit.fishing_mortality, "summary": fit.summary}
     tables |= _diagnostic_tables(diagnosis)
     for name, table in fit.tables.items():
         tables[_file_stem(name, tables)] = table
     files: dict[str, Content] = {f"{stem}.csv": with_labels(table) for stem, table in tables.items()}
-    record = _strict(_record(diagnosis) | {"files": list(files)})
+    files |= page
+    record = _strict(_record(diagnosis) | {"files": [name for name in files if name != PAGE]})
     return files | {"fit.json": json.dumps(record, indent=2, allow_nan=False) + "\n"}
 
 

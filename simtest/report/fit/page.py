@@ -14,25 +14,20 @@ from simtest.errors import spans
 from simtest.estimators.fit import Fit
 from simtest.report.figures import styled
 from simtest.report.fit import data_figures, figures
-from simtest.report.fit.files import summary_table
+from simtest.report.fit.outline import fit_outline, summary_table
 from simtest.report.page import Page
 from simtest.report.tables import with_labels
 
 _MOST_SOURCES = 12  # drawn; the CSV files hold them all
 _MOST_CELLS = 5000  # in a table that the page shows
-_STATUS_WARNINGS = {
-    "at_bound": "The data do not fix this estimate: the search's limits shape it, or others fit as well.",
-    "not_converged": "The search stopped before it settled. Do not rely on these numbers.",
-    "failed": "There is no estimate.",
-}
 
 
 @styled()
 def fit_page(diagnosis: Diagnosis) -> Page:
-    """The estimates, the data beside them, each diagnostic that was run, and the tables."""
-    fit = diagnosis.fit
-    page = Page(f"{fit.stock.name or 'Stock'}: {fit.estimator.method}")
-    _status(page, diagnosis)
+    """The answer, the estimates, the data beside them, each diagnostic that was run, and the tables."""
+    fit, stock = diagnosis.fit, diagnosis.fit.stock
+    about = f"Years {spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}."
+    page = Page(f"{stock.name or 'Stock'}: {fit.estimator.method}", fit_outline(diagnosis), about)
     if fit.numbers.gt(0).any(axis=None):
         _estimates(page, diagnosis)
         _data(page, fit, diagnosis.residuals)
@@ -50,32 +45,21 @@ def fit_page(diagnosis: Diagnosis) -> Page:
     return page
 
 
-def _status(page: Page, diagnosis: Diagnosis) -> None:
-    fit, stock = diagnosis.fit, diagnosis.fit.stock
-    page.text(
-        f"Years {spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}. "
-        f"Status: {fit.status} ({fit.reason})."
-    )
-    warnings = [_STATUS_WARNINGS[fit.status]] if fit.status in _STATUS_WARNINGS else []
-    if fit.estimator.untuned:
-        warnings.append("F in the last year is assumed, not estimated, so recent years reflect that choice.")
-    refused = [f"The {name} diagnostic was not run: {reason}" for name, reason in diagnosis.refused.items()]
-    page.notes([*warnings, *stock.notes, *fit.notes, *refused])
-
-
 def _estimates(page: Page, diagnosis: Diagnosis) -> None:
     fit = diagnosis.fit
     page.heading("Stock summary")
     caption = "Estimates, in the units of the data."
     if not diagnosis.bootstrap:
-        caption += " For intervals and other diagnostics, run simtest fit with --diagnostics."
+        caption += " For intervals, where the method allows them, run simtest fit with --diagnostics."
     page.figure("summary", figures.summary_figure(fit, diagnosis.bootstrap), caption)
     page.table(summary_table(diagnosis), "Stock summary", folded=True)
     if "phi" in fit.tables:
         caption = "Phi: the share of the fish alive at the time of fishing that is caught."
         page.figure("phi", figures.cell_figure(fit.tables["phi"], "phi"), caption)
     else:
-        page.figure("f", figures.cell_figure(fit.fishing_mortality, "F"), "Fishing mortality at age.")
+        page.figure(
+            "f", figures.cell_figure(fit.fishing_mortality, "F (per year)"), "Fishing mortality at age."
+        )
 
 
 def _first_sources(page: Page, table: pd.DataFrame) -> pd.DataFrame:
@@ -119,7 +103,6 @@ def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
 
 def _uncertainty(page: Page, result: Bootstrap) -> None:
     page.heading("Uncertainty")
-    page.text(" ".join(result.notes))
     year = result.fit.summary.index[-1]
     caption = f"{100 * result.settings.level:g}% intervals in {year}"
     page.table(with_labels(result.intervals.xs(year, level="year")), caption)
@@ -130,7 +113,6 @@ def _uncertainty(page: Page, result: Bootstrap) -> None:
 
 def _retrospective(page: Page, result: Retrospective, bounds: Bootstrap | None) -> None:
     page.heading("Retrospective")
-    page.text(" ".join(result.notes))
     page.figure(
         "retrospective",
         figures.retrospective_figure(result, bounds),
@@ -142,7 +124,6 @@ def _retrospective(page: Page, result: Retrospective, bounds: Bootstrap | None) 
 
 def _profile(page: Page, result: Profile) -> None:
     page.heading("Profile")
-    page.text(" ".join(result.notes))
     if result.remaining:
         caption = "Refits with the parameters held. Sources whose lowest points lie apart disagree."
         page.figure("profile", figures.profile_figure(result, _MOST_SOURCES), caption)
@@ -150,7 +131,6 @@ def _profile(page: Page, result: Profile) -> None:
 
 def _influence(page: Page, result: Influence) -> None:
     page.heading("Influence")
-    page.text(" ".join(result.notes))
     largest = with_labels(result.largest().drop(columns="reason"))
     page.table(largest, "Relative change in the last year without one observation: the ten largest in SSB")
     changes = result.observations["ssb"].dropna().rename("change in last SSB").reset_index()
@@ -166,7 +146,6 @@ def _influence(page: Page, result: Influence) -> None:
 
 def _starts(page: Page, result: Starts) -> None:
     page.heading("Scattered starts")
-    page.text(" ".join(result.notes))
     caption = "Where each search ended. The line is the fit from the method's own start."
     page.figure("starts", figures.starts_figure(result), caption)
 
