@@ -17,6 +17,9 @@ from simtest.numerics.pipeline import InnerCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# With NUMBA_DISABLE_JIT=1, kernels run as Python, for a debugger: one lane, so each vector is a plain number.
+COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _INLINED: Any = {**_INNER, "_nrt": False, "forceinline": True}
@@ -24,6 +27,8 @@ _INLINED: Any = {**_INNER, "_nrt": False, "forceinline": True}
 
 def kernel(function: _Function) -> _Function:
     """An entry point, called from Python: cached on disk, and free of the GIL."""
+    if not COMPILED:  # compiled arithmetic gives NaN and infinity without a warning
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     keep_compiled(dispatcher, function)
     return cast(_Function, dispatcher)

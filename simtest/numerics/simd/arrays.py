@@ -2,12 +2,13 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
-from simtest.numerics.jit import formula
+from simtest.numerics.jit import COMPILED, formula
 from simtest.numerics.simd.lanes import LANES, Vec
 from simtest.numerics.simd.vector_type import vector
 
@@ -59,6 +60,8 @@ zeros: Any = _zeros  # zeros(shape): a new array of vectors
 # alive, so take it only from an argument of the function that uses it.
 flat: Any = _pointer_to(None)
 doubles: Any = _pointer_to(types.float64)  # as `flat`, but a vector counts as eight numbers
+if not COMPILED:
+    zeros, flat, doubles = np.zeros, np.ravel, np.ravel
 
 
 @formula

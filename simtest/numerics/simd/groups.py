@@ -6,12 +6,13 @@ lane whose replicate lies past the end of an array is loaded with the last one, 
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from simtest.numerics.jit import formula, formula_for, routine
+from simtest.numerics.jit import COMPILED, formula, formula_for, routine
 from simtest.numerics.simd.arrays import VecArray, doubles, flat
 from simtest.numerics.simd.lanes import LANES, Vec, all_lanes, get_lane, minimum, splat, with_lane
 from simtest.numerics.simd.vector_type import DOUBLES, vector
@@ -50,7 +51,8 @@ def store_values(values: Vec, group: Group, target: Any) -> None:
 
 
 def _replicates(group: Group) -> Vec:
-    """The replicate in each lane. Kernels only."""
+    """The replicate in each lane. This is the uncompiled form, for a single lane."""
+    return np.float64(np.ravel(group)[0])
 
 
 @formula_for(_replicates)
@@ -72,7 +74,7 @@ def _load(table: Any, rows: int, replicates: Vec, size: int, vectors: Any) -> No
     if rows == 1:
         for k in range(size):
             vectors[k] = table[k]
-    elif size >= LANES:
+    elif COMPILED and size >= LANES:
         for k in range(0, size, LANES):  # the last tile overlaps the one before
             _load_tile(table, starts, min(k, size - LANES), vectors)
     else:
@@ -84,7 +86,7 @@ def _load(table: Any, rows: int, replicates: Vec, size: int, vectors: Any) -> No
 @routine
 def _store(vectors: Any, size: int, replicates: Vec, rows: int, table: Any) -> None:
     starts = replicates * size
-    if size >= LANES and all_lanes(replicates < rows):
+    if COMPILED and size >= LANES and all_lanes(replicates < rows):
         for k in range(0, size, LANES):
             _store_tile(table, starts, min(k, size - LANES), vectors)
     else:

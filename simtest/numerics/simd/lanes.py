@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from simtest.numerics.jit import formula_for
+from simtest.numerics.jit import COMPILED, formula_for
 from simtest.numerics.simd.vector_type import LANES, define, llvm_function, mask, vector
 
 __all__ = ["LANES"]
@@ -22,17 +22,18 @@ Mask: TypeAlias = Any
 
 def where(condition: Mask, chosen: Vec, otherwise: Vec) -> Vec:
     """`chosen` in the lanes where the condition holds. Both are evaluated."""
-    return np.where(condition, chosen, otherwise)
+    # `[()]` makes a number of an array with no axes, which `+=` would change in place.
+    return np.where(condition, chosen, otherwise)[()]  # type: ignore[call-overload]
 
 
 def minimum(left: Vec, right: Vec) -> Vec:
     """The smaller; `left` if either is NaN."""
-    return np.where(right < left, right, left)
+    return where(right < left, right, left)
 
 
 def maximum(left: Vec, right: Vec) -> Vec:
     """The larger; `left` if either is NaN."""
-    return np.where(right > left, right, left)
+    return where(right > left, right, left)
 
 
 def add_unfused(left: Vec, right: Vec) -> Vec:
@@ -134,3 +135,5 @@ def _with_lane(typing_context: Any, value: Any, lane: Any, new: Any) -> Any:
 splat: Any = _splat  # splat(number): the number in every lane
 get_lane: Any = _get_lane  # get_lane(vector or mask, lane)
 with_lane: Any = _with_lane  # with_lane(vector or mask, lane, new): a copy with one lane changed
+if not COMPILED:
+    splat, get_lane, with_lane = np.float64, lambda value, _: value, lambda value, _, new: type(value)(new)
