@@ -29,6 +29,8 @@ import platformdirs
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:simtest|operating_models)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# These hold no compiled code, so only a constant taken from them can reach a kernel.
+_NEVER_COMPILED, _CONSTANT = re.compile(rb"simtest\.(data|errors|settings)\b"), re.compile(rb"\b[A-Z_]{2,}\b")
 _OPTIONS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
 
 
@@ -38,6 +40,8 @@ def _read(path: Path) -> tuple[bytes, list[Path]]:
     source = path.read_bytes()
     imported: list[Path] = []
     for module, names in _IMPORT.findall(source):
+        if _NEVER_COMPILED.match(module) and not _CONSTANT.search(names):
+            continue
         base = _ROOT.joinpath(*module.decode().split("."))
         stems = [base, *(base / name.decode() for name in re.findall(rb"\w+", names))]
         imported += (

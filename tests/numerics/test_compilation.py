@@ -58,6 +58,14 @@ def test_the_key_follows_an_edit_to_an_indirect_import_and_no_other(tmp_path, mo
     assert key_after_editing("bottom") != before
 
 
+def test_the_data_package_reaches_a_kernel_only_through_its_constants(tmp_path):
+    data = cache._ROOT / "simtest" / "data"
+    assert not [file for file in data.rglob("*.py") if "simtest.numerics.jit" in file.read_text("utf-8")]
+    for names, followed in {"Index, IndexKind": [], "NOT_BY_AGE": [data / "index.py"]}.items():
+        (file := tmp_path / f"{len(names)}.py").write_text(f"from simtest.data.index import {names}")
+        assert cache._read(file)[1] == followed
+
+
 def test_the_plainest_cpu_works_and_a_second_run_loads_from_the_cache(tmp_path):
     assert run(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") != "cached\n"
     assert run(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == "cached\n"
