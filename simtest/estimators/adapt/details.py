@@ -1,6 +1,6 @@
 """What a working group reads of an ADAPT fit: fitted values, tables and notes."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ from simtest.data.batch import Floats
 from simtest.errors import spans
 from simtest.estimators.adapt.problem import Problem
 from simtest.estimators.adapt.work import CATCHES, REGULARISATION, TIES, Outputs
-from simtest.estimators.fit_batch import Table
+from simtest.estimators.fit_batch import FitBatch, Table
 from simtest.estimators.shared.observations import NUMBERS
 
 
-def details(problem: Problem, out: Outputs) -> dict[str, Any]:
-    """The fields of `FitBatch` that come with `Request.detail`."""
+def with_detail(fits: FitBatch, problem: Problem, out: Outputs) -> FitBatch:
+    """The fits, with the fields that come with `Request.detail`."""
     observations, stocks, powers = problem.observations, problem.stocks, problem.layout.powers
     log_q, slope, weight, _, _, squares = np.moveaxis(out.links, 2, 0)
     s = np.repeat(np.arange(len(powers)), observations.series.year_count)
@@ -32,17 +32,19 @@ def details(problem: Problem, out: Outputs) -> dict[str, Any]:
         tables["power"] = Table(power, observations.labels)
     fleet = observations.series.fleet
     components = {name: squares[:, fleet == k].sum(axis=1) for k, name in enumerate(observations.names)}
-    fields: dict[str, Any] = {
-        "fitted_indices": observations.unpack(fitted, stocks),
-        "components": components | _other_terms(problem, out),
-        "tables": tables,
-        "notes": (*_index_notes(problem, weight[0]), *_cohort_notes(problem, out)),
-    }
+    fits = replace(
+        fits,
+        fitted_indices=observations.unpack(fitted, stocks),
+        components=components | _other_terms(problem, out),
+        tables=tables,
+        notes=(*_index_notes(problem, weight[0]), *_cohort_notes(problem, out)),
+    )
     if len(problem.layout.catch_weights):
         corrections = out.parameters[:, problem.rules.terminal_ages :].reshape(out.numbers.shape)
-        catch = fields["fitted_catch"] = stocks.catch * np.exp(corrections)
-        fields["catch_residual_cells"] = (catch > 0) & (problem.layout.catch_weights > 0)[:, None]
-    return fields
+        catch = stocks.catch * np.exp(corrections)
+        cells = (catch > 0) & (problem.layout.catch_weights > 0)[:, None]
+        return replace(fits, fitted_catch=catch, catch_residual_cells=cells)
+    return fits
 
 
 def _other_terms(problem: Problem, out: Outputs) -> dict[str, Floats]:

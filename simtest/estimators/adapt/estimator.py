@@ -1,6 +1,5 @@
 """ADAPT (Gavaris 1988), as Lassen & Medley (2001) describe it in chapter 8."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import DataError, spans
-from simtest.estimators.adapt.details import details
+from simtest.estimators.adapt.details import with_detail
 from simtest.estimators.adapt.problem import Problem, parameter_names, pose, terminal_ages
 from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.work import BAD_VALUES, OUTCOMES, Outputs
@@ -98,7 +97,7 @@ class ADAPT(AdaptSettings, Estimator):
         )
         if request.standard_errors:
             fits.log_errors.update(zip(QUANTITIES, out.log_errors.swapaxes(0, 1), strict=True))
-        return replace(fits, **details(problem, out)) if request.detail else fits
+        return with_detail(fits, problem, out) if request.detail else fits
 
     def _shrink(self, problem: Problem, fitted: Outputs, detail: bool) -> Outputs:
         """Eq. 100, and the VPA again from there. Status and uncertainty remain those of the fit."""

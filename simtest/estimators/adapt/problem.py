@@ -11,7 +11,7 @@ from simtest.errors import InputError, unknown
 from simtest.estimators.adapt.kernel import fit_adapt
 from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.tangents import assign_rows
-from simtest.estimators.adapt.work import Inputs, Layout, Outputs, Rules
+from simtest.estimators.adapt.work import LINK_COLUMNS, Inputs, Layout, Outputs, Rules
 from simtest.estimators.fit_batch import Request
 from simtest.estimators.shared.links import mass_per_fish
 from simtest.estimators.shared.observations import NUMBERS, SSB, Observations, observe
@@ -49,7 +49,7 @@ class Problem:
             log_errors=np.empty((count * errors, len(QUANTITIES), years)),
             covariance=np.empty((detailed, joint, joint)),
             log_abundance=np.empty((detailed, self.inputs.index_values.shape[1])),
-            links=np.empty((detailed, series, 6)),
+            links=np.empty((detailed, series, LINK_COLUMNS)),
             parts=np.empty((detailed, 3)),
             tied=np.empty((detailed, terminal)),
         )

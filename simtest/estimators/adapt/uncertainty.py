@@ -3,21 +3,77 @@
 V = s^2 inv(J'J) (Lassen & Medley, eq. 84), with s^2 the data's sum of squares per degree of freedom.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simtest.dynamics.timing import spawning_share
-from simtest.estimators.adapt.tangents import Tangents, add_cell, add_row
-from simtest.estimators.adapt.work import CATCHES, Cells, Layout, Sums, Tuning
+from simtest.estimators.adapt.space import Work
+from simtest.estimators.adapt.tangents import add_cell, add_row
+from simtest.estimators.adapt.work import (
+    CATCHES,
+    CENTRE,
+    SPREAD,
+    SQUARES,
+    WEIGHT,
+    Inputs,
+    Layout,
+    Outputs,
+    Sums,
+    Tuning,
+)
 from simtest.estimators.shared.links import is_observed
-from simtest.numerics.jit import formula, routine
-from simtest.numerics.simd.arrays import VecArray, copy, fill, flat
+from simtest.numerics.jit import allocator, formula, routine
+from simtest.numerics.simd.arrays import VecArray, copy, fill, flat, zeros
+from simtest.numerics.simd.groups import Group, load_group, store_group
 from simtest.numerics.simd.lanes import Vec, isnan, minimum, splat, sqrt, where
-from simtest.numerics.solvers.linear import cholesky, solve
+from simtest.numerics.solvers.linear import factor_free, solve
 from simtest.numerics.solvers.marquardt import Search
+
+_RECRUITS, _TSB, _SSB, _FBAR = range(4)  # the order of `QUANTITIES`
+_MATURE_MASS, _TOTAL_MASS = range(2)  # the rows of `Tuning.mass`
+_OF_F, _OF_M = range(2)  # the rows of `before_spawning`
+
+
+class Uncertainty(NamedTuple):
+    """Work space for one group of replicates."""
+
+    before_spawning: VecArray
+    log_errors: VecArray  # this and the next as in `Outputs`
+    covariance: VecArray
+    slopes: VecArray  # (rows of `covariance`, parameters): how each estimate moves with the parameters
+
+
+@allocator
+def new_uncertainty(inputs: Inputs, out: Outputs) -> Uncertainty:
+    """All zero."""
+    years, ages = inputs.catch.shape[1:]
+    estimates = out.covariance.shape[1]
+    return Uncertainty(
+        before_spawning=zeros((2, years, ages)),
+        log_errors=zeros((_FBAR + 1, years)),
+        covariance=zeros((estimates, estimates)),
+        slopes=zeros((estimates, inputs.start.shape[1])),
+    )
+
+
+@formula
+def store_uncertainty(
+    layout: Layout, inputs: Inputs, work: Work, uncertainty: Uncertainty, group: Group, out: Outputs
+) -> None:
+    """Fill in whichever of `log_errors` and `covariance` are wanted, from the search's last point."""
+    variance = _residual_variance(layout, work.tuning, work.sums, work.search) * _factor_matrix(work.search)
+    if len(out.log_errors):
+        load_group(inputs.before_spawning, group, uncertainty.before_spawning)
+        _summary_errors(layout.fbar_ages, work, uncertainty.before_spawning, variance, uncertainty.log_errors)
+        store_group(uncertainty.log_errors, group, out.log_errors)
+    if len(out.covariance):
+        _covariance(layout, work.sums, work.search, variance, uncertainty.slopes, uncertainty.covariance)
+        store_group(uncertainty.covariance, group, out.covariance)
 
 
 @routine
-def residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Search) -> Vec:
+def _residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Search) -> Vec:
     """s^2; NaN if no degree of freedom is left.
 
     An observation counts as its taper weight. Each q, power and free terminal F costs one; a tied F and a
@@ -26,8 +82,8 @@ def residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Search
     series = layout.series
     squares, freedom = sums.parts[CATCHES], splat(0.0)
     for s in range(len(series.kind)):
-        _, _, weight, _, spread, series_squares = _link(sums, s)
-        squares += series_squares
+        weight, spread = sums.links[s, WEIGHT], sums.links[s, SPREAD]
+        squares += sums.links[s, SQUARES]
         freedom -= where(weight > 0.0, 1.0, 0.0) + where(spread > 0.0, 1.0, 0.0)
         for step in range(series.year_count[s]):
             k = series.offset[s] + step
@@ -41,23 +97,12 @@ def residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Search
     return where(freedom > 0.0, squares / freedom, np.nan)
 
 
-@formula
-def _link(sums: Sums, s: int) -> tuple[Vec, ...]:
-    row = flat(sums.links)
-    return row[6 * s], row[6 * s + 1], row[6 * s + 2], row[6 * s + 3], row[6 * s + 4], row[6 * s + 5]
-
-
 @routine
-def factor_matrix(search: Search) -> Vec:
+def _factor_matrix(search: Search) -> Vec:
     """Factor J'J over the parameters that are not fixed. Returns 1, or NaN where it is singular."""
-    size = search.trial.size
-    for i in range(size):
-        for j in range(i + 1):
-            free = (search.lower[i] < search.upper[i]) & (search.lower[j] < search.upper[j])
-            search.matrix[i, j] = where(free, search.matrix[i, j], 0.0)
-    cholesky(search.matrix, size, splat(0.0), search.factor)
+    factor_free(search.matrix, search.lower, search.upper, search.factor)
     regular = splat(1.0)
-    for i in range(size):
+    for i in range(search.trial.size):
         regular = where((search.lower[i] < search.upper[i]) & (search.factor[i, i] == 0.0), np.nan, regular)
     return regular
 
@@ -71,38 +116,28 @@ def _product(rows: VecArray, row: int, solved: VecArray) -> Vec:
 
 
 @routine
-def summary_errors(
-    fbar_ages: tuple[int, int],
-    cells: Cells,
-    tangents: Tangents,
-    biology: tuple[VecArray, VecArray],
-    search: Search,
-    variance: Vec,
-    out: VecArray,
+def _summary_errors(
+    fbar_ages: tuple[int, int], work: Work, before_spawning: VecArray, variance: Vec, out: VecArray
 ) -> None:
     """The standard errors of the logs of recruits, TSB, SSB and Fbar, as `summarise` defines them."""
-    mass, before_spawning = biology
+    cells, tangents, search, mass = work.cells, work.tangents, work.search, work.tuning.mass
     ages = cells.numbers.shape[1]
-    for quantity in range(4):
+    for quantity in range(len(out)):
         for year in range(out.shape[1]):
             total = splat(0.0)
             fill(cells.row, 0.0)
-            for age in range(1 if quantity == 0 else ages):
+            for age in range(1 if quantity == _RECRUITS else ages):
                 n, f = cells.numbers[year, age], cells.fishing_mortality[year, age]
-                value, by_n, by_f = n, 1.0, splat(0.0)
-                if quantity == 1:
-                    value = n * mass[1, year, age]
-                elif quantity == 2:
-                    by_f, m = -before_spawning[0, year, age], cells.natural_mortality[year, age]
-                    value = (
-                        n * mass[0, year, age] * spawning_share(f, m, -by_f, before_spawning[1, year, age])
-                    )
-                elif quantity == 3:
-                    value, by_n, by_f = (
-                        f * (1.0 if fbar_ages[0] <= age <= fbar_ages[1] else 0.0),
-                        0.0,
-                        1.0 / f,
-                    )
+                value, by_n, by_f = n, 1.0, splat(0.0)  # and the slopes of its log on ln N and on F
+                if quantity == _TSB:
+                    value = n * mass[_TOTAL_MASS, year, age]
+                elif quantity == _SSB:
+                    f_share, m_share = before_spawning[_OF_F, year, age], before_spawning[_OF_M, year, age]
+                    alive = spawning_share(f, cells.natural_mortality[year, age], f_share, m_share)
+                    value, by_f = n * mass[_MATURE_MASS, year, age] * alive, -f_share
+                elif quantity == _FBAR:
+                    counted = 1.0 if fbar_ages[0] <= age <= fbar_ages[1] else 0.0
+                    value, by_n, by_f = f * counted, 0.0, 1.0 / f
                 some = value > 0.0
                 value = where(some, value, 0.0)
                 add_cell(tangents, year * ages + age, value * by_n, where(some, value * by_f, 0.0), cells.row)
@@ -115,7 +150,7 @@ def summary_errors(
 
 
 @routine
-def covariance(
+def _covariance(
     layout: Layout, sums: Sums, search: Search, variance: Vec, rows: VecArray, out: VecArray
 ) -> None:
     """That of the terminal parameters, followed by ln q and the power of each series. `rows` is scratch."""
@@ -127,7 +162,7 @@ def covariance(
         rows[age, age] = 1.0
     for s in range(count):
         # A link moves with the stock, and has the errors of its own regression besides.
-        _, _, weight, centre, spread, _ = _link(sums, s)
+        weight, centre, spread = sums.links[s, WEIGHT], sums.links[s, CENTRE], sums.links[s, SPREAD]
         q, power = terminal + 2 * s, terminal + 2 * s + 1
         add_row(sums.moments, 2 * s, -1.0 / weight, rows, q)
         out[q, q] = 1.0 / weight

@@ -20,7 +20,11 @@ OUTCOMES = (
 )
 MINIMUM, LOWEST, HIGHEST, FLAT, OVERFISHED, UNFINISHED, STUCK, BAD_VALUES, NO_TUNING = range(len(OUTCOMES))
 # The rows of `Sums.parts`: the objective's terms other than the indices.
-CATCHES, REGULARISATION, TIES = range(3)
+PARTS = 3
+CATCHES, REGULARISATION, TIES = range(PARTS)
+# The columns of `Sums.links`: the fields of `Link`, then the series' sum of squares.
+LINK_COLUMNS = 6
+LOG_Q, POWER, WEIGHT, CENTRE, SPREAD, SQUARES = range(LINK_COLUMNS)
 
 
 class Rules(NamedTuple):
@@ -114,5 +118,5 @@ class Sums(NamedTuple):
     curvature: VecArray  # by row of `Tangents`: the weight of its outer product in J'J
     pull: VecArray  # and its weight in J'r
     moments: VecArray  # (2 x series, parameters): weighted sums of J, and of J x (ln P - its mean)
-    links: VecArray  # (series, 6): the fields of `Link`, then the sum of squares
-    parts: VecArray  # (3,)
+    links: VecArray  # (series, LINK_COLUMNS)
+    parts: VecArray  # (PARTS,)

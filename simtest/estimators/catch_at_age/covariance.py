@@ -3,9 +3,9 @@
 import numpy as np
 
 from simtest.data.batch import Floats
-from simtest.estimators.catch_at_age.kernels import Box, linearise, new_local
+from simtest.estimators.catch_at_age.kernels import Box, linearise, new_local, run_at
 from simtest.estimators.catch_at_age.objective import Losses, normal_equations
-from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
+from simtest.estimators.catch_at_age.operations import Machine, new_machine
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
 from simtest.numerics.jit import kernel, routine
@@ -46,10 +46,8 @@ def variances(program: Program, inputs: Floats, points: Floats, matrices: Floats
     machine, size = new_machine(program), program.parameter_count
     point, matrix, found = zeros(size), zeros((size, size)), zeros(len(program.outputs))
     for first in range(0, len(out), LANES):
-        load_inputs(program, machine, inputs, first)
-        load_group(points, first, point)
+        run_at(program, machine, inputs, points, first, point)
         load_group(matrices, first, matrix)
-        run(program, machine, point, True)
         for k in range(len(program.outputs)):
             found[k] = (
                 _quadratic(program, machine, k, splat(1.0), matrix) + 0.0 * machine.values[program.outputs[k]]

@@ -16,7 +16,7 @@ from simtest.numerics.simd.groups import load_group, store_group, store_values
 from simtest.numerics.simd.lanes import LANES, get_lane, splat, where
 from simtest.numerics.simd.queue import carry_on, new_queue, refill
 from simtest.numerics.solvers import marquardt
-from simtest.numerics.solvers.linear import cholesky
+from simtest.numerics.solvers.linear import factor_free
 
 _REFILL_COST = 1  # in evaluations of one lane
 
@@ -94,13 +94,14 @@ def minimise(
 def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Examination) -> None:
     """The objective at `box.start`, and how well it determines the parameters that the box leaves free."""
     size, counts = program.parameter_count, zeros(len(groups.loss))
-    _, losses, point, lower, upper, gradient, matrix, factor = local = new_local(program, groups)
+    local, pivots = new_local(program, groups), zeros(size)
+    losses, gradient, factor = local.losses, local.gradient, local.factor
     for first in range(0, len(out.values), LANES):
         linearise(program, groups, inputs, box, first, local)
         for i in range(size):
             gradient[i] *= 2.0
             pivot = where(factor[i, i] > 0.0, 1.0 / (factor[i, i] * factor[i, i]), 0.0)
-            point[i] = where(lower[i] < upper[i], pivot / matrix[i, i], 1.0)
+            pivots[i] = where(local.lower[i] < local.upper[i], pivot / local.matrix[i, i], 1.0)
         for g in range(len(groups.loss)):
             counts[g] = splat(0.0)
             for k in range(groups.edges[g], groups.edges[g + 1]):
@@ -109,7 +110,7 @@ def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Exa
         store_group(losses.shape, first, out.shapes)
         store_group(counts, first, out.counts)
         store_group(gradient, first, out.gradient)
-        store_group(point, first, out.pivots)
+        store_group(pivots, first, out.pivots)
         store_group(losses.slope, first, out.slopes)
         store_group(losses.curvature, first, out.curvatures)
 
@@ -120,25 +121,36 @@ def new_local(program: Program, groups: Groups) -> Local:
     machine, losses, size = new_machine(program), new_losses(program, groups), program.parameter_count
     square = (size, size)
     return Local(
-        machine, losses, zeros(size), zeros(size), zeros(size), zeros(size), zeros(square), zeros(square)
+        machine=machine,
+        losses=losses,
+        point=zeros(size),
+        lower=zeros(size),
+        upper=zeros(size),
+        gradient=zeros(size),
+        matrix=zeros(square),
+        factor=zeros(square),
     )
 
 
 @routine
 def linearise(program: Program, groups: Groups, inputs: Floats, box: Box, first: int, local: Local) -> None:
     """Evaluate at `box.start`, and factor the matrix without the parameters that equal bounds hold."""
-    machine, losses, point, lower, upper, gradient, matrix, factor = local
+    run_at(program, local.machine, inputs, box.start, first, local.point)
+    objective(program, groups, local.machine, local.losses)
+    normal_equations(program, local.machine, local.losses, local.gradient, local.matrix)
+    load_group(box.lower, first, local.lower)
+    load_group(box.upper, first, local.upper)
+    factor_free(local.matrix, local.lower, local.upper, local.factor)
+
+
+@routine
+def run_at(
+    program: Program, machine: Machine, inputs: Floats, points: Floats, first: int, point: VecArray
+) -> None:
+    """Run a program on a group of replicates, each at its own point. `point` is work space."""
     load_inputs(program, machine, inputs, first)
-    load_group(box.start, first, point)
-    load_group(box.lower, first, lower)
-    load_group(box.upper, first, upper)
+    load_group(points, first, point)
     run(program, machine, point, True)
-    objective(program, groups, machine, losses)
-    normal_equations(program, machine, losses, gradient, matrix)
-    for i in range(lower.size):
-        for j in range(i + 1):
-            matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
-    cholesky(matrix, lower.size, splat(0.0), factor)
 
 
 @kernel
@@ -149,9 +161,7 @@ def evaluate(program: Program, inputs: Floats, points: Floats, values: Floats, j
     """
     machine, point = new_machine(program), zeros(program.parameter_count)
     for first in range(0, len(values), LANES):
-        load_inputs(program, machine, inputs, first)
-        load_group(points, first, point)
-        run(program, machine, point, True)
+        run_at(program, machine, inputs, points, first, point)
         for lane in range(min(LANES, len(values) - first)):
             for k in range(len(program.outputs)):
                 values[first + lane, k] = get_lane(machine.values[program.outputs[k]], lane)

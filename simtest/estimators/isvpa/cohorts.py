@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.estimators.isvpa.cells import is_linked, new_cell
 from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat, zeros
 from simtest.numerics.simd.elementary import exp
-from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isnan, splat, where
+from simtest.numerics.simd.lanes import Mask, Vec, isnan, splat, where
 
 
 class Tables(NamedTuple):
@@ -27,9 +28,7 @@ class Tables(NamedTuple):
 class Cohorts(NamedTuple):
     """What a sweep reads and writes, for the true ages."""
 
-    # The scaled catch where the cohort has a later catch, which gives the cell a residual; minus its
-    # reciprocal at the cohort's last catch; 0 for no catch; NaN for a missing one.
-    cells: VecArray
+    cells: VecArray  # the scaled catches, made and read by the module `cells`
     inverse: VecArray  # 1 / scaled N, and 0 after a cohort's last catch; with an extra row of zeros
     fished: VecArray  # (years,): 0 where the fishery was closed, and otherwise 1
     complete: VecArray  # (years,): 1 where every age but the oldest has a residual, and otherwise 0
@@ -51,14 +50,14 @@ def new_cohorts(years: int, ages: int, periods: int) -> Cohorts:
     """Work space, for the true ages."""
     by_age = (periods, ages)
     return Cohorts(
-        zeros((years, ages)),
-        zeros((years + 1, ages)),
-        zeros(years),
-        zeros(years),
-        zeros(years),
-        zeros(by_age),
-        zeros(by_age),
-        zeros(by_age),
+        cells=zeros((years, ages)),
+        inverse=zeros((years + 1, ages)),
+        fished=zeros(years),
+        complete=zeros(years),
+        effort=zeros(years),
+        selectivity=zeros(by_age),
+        observed=zeros(by_age),
+        expected=zeros(by_age),
     )
 
 
@@ -104,10 +103,10 @@ def classify(model: IsvpaModel, tables: Tables, cohorts: Cohorts) -> None:
             catch = where(catch == 0.0, nothing, catch)
             later = caught_later[k + ages + 1] if age < ages - 1 else splat(0.0)
             last = (catch > 0.0) & (later == 0.0)
-            cells[k] = where(last, -1.0 / catch, catch) if any_lane(last) else catch
+            cells[k] = new_cell(catch, last)
             caught_later[k] = where(catch > 0.0, 1.0, later)
             if age < ages - 1:
-                complete = where(cells[k] > 0.0, complete, 0.0)
+                complete = where(is_linked(cells[k]), complete, 0.0)
             some, none = some | (catch > 0.0), none | (catch == 0.0)
         flat(cohorts.fished)[year] = where(none & ~some, 0.0, 1.0)
         flat(cohorts.complete)[year] = complete
@@ -123,7 +122,7 @@ def survey_cells(tables: Tables, cohorts: Cohorts) -> tuple[Mask, Mask]:
     for year in range(years - 1, -1, -1):
         linked = splat(0.0) != 0.0
         for k in range(year * ages, (year + 1) * ages):
-            linked |= cells[k] > 0.0
+            linked |= is_linked(cells[k])
         fished = flat(cohorts.fished)[year] > 0.0
         linked_years += where(linked, 1.0, 0.0)
         loose |= anchored & fished & ~linked

@@ -1,6 +1,7 @@
 """The papers' own iteration from a flat start, to show its convergence. Fits do not use it."""
 
 from simtest.data.batch import Floats
+from simtest.estimators.isvpa.cells import is_linked, linked_catch
 from simtest.estimators.isvpa.cohorts import (
     Cohorts,
     Tables,
@@ -74,7 +75,9 @@ def _update(model: IsvpaModel, cohorts: Cohorts, work: VecArray) -> None:
         for age in range(ages):
             k, own = year * ages + age, selectivity[row + age]
             cell = flat(cohorts.cells)[k]
-            ratio = where(cell > 0.0, cell * flat(cohorts.inverse)[k] / (effort * own), 1.0)
+            ratio = where(
+                is_linked(cell), linked_catch(cell) * flat(cohorts.inverse)[k] / (effort * own), 1.0
+            )
             term = log(ratio) if logs else ratio
             mean += term * own if model.procedure == BASIC else term / ages
             sums[row + age] += term if logs else term * effort

@@ -45,6 +45,18 @@ def variant(model: IsvpaModel, version: int, procedure: int, loss: int) -> Isvpa
 
 
 @formula
+def is_mixture(model: IsvpaModel) -> bool:
+    """Whether a step back mixes the two pure versions: MIXED or POINTWISE."""
+    return model.version > EFFORT
+
+
+@formula
+def on_log_scale(model: IsvpaModel) -> bool:
+    """Whether the residuals that sum to zero are logarithms: LOGARITHMIC or UNRESTRICTED."""
+    return model.procedure >= LOGARITHMIC
+
+
+@formula
 def catch_control(model: IsvpaModel, spared: Vec) -> Vec:
     """The weight of eq. 2 against eq. 2', where the separable model spares the share 1 - f s."""
     if model.version == POINTWISE:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.data.batch import Floats, Labels
+from simtest.estimators.isvpa.cells import is_linked, linked_catch
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
 from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, IsvpaModel
 from simtest.estimators.shared.links import Population, abundance, proportional_link
@@ -66,8 +67,8 @@ def catch_loss(
         row, per_effort = period_start(model, cohorts, year), 1.0 / flat(cohorts.effort)[year]
         for age in range(ages - 1):
             k = year * ages + age
-            ratio = cells[k] * inverse[k] * (per_effort * reciprocal[row + age])  # C / C^
-            out[k - year] = where(cells[k] > 0.0, ratio, np.nan)
+            ratio = linked_catch(cells[k]) * inverse[k] * (per_effort * reciprocal[row + age])  # C / C^
+            out[k - year] = where(is_linked(cells[k]), ratio, np.nan)
     count = (years - 1) * (ages - 1)
     if model.loss == SSE:
         return _log_squares(residuals, count)

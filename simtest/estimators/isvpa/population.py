@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simtest.estimators.isvpa.cells import is_empty
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start
 from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.numerics.jit import formula, routine
@@ -24,7 +25,7 @@ def fill_population(
             k, out = year * ages + age, year * width + age
             cell = cells[k] if year < years else splat(np.nan)
             later = inverse[k + ages + 1] if year < years and age < ages - 1 else splat(0.0)
-            spared = where(cell == 0.0, 1.0, 1.0 - effort * flat(cohorts.selectivity)[row + age])
+            spared = where(is_empty(cell), 1.0, 1.0 - effort * flat(cohorts.selectivity)[row + age])
             f[out] = 0.0 - log(where(later > 0.0, inverse[k] / later, spared))
             n[out] = 1.0 / (inverse[k] * flat(tables.growth)[out])
             ended = inverse[k] == 0.0
@@ -33,7 +34,7 @@ def fill_population(
                     _survivors(tables, numbers, fishing, out - width - 1) if year and age else splat(np.nan)
                 )
                 if not model.project:
-                    left = where(cell == 0.0, 0.0 * left, left)
+                    left = where(is_empty(cell), 0.0 * left, left)
                 n[out] = where(ended, left, n[out])
         if width > ages:
             _fill_plus_group(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.estimators.isvpa.cells import is_last, is_linked, is_missing, linked_catch
 from simtest.estimators.isvpa.cohorts import Cohorts, Tables, period_start, set_selectivity
 from simtest.estimators.isvpa.model import (
     ADDITIVE,
@@ -24,7 +25,7 @@ from simtest.estimators.isvpa.sweep import sweep
 from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.simd.elementary import exp, log
-from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isnan, splat, where
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, splat, where
 from simtest.numerics.solvers.marquardt import Control, Search, advance, new_search, restart, running
 
 _REACH = 10.0  # how far the log of a parameter may move from its start
@@ -79,7 +80,7 @@ def _start(cohorts: Cohorts, search: Search) -> None:
     for year in range(years):
         free = splat(0.0) != 0.0
         for age in range(ages):
-            free |= cohorts.cells[year, age] > 0.0
+            free |= is_linked(cohorts.cells[year, age])
         _place(search, year, where(cohorts.effort[year] > 0.0, log(cohorts.effort[year]), 0.0), free)
     for period in range(periods):
         for age in range(ages - 2):
@@ -112,23 +113,23 @@ def _normal_equations(
                 flat(cohorts.cells)[k],
                 cohorts.effort[year] * flat(cohorts.selectivity)[start + age],
             )
-            odds = cell * flat(cohorts.inverse)[k + ages + 1] if age < ages - 1 else splat(0.0)
+            odds = linked_catch(cell) * flat(cohorts.inverse)[k + ages + 1] if age < ages - 1 else splat(0.0)
             by_odds, by_share = survival_slopes(model, odds, separable, survival(model, odds, separable))
-            carried = where(cell > 0.0, 1.0 - by_odds, 1.0)
-            added = where(cell > 0.0, -by_share, where(cell < 0.0, 1.0, 0.0))
+            carried = where(is_linked(cell), 1.0 - by_odds, 1.0)
+            added = where(is_linked(cell), -by_share, where(is_last(cell), 1.0, 0.0))
             added = where(
-                isnan(cell) & (flat(cohorts.inverse)[k] > 0.0), separable / (separable - 1.0), added
+                is_missing(cell) & (flat(cohorts.inverse)[k] > 0.0), separable / (separable - 1.0), added
             )
             _separable_slopes(cohorts, descent.row, year, age, start)
             for i in range(year, size):
                 slopes[i] = carried * slopes[i] + added * row[i]
                 row[i] = slopes[i] - row[i]
-            ratio = cell * flat(cohorts.inverse)[k] / separable
+            ratio = linked_catch(cell) * flat(cohorts.inverse)[k] / separable
             residual, scale = log(ratio), splat(1.0)
             if model.loss == ADDITIVE:
                 scale = tables.catch[year, age] / ratio
                 residual = tables.catch[year, age] - scale
-            counted = (cell > 0.0) & (
+            counted = is_linked(cell) & (
                 residual * residual <= (1.2 * median if model.loss >= MDN else splat(np.inf))
             )
             _add_cell(descent, (year, end, years), where(counted, residual, 0.0), where(counted, scale, 0.0))

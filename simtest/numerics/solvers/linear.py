@@ -41,6 +41,15 @@ def cholesky(matrix: VecArray, size: int, damping: Vec, factor: VecArray) -> Mas
 
 
 @routine
+def factor_free(matrix: VecArray, lower: VecArray, upper: VecArray, factor: VecArray) -> None:
+    """Factor a matrix, after clearing the rows and columns of the unknowns that equal bounds hold."""
+    for i in range(lower.size):
+        for j in range(i + 1):
+            matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
+    cholesky(matrix, lower.size, splat(0.0), factor)
+
+
+@routine
 def _start_rows(matrix: VecArray, first: int, factor: VecArray) -> None:
     """Four rows of the factor, up to column `first`. One row at a time would wait on each sum in turn."""
     source, lower, width, stride = flat(matrix), flat(factor), matrix.shape[1], factor.shape[1]
