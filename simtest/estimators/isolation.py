@@ -1,12 +1,16 @@
 """Keeping an exception in another package's estimator class to the fits at fault."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from simtest.data.batch import Floats, StockBatch
+from simtest.data.batch import Floats, StockBatch, pick
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import FitBatch, Request
+
+_Result = TypeVar("_Result")
 
 
 def failures(estimator: Estimator) -> tuple[type[Exception], ...]:
@@ -14,26 +18,51 @@ def failures(estimator: Estimator) -> tuple[type[Exception], ...]:
     return () if type(estimator).__module__.startswith("simtest.") else (Exception,)
 
 
-def fit_isolated(estimator: Estimator, stocks: StockBatch, start: Floats | None) -> FitBatch:
-    """The outcomes, N, F and M of a batch. If it raises, its replicates are fitted one by one."""
+def isolated(
+    estimator: Estimator,
+    stocks: StockBatch,
+    work: Callable[[range], _Result],
+    failed: Callable[[range, FitBatch], _Result],
+    join: Callable[[list[_Result]], _Result],
+) -> _Result:
+    """Some work with an estimator on a batch. If it raises, it is done again for each replicate alone.
+
+    Args:
+        work: does it for the replicates at some positions.
+        failed: gives the result for a replicate that raises by itself, from a fit that names the exception.
+        join: puts the replicates' results together.
+    """
     try:
-        return estimator.fit_batch(stocks, Request(start=start))
+        return work(range(stocks.size))
     except failures(estimator):
-        return _one_by_one(estimator, stocks, start)
+        from simtest.estimators.external.answers import as_batch, raised
 
-
-def _one_by_one(estimator: Estimator, stocks: StockBatch, start: Floats | None) -> FitBatch:
-    from simtest.estimators.external.answers import Answer, as_batch, raised
-
-    answers, natural = [], np.empty((stocks.size, len(stocks.years), len(stocks.ages)))
-    natural[:] = stocks.biology.natural_mortality
-    for replicate in range(stocks.size):
-        stock, own_start = stocks.take([replicate]), None if start is None else start[[replicate]]
+    results = []
+    for alone in (range(position, position + 1) for position in range(stocks.size)):
         try:
-            fit = estimator.fit_batch(stock, Request(start=own_start))
+            results.append(work(alone))
         except failures(estimator) as error:
-            answers.append(raised(error))
-        else:
-            answers.append(Answer(fit.outcomes[fit.outcome[0]], fit.numbers[0], fit.fishing_mortality[0]))
-            natural[replicate] = fit.biology(stock).natural_mortality[0]
-    return replace(as_batch(answers, stocks), natural_mortality=natural)
+            results.append(failed(alone, as_batch([raised(error)], stocks.take(alone))))
+    return join(results)
+
+
+def fit_isolated(estimator: Estimator, stocks: StockBatch, start: Floats | None) -> FitBatch:
+    """The outcomes, N, F and M of a batch, in which only the replicates at fault fail."""
+
+    def fit(positions: range) -> FitBatch:
+        if len(positions) == stocks.size:
+            return estimator.fit_batch(stocks, Request(start=start))
+        own_start = None if start is None else pick(start, positions)
+        return estimator.fit_batch(stocks.take(positions), Request(start=own_start))
+
+    return isolated(estimator, stocks, fit, lambda _, fits: fits, lambda parts: _joined(parts, stocks))
+
+
+def _joined(parts: list[FitBatch], stocks: StockBatch) -> FitBatch:
+    from simtest.estimators.external.answers import Answer, as_batch
+
+    answers = [
+        Answer(one.outcomes[one.outcome[0]], one.numbers[0], one.fishing_mortality[0]) for one in parts
+    ]
+    natural = [one.biology(stocks.take([k])).natural_mortality[0] for k, one in enumerate(parts)]
+    return replace(as_batch(answers, stocks), natural_mortality=np.stack(natural))

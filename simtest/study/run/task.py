@@ -4,11 +4,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simtest.estimators.isolation import failures
+from simtest.estimators.fit_batch import FitBatch
+from simtest.estimators.isolation import isolated
+from simtest.mse.procedure import Procedure
 from simtest.numerics.streams import Streams
 from simtest.performance.records import Columns, fit_record, truth_record, with_prefix
 from simtest.simulation.model import OperatingModel, Simulation
@@ -36,7 +38,7 @@ class Task:
     seed: int
     model: OperatingModel
     assessments: tuple[Assessment, ...]
-    procedures: tuple[Any, ...]
+    procedures: tuple[Procedure, ...]
     projection_years: int
     store_tables: bool
 
@@ -60,12 +62,7 @@ class Task:
         columns = with_prefix("truth", truth_record(*simulation, self.store_tables))
         for position, assessment in enumerate(self.assessments):
             spent: list[float] = []
-            try:
-                record = self._record(assessment, simulation, streams, spent)
-            except failures(assessment.estimator):
-                replicates = range(self.chunk.first, self.chunk.first + self.chunk.size)
-                record = parquet.join([self._record_alone(assessment, one, spent) for one in replicates])
-                del record["replicate"]
+            record = self._isolated_record(assessment, simulation, spent)
             columns |= with_prefix(f"fit{position}", record)
             seconds.append(sum(spent))
         return columns
@@ -83,17 +80,26 @@ class Task:
             stocks, fits, streams
         )
 
-    def _record_alone(self, assessment: Assessment, replicate: int, seconds: list[float]) -> Columns:
-        """One replicate of a batch that raised, so that only the fits at fault fail."""
-        from simtest.estimators.external.answers import as_batch, raised
+    def _isolated_record(self, assessment: Assessment, whole: Simulation, seconds: list[float]) -> Columns:
+        """The chunk's record, in which an exception fails only the fits at fault."""
 
-        streams = Streams(self.seed, replicate)
-        simulation = self.model.simulate(streams)
-        try:
-            record = self._record(assessment, simulation, streams, seconds)
-        except failures(assessment.estimator) as error:
-            record = fit_record(as_batch([raised(error)], simulation.stocks), *simulation, self.store_tables)
-        return record | {"replicate": np.array([replicate])}
+        def simulated(positions: range) -> tuple[Simulation, Streams]:
+            streams = Streams(self.seed, self.chunk.first + positions.start, len(positions))
+            return whole if len(positions) == self.chunk.size else self.model.simulate(streams), streams
+
+        def record(positions: range) -> Columns:
+            return self._record(assessment, *simulated(positions), seconds)
+
+        def failed(positions: range, fits: FitBatch) -> Columns:
+            return fit_record(fits, *simulated(positions)[0], self.store_tables)
+
+        return isolated(assessment.estimator, whole.stocks, record, failed, _joined)
+
+
+def _joined(records: list[Columns]) -> Columns:
+    columns = parquet.join([record | {"replicate": np.zeros(1)} for record in records])
+    del columns["replicate"]
+    return columns
 
 
 @contextmanager
