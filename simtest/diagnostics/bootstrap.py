@@ -1,7 +1,6 @@
 """Intervals for one stock's fit."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +68,7 @@ class Bootstrap:
 
 
 def bootstrap(
-    estimator: Estimator, stock: Stock, *, seed: int = 1, data: ReplicaData | None = None, **settings: Any
+    estimator: Estimator, stock: Stock, *, seed: int = 1, data: ReplicaData | None = None, **settings: object
 ) -> Bootstrap:
     """Intervals for recruits, TSB, SSB and Fbar in every year.
 

@@ -57,8 +57,8 @@ class Intervals(Settings):
 
 def covariance_bounds(estimator: Estimator, stocks: StockBatch, level: float) -> Bounds:
     """Lognormal intervals from the method's standard errors; NaN for a fit that failed."""
-    fits = estimator.fit_batch(stocks, Request(standard_errors=True))
-    if not fits.log_errors:
+    able = estimator.capabilities.covariance
+    if not able or not (fits := estimator.fit_batch(stocks, Request(standard_errors=True))).log_errors:
         raise DataError(
             f"{estimator.method} with these settings gives no covariance of its estimates. Use a bootstrap, "
             'such as the kind "residual".'

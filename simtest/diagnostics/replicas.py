@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,9 @@ def read_replicas(data: ReplicaData, stock: Stock) -> dict[str, Floats]:
         if not folders:
             raise InputError(f"{data}: a folder of data sets needs a folder in it for each one.")
         return _from_stocks({str(folder): read_stock(folder) for folder in folders}, stock)
-    stocks: list[Any] = list(data) if isinstance(data, Sequence) else []
-    if not (stocks and all(isinstance(one, Stock) for one in stocks)):
+    given = list(data) if isinstance(data, Sequence) else []
+    stocks = [one for one in given if isinstance(one, Stock)]
+    if not stocks or len(stocks) < len(given):
         raise InputError("`data` must be a list of stocks, a DataFrame, a CSV file or a folder.")
     return _from_stocks({f"data[{position}]": one for position, one in enumerate(stocks)}, stock)
 

@@ -46,6 +46,8 @@ def scattered_starts(estimator: Estimator, stock: Stock, starts: int = 50, *, se
     """Refit from random values of F in the last year. Raises `DataError` if the method takes no start."""
     count, seed = require_count(starts, "starts"), require_count(seed, "seed", least=0, most=2**64)
     base = Baseline.of(estimator, stock)
+    if not estimator.capabilities.warm_start:
+        raise _takes_no_start(estimator)
     streams, (low, high) = Streams(seed, 0, count), _LEVELS
     level = low * (high / low) ** streams.uniform("start level", (1,))
     start = level * np.exp(_SPREAD_BY_AGE * streams.normal("start by age", (len(stock.ages),)))
@@ -57,11 +59,8 @@ def scattered_starts(estimator: Estimator, stock: Stock, starts: int = 50, *, se
         ignored &= bool((fits.iterations == plain.iterations).all()) and all(
             np.array_equal(numbers, plain.numbers[0], equal_nan=True) for numbers in fits.numbers
         )
-    if ignored:
-        raise DataError(
-            f"{estimator.method} with these settings takes no starting value, so there is none to scatter. "
-            "A profile shows the shape of its objective."
-        )
+    if ignored:  # as when its settings give every start: the refits' agreement would then mean nothing
+        raise _takes_no_start(estimator)
     table = pd.concat(tables).set_axis(pd.RangeIndex(1, count + 1, name="refit"))
     table.insert(0, "start_f", start.mean(axis=1))
     agreeing = int((relative_change(table["ssb"], base.fit.summary["ssb"].iloc[-1]).abs() <= _SAME_SSB).sum())
@@ -70,3 +69,10 @@ def scattered_starts(estimator: Estimator, stock: Stock, starts: int = 50, *, se
     if agreeing < remaining(table) and lowest < objective - _SAME_OBJECTIVE * (1e-3 + abs(objective)):
         notes.append(f"A start reached a lower objective than the fit: {lowest:.6g} against {objective:.6g}.")
     return Starts(base.fit, table, remaining(table), agreeing, (*notes, *base.caveats))
+
+
+def _takes_no_start(estimator: Estimator) -> DataError:
+    return DataError(
+        f"{estimator.method} with these settings takes no starting value, so there is none to scatter. "
+        "A profile shows the shape of its objective."
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -13,23 +12,24 @@ from simtest.diagnostics.residuals import residuals
 from simtest.diagnostics.retrospective import Retrospective, retrospective
 from simtest.diagnostics.starts import Starts, scattered_starts
 from simtest.errors import DataError
+from simtest.estimators.base import Estimator
 from simtest.estimators.fit import Fit
 
-_RUNNERS: dict[str, Callable[..., Any]] = {
+_RUNNERS: dict[str, Callable[..., Bootstrap | Retrospective | Profile | Influence | Starts]] = {
     "bootstrap": bootstrap,
     "retrospective": retrospective,
     "profile": profile,
     "influence": influence,
     "starts": scattered_starts,
 }
-Arguments = Mapping[str, Mapping[str, Any]]  # by the name of a diagnostic
+Arguments = Mapping[str, Mapping[str, object]]  # by the name of a diagnostic
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     """A fit, and those of its diagnostics that were run."""
 
-    fit: Fit
+    fit: Fit[Estimator]
     residuals: pd.DataFrame | None = None
     bootstrap: Bootstrap | None = None
     retrospective: Retrospective | None = None
@@ -45,14 +45,14 @@ class Diagnosis:
         return done | {name: (f"Not run: {reason}",) for name, reason in self.refused.items()}
 
 
-def diagnose(fit: Fit, required: Arguments, optional: Arguments) -> Diagnosis:
+def diagnose(fit: Fit[Estimator], required: Arguments, optional: Arguments) -> Diagnosis:
     """Run diagnostics with their arguments. One that the method refuses is an error only if it is required.
 
     Residuals, and intervals from the covariance unless others are asked for, come wherever the fit has them.
     """
     if fit.status == "failed":
         return Diagnosis(fit, refused=dict.fromkeys([*required, *optional], "the fit failed."))
-    free = {} if fit.covariance is None else {"bootstrap": {"kind": "covariance"}}
+    free = {"bootstrap": {"kind": "covariance"}} if fit.estimator.capabilities.covariance else {}
     results, refused = {}, {}
     for name, arguments in {**free, **optional, **required}.items():
         try:
@@ -60,7 +60,8 @@ def diagnose(fit: Fit, required: Arguments, optional: Arguments) -> Diagnosis:
         except DataError as error:
             if name in required:
                 raise
-            refused[name] = str(error)
-    if fit.fitted_catch is not None or fit.fitted_indices:
-        results["residuals"] = residuals(fit.estimator, fit.stock)
-    return Diagnosis(fit, **results, refused=refused)
+            if name in optional:
+                refused[name] = str(error)
+    fitted = fit.fitted_catch is not None or bool(fit.fitted_indices)
+    table = residuals(fit.estimator, fit.stock) if fitted else None
+    return Diagnosis(fit, table, **results, refused=refused)  # type: ignore[arg-type]

@@ -18,6 +18,7 @@ from simtest.study.store.manifest import Layout, Manifest, Specification
 
 _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
+_COSTLY = 0.01  # seconds for one fit, from which a chunk of the usual size would keep a worker too long
 _NEEDS = {
     **dict.fromkeys(("coverage", "interval_width"), "intervals"),
     **dict.fromkeys(("rho", "rho_error_correlation"), "retrospective"),
@@ -88,8 +89,9 @@ def _check_target(study: StudySettings) -> None:
 
 def _chunk_size(study: StudySettings) -> int:
     """Large enough to hide the overhead of a task, and small enough to share out. It changes no result."""
-    methods = (*study.estimators.values(), *study.procedures.values())
-    if any(isinstance(method.estimator, Estimator) and method.estimator.slow for method in methods):
+    estimators = [one.estimator for one in study.estimators.values()]
+    estimators += [one.estimator for one in study.procedures.values() if isinstance(one.estimator, Estimator)]
+    if any(one.slow or one.capabilities.seconds_per_fit >= _COSTLY for one in estimators):
         return 16
     if any(assessment.fits_per_replicate > 50 for assessment in study.estimators.values()):
         return 64
