@@ -38,6 +38,7 @@ from .estimators.adapt.estimator import ADAPT as ADAPT
 from .estimators.base import Estimator as Estimator
 from .estimators.capabilities import Capabilities as Capabilities
 from .estimators.catch_at_age.estimator import CatchAtAge as CatchAtAge
+from .estimators.checker import check_estimator as check_estimator
 from .estimators.external import CommandEstimator as CommandEstimator
 from .estimators.external import FunctionEstimator as FunctionEstimator
 from .estimators.fit import Fit as Fit

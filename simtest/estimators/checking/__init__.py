@@ -1,0 +1,1 @@
+"""The data and the comparisons that `check_estimator` works with."""
