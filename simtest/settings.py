@@ -1,8 +1,8 @@
 """The base of every frozen settings object."""
 
 import re
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -10,6 +10,7 @@ from simtest.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
+    from pydantic_core import ErrorDetails
 else:
     ModelMetaclass = type(BaseModel)
 
@@ -38,7 +39,7 @@ class Settings(BaseModel, metaclass=_Documented):
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
 
-    def __init__(self, /, **settings: Any) -> None:
+    def __init__(self, /, **settings: object) -> None:
         settings = _without_paths(type(self), settings)
         try:
             super().__init__(**settings)
@@ -48,7 +49,7 @@ class Settings(BaseModel, metaclass=_Documented):
             if _switch_became_number(given, self.__dict__.get(name)):
                 raise InputError(f"{name} needs a number, not true or false.")
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A checked copy with some settings changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
@@ -59,17 +60,18 @@ def spelling(name: str, known: Iterable[str]) -> str:
     return name if name in names else next((one for one in names if one.lower() == name.lower()), name)
 
 
-def _switch_became_number(given: Any, taken: Any) -> bool:
+def _switch_became_number(given: object, taken: object) -> bool:
     """Pydantic takes true for 1, so `noise = true` would mean a noise of 100%."""
     if isinstance(given, bool):
         return type(taken) in (int, float)
     if isinstance(given, dict) and isinstance(taken, dict):
         given, taken = list(given.values()), list(taken.values())
-    both_lists = isinstance(given, list | tuple) and isinstance(taken, list | tuple)
-    return both_lists and any(map(_switch_became_number, given, taken))
+    if isinstance(given, list | tuple) and isinstance(taken, list | tuple):
+        return any(map(_switch_became_number, given, taken))
+    return False
 
 
-def _without_paths(owner: type[Settings], settings: dict[str, Any]) -> dict[str, Any]:
+def _without_paths(owner: type[Settings], settings: dict[str, object]) -> dict[str, object]:
     paths = [name for name in settings if "." in name and name.partition(".")[0] in owner.model_fields]
     if not paths:
         return settings
@@ -130,7 +132,7 @@ def _wanted(message: str) -> str:
 _TYPE_TAGS = {"float", "int", "str", "bool", "constrained-float", "constrained-int", "constrained-str"}
 
 
-def _place(problem: Mapping[str, Any]) -> str:
+def _place(problem: "ErrorDetails") -> str:
     """The path to a setting, without the tags that pydantic adds for the members of a union."""
     parts = [str(part) for part in problem["loc"]]
     return ".".join(parts[:1] + [part for part in parts[1:] if "[" not in part and part not in _TYPE_TAGS])

@@ -1,7 +1,7 @@
 """An index of abundance: a survey, or a fleet's catch per unit of effort."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from simtest.data.labels import by_label, label_pair, year_by_age
 from simtest.errors import InputError, spans, unknown
 
 IndexKind = Literal["numbers", "ssb", "biomass", "fishable"]
+"""What an index is proportional to: numbers at age, or the spawning, total or fishable biomass."""
 NOT_BY_AGE = -1  # SAM's label for the one column of a biomass index
 
 
@@ -77,9 +78,9 @@ class Index:
             errors=None if errors is None else _errors(errors, frame),
         )
 
-    def replace(self, **changes: Any) -> "Index":
+    def replace(self, **changes: object) -> "Index":
         """A checked copy with some arguments changed."""
-        return Index(**vars(self) | changes)
+        return Index(**vars(self) | changes)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         years = self.values.index
@@ -108,9 +109,9 @@ def _errors(errors: object, values: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _timing(timing: Any) -> tuple[float, float]:
+def _timing(timing: float | tuple[float, float]) -> tuple[float, float]:
     try:
-        start, end = map(float, (timing, timing) if pd.api.types.is_number(timing) else timing)
+        start, end = map(float, (timing, timing) if pd.api.types.is_number(timing) else timing)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(
             f"timing must be a fraction of the year or a pair of them, not {timing!r}."

@@ -1,7 +1,6 @@
 """Checks on the tables that users pass in: whole-number labels, and values within range."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from simtest.data.limits import MAX_AGES, MAX_YEARS, check_limit
 from simtest.errors import InputError, spans
 
 
-def whole_numbers(labels: Iterable[Any], axis: str, name: str) -> pd.Index:
+def whole_numbers(labels: Iterable[object], axis: str, name: str) -> pd.Index:
     """Year or age labels as integers. Text such as '1991' or '10+' is accepted."""
     numbers = []
     for label in labels:
@@ -35,7 +34,7 @@ def label_range(first: int, last: int, axis: str) -> pd.Index:
     return pd.Index(np.arange(first, last + 1, dtype=np.int64), name=axis)
 
 
-def label_pair(pair: Any, axis: str, name: str) -> tuple[int, int]:
+def label_pair(pair: object, axis: str, name: str) -> tuple[int, int]:
     """A (first, last) pair of years or ages."""
     if isinstance(pair, str) or np.shape(pair) != (2,):
         raise InputError(f"{name} must be a pair, (first {axis}, last {axis}), not {pair!r}.")
@@ -45,7 +44,7 @@ def label_pair(pair: Any, axis: str, name: str) -> tuple[int, int]:
     return first, last
 
 
-def year_by_age(table: Any, name: str, most: float = np.inf) -> pd.DataFrame:
+def year_by_age(table: object, name: str, most: float = np.inf) -> pd.DataFrame:
     """A float copy with consecutive years down and ages across. Labels left out become missing values."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name} must be a DataFrame with years down and ages across.")
@@ -64,7 +63,7 @@ def year_by_age(table: Any, name: str, most: float = np.inf) -> pd.DataFrame:
     return frame
 
 
-def by_label(series: Any, axis: str, name: str, most: float = np.inf) -> pd.Series:
+def by_label(series: object, axis: str, name: str, most: float = np.inf) -> pd.Series:
     """A float copy of a Series (or dict) by year or by age, with consecutive labels."""
     if not isinstance(series, pd.Series | dict):
         raise InputError(f"{name} must be a Series labelled by {axis}.")

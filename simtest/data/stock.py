@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -176,9 +176,9 @@ class Stock:
         empty = beyond_plus_group(self.catch.isna().to_numpy()).sum(axis=1)
         return pd.Series(self.ages[-1] - empty, index=self.years, name="plus_age")
 
-    def replace(self, **changes: Any) -> "Stock":
+    def replace(self, **changes: object) -> "Stock":
         """A checked copy with some arguments changed."""
-        return Stock(**vars(self) | changes)
+        return Stock(**vars(self) | changes)  # type: ignore[arg-type]
 
     def select(
         self,
@@ -219,7 +219,7 @@ class Stock:
         return f"Stock({self.name!r}, years {spans(self.years)}, ages {ages}, indices {list(self.indices)})"
 
 
-def resolve_fbar_ages(given: Any, ages: Sequence[int], plus_group: bool) -> tuple[int, int]:
+def resolve_fbar_ages(given: object, ages: Sequence[int], plus_group: bool) -> tuple[int, int]:
     """The ages of mean F, checked. By default, the true ages less their youngest and oldest quarter."""
     if given is None:
         true_ages = ages[:-1] if plus_group and len(ages) > 1 else ages
@@ -231,7 +231,7 @@ def resolve_fbar_ages(given: Any, ages: Sequence[int], plus_group: bool) -> tupl
     return first, last
 
 
-def _biology(value: Any, name: str, catch: pd.DataFrame) -> pd.DataFrame:
+def _biology(value: object, name: str, catch: pd.DataFrame) -> pd.DataFrame:
     most = 1.0 if name in PROPORTIONS else np.inf
     if isinstance(value, pd.Series) and str(value.index.name).lower() == "year":
         raise InputError(f"{name} is a Series by year. Give one by age, or a DataFrame of years by ages.")
@@ -299,7 +299,7 @@ def _next_recruits(given: float | None) -> float | None:
     return float(given)
 
 
-def _indices(indices: Any) -> dict[str, Index]:
+def _indices(indices: object) -> dict[str, Index]:
     if not isinstance(indices, Mapping):
         raise InputError("indices must be a dict from each name to its simtest.Index.")
     check_limit(len(indices), MAX_FLEETS, "indices", "the stock")

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+
+from pydantic import JsonValue
 
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
@@ -53,7 +54,7 @@ def estimator_class(method: str) -> type[Estimator]:
     return found
 
 
-def make_estimator(table: str | Mapping[str, Any]) -> Estimator:
+def make_estimator(table: str | Mapping[str, object]) -> Estimator:
     """An estimator from a method's name, or from a table of `method` and its settings."""
     settings = {"method": table} if isinstance(table, str) else dict(table)
     if not isinstance(method := settings.pop("method", None), str):
@@ -61,7 +62,7 @@ def make_estimator(table: str | Mapping[str, Any]) -> Estimator:
     return estimator_class(method)(**settings)
 
 
-def as_estimator(given: Any) -> Estimator:
+def as_estimator(given: object) -> Estimator:
     """An estimator from itself or its class, a method's name, a table, or a function of a `Stock`."""
     if isinstance(given, Estimator):
         return given
@@ -77,7 +78,7 @@ def as_estimator(given: Any) -> Estimator:
     )
 
 
-def estimator_table(estimator: Estimator) -> dict[str, Any]:
+def estimator_table(estimator: Estimator) -> dict[str, JsonValue]:
     """The reverse of `make_estimator`: every setting, as JSON holds it."""
     return {"method": estimator.method, **estimator.model_dump(mode="json")}
 

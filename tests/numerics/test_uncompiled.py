@@ -1,4 +1,4 @@
-"""With NUMBA_DISABLE_JIT=1 the kernels run as Python, where a debugger sees them, and give the same answers."""
+"""With NUMBA_DISABLE_JIT=1 the kernels run as Python, for a debugger, and give the same answers."""
 
 import os
 import pickle

@@ -1,6 +1,6 @@
 """What a fit reports when it is asked for detail: fitted values, components, tables and notes."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from simtest.estimators.catch_at_age.data import GatheredData, index_table, take
 from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
 from simtest.estimators.catch_at_age.uncertainty import undetermined
-from simtest.estimators.fit_batch import Table
+from simtest.estimators.fit_batch import FitBatch, Table
 
 _ROW_NAMES = {
     "selectivity": ["from year"],
@@ -22,20 +22,23 @@ _MOST_NAMED = 12
 _POORLY_DETERMINED = 1.5  # a standard error on the log scale: the 95% interval spans a factor of 360
 
 
-def describe(model: AssembledModel, stocks: StockBatch, data: GatheredData, ending: Ending) -> dict[str, Any]:
-    """The fields of a `FitBatch` that come with `Request.detail`, but for the covariance."""
+def with_detail(
+    fits: FitBatch, model: AssembledModel, stocks: StockBatch, data: GatheredData, ending: Ending
+) -> FitBatch:
+    """The fits, with the fields that come with `Request.detail`, but for the covariance."""
     outputs = model.evaluate("detail", ending.tables, ending.point)
     for table in outputs.values():
         table[ending.failed] = np.nan
-    fields = {
-        "fitted_indices": _fitted_indices(model, stocks, outputs),
-        "tables": _tables(model, stocks, outputs),
-        "components": _components(model, ending.found.values),
-        "notes": (*_data_notes(model, data), *([] if ending.failed[0] else _parameter_notes(model, ending))),
-    }
+    fits = replace(
+        fits,
+        fitted_indices=_fitted_indices(model, stocks, outputs),
+        tables=_tables(model, stocks, outputs),
+        components=_components(model, ending.found.values),
+        notes=(*_data_notes(model, data), *([] if ending.failed[0] else _parameter_notes(model, ending))),
+    )
     if model.fits_catch.any():
-        fields |= {"fitted_catch": outputs["catch"], "catch_residual_cells": model.fits_catch}
-    return fields
+        return replace(fits, fitted_catch=outputs["catch"], catch_residual_cells=model.fits_catch)
+    return fits
 
 
 def _fitted_indices(

@@ -182,7 +182,7 @@ def _fit(model: AssembledModel, stocks: StockBatch, data: GatheredData, request:
         natural_mortality=stock.get("m"),
     )
     if request.detail:
-        fits = replace(fits, **details.describe(model, stocks, data, ending))
+        fits = details.with_detail(fits, model, stocks, data, ending)
     # A covariance costs as much as a fit, so a batch gets one only by asking for errors.
     if model.has_covariance and (request.standard_errors or (request.detail and stocks.size == 1)):
         matrices = uncertainty.covariances(model, ending)

@@ -1,7 +1,7 @@
 """The population models of Skagen & Skålevik (2009, section 3.1), and ICA's mixture of two of them."""
 
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from simtest.estimators.catch_at_age.draft import Draft, Labelled
 from simtest.estimators.catch_at_age.fishing import selectivity_periods, separable_f
 from simtest.estimators.catch_at_age.guess import Guess
 from simtest.estimators.catch_at_age.parameters import Cell
-from simtest.estimators.catch_at_age.tape import Operation, Traced
+from simtest.estimators.catch_at_age.tape import Operation, Place, Traced
 from simtest.numerics.simd.elementary import exp
 from simtest.numerics.simd.lanes import where
 
@@ -52,7 +52,7 @@ class Population:
         self._next_year()
         self.catch = self._model_catch()
 
-    def z(self, place: Any) -> Traced:
+    def z(self, place: Place) -> Traced:
         """Total mortality in some cells."""
         return self.f[place] + self.m[place]
 
@@ -63,17 +63,29 @@ class Population:
         catch[self.fits_catch] = (self.numbers[:-1] * share)[self.fits_catch]
         return catch
 
-    def _declare(self, name: str, guessed: str, places: list[tuple[int, int]], **settings: Any) -> Traced:
+    def _declare(
+        self,
+        name: str,
+        guessed: str,
+        places: list[tuple[int, int]],
+        bounds: tuple[float, float] | None = None,
+        implied: bool = False,
+    ) -> Traced:
         """Parameters at some (year, age), which start from a table of the first guess."""
-        cells = [self._draft.cell(*at, start=partial(_guessed, guessed, at), **settings) for at in places]
+        cells = [
+            self._draft.cell(
+                at[0], at[1], start=partial(_guessed, guessed, at), bounds=bounds, implied=implied
+            )
+            for at in places
+        ]
         return self._draft.parameters.declare(name, cells)
 
-    def _from_catch(self, place: Any, f: Traced) -> Traced:
+    def _from_catch(self, place: Place, f: Traced) -> Traced:
         """N from a catch and its F. Where F is undefined, the catch took the last fish (section 3.2.2)."""
         catch, m = self._draft.catch[place], self.m[place]
         return where(f == 0.0, _last_fish(catch, m), numbers_from_catch(catch, f, m, self._draft.pope))
 
-    def _step_back(self, place: Any, survivors: Traced) -> None:
+    def _step_back(self, place: Place, survivors: Traced) -> None:
         """N and F in some cells, from their catches and survivors."""
         draft, m = self._draft, self.m[place]
         catch = draft.catch[place]
@@ -191,7 +203,7 @@ class Population:
 
     def _last_ratio(self) -> Traced:
         """F at the oldest age over the reference F, in the first year fished after the VPA; or else 1."""
-        ratio: Any = 1.0
+        ratio: Traced | float = 1.0
         for year in range(self._draft.last, self._window - 1, -1):
             reference = self._reference_f(year)
             ratio = where(reference == 0.0, ratio, self.f[year, self._draft.oldest] / reference)

@@ -7,7 +7,6 @@ just by calling them.
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,7 +113,10 @@ _UFUNCS = {
     np.greater: Operation.GREATER,
     np.equal: Operation.EQUAL,
 }
-_COMPOSED: dict[Any, Callable[..., Any]] = {
+_Axis = int | slice | list[int] | np.ndarray | None
+Place = _Axis | tuple[_Axis, ...]  # some cells of a table, as NumPy indexes them
+
+_COMPOSED: dict[np.ufunc, Callable[..., "Traced"]] = {
     np.negative: lambda value: 0.0 - value,
     np.less: lambda left, right: np.greater(right, left),
     np.absolute: lambda value: np.where(value < 0.0, -value, value),
@@ -132,20 +134,24 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def shape(self) -> tuple[int, ...]:
         return self.nodes.shape
 
-    def __getitem__(self, place: Any) -> "Traced":
+    def __getitem__(self, place: Place) -> "Traced":
         return Traced(self.tape, self.nodes[place].copy())
 
-    def __setitem__(self, place: Any, values: "Traced | ArrayLike") -> None:
+    def __setitem__(self, place: Place, values: "Traced | ArrayLike") -> None:
         self.nodes[place] = self.tape.traced(values).nodes
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *operands: "Traced | ArrayLike", **options: object
+    ) -> "Traced":
         if method != "__call__" or options:
             return NotImplemented
         if ufunc in _COMPOSED:
             return _COMPOSED[ufunc](*operands)
         return self.tape.apply(_UFUNCS[ufunc], *operands)
 
-    def __array_function__(self, function: Any, kinds: Any, operands: Any, options: Any) -> Any:
+    def __array_function__(
+        self, function: object, kinds: object, operands: "tuple[Traced | ArrayLike, ...]", options: object
+    ) -> "Traced":
         return self.tape.apply(Operation.WHERE, *operands) if function is np.where else NotImplemented
 
     def broadcast(self, shape: tuple[int, ...]) -> "Traced":

@@ -3,10 +3,11 @@
 import re
 import traceback
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.data.labels import whole_numbers
@@ -57,7 +58,7 @@ def as_batch(answers: Sequence[Answer], stocks: StockBatch, detail: bool = False
     )
 
 
-def checked_answer(given: Any, catch: pd.DataFrame) -> Answer:
+def checked_answer(given: object, catch: pd.DataFrame) -> Answer:
     """From a pair of tables, a mapping of them, a `Fit`, or an `Answer` that is checked already."""
     if isinstance(given, Answer):
         return given
@@ -78,7 +79,7 @@ def checked_answer(given: Any, catch: pd.DataFrame) -> Answer:
         return failure(f"malformed answer: {error}")
 
 
-def _table(given: Any, catch: pd.DataFrame, name: str) -> Floats:
+def _table(given: ArrayLike | None, catch: pd.DataFrame, name: str) -> Floats:
     if isinstance(given, pd.DataFrame):
         given = _aligned(given, catch, name)
     try:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -32,13 +31,13 @@ class FileFunction:
     name: str
     source: bytes
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """It is unpickled as the function itself."""
         return _from_file, (self.path, self.name, self.source)
 
 
 @lru_cache(maxsize=16)
-def _from_file(path: str, name: str, source: bytes) -> Callable[..., Any]:
+def _from_file(path: str, name: str, source: bytes) -> Callable[..., object]:
     with suppress(OSError):
         if Path(path).read_bytes() == source:
             return import_function(f"{path}:{name}")
@@ -47,7 +46,7 @@ def _from_file(path: str, name: str, source: bytes) -> Callable[..., Any]:
         return import_function(f"{copy}:{name}")
 
 
-def reference(function: Any) -> str:
+def reference(function: Callable[..., object]) -> str:
     """Its module and name, which can be imported again unless the function is a lambda or a local one."""
     named = _innermost(function)
     if isinstance(function, partial | MethodType) or named is not function:
@@ -55,7 +54,7 @@ def reference(function: Any) -> str:
     return f"{named.__module__}:{named.__qualname__}"
 
 
-def pickles(function: Any, home: Any) -> tuple[bytes, ...]:
+def pickles(function: Callable[..., object], home: Callable[..., object]) -> tuple[bytes, ...]:
     """Ways to send a function, best first.
 
     The code of a user's own module, that of `home`, travels whole: the worker may be unable to import it, or
@@ -81,12 +80,12 @@ def pickles(function: Any, home: Any) -> tuple[bytes, ...]:
         ) from None
 
 
-def digest(thing: Any) -> str:
+def digest(thing: object) -> str:
     """The same in every run for the same code and the same values in it. Pickles and addresses are not."""
     return hashlib.sha256("\0".join(_describe(thing, {})).encode(errors="replace")).hexdigest()[:16]
 
 
-def _innermost(function: Any) -> Any:
+def _innermost(function: Callable[..., object]) -> Callable[..., object]:
     while isinstance(function, partial):
         function = function.func
     return (
@@ -94,7 +93,7 @@ def _innermost(function: Any) -> Any:
     )
 
 
-def _describe(thing: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[str]:
+def _describe(thing: object, seen: dict[int, object], depth: int = 0) -> Iterator[str]:
     if isinstance(thing, str | bytes | int | float | complex | Path | np.generic | None):
         yield repr(thing)
     elif isinstance(thing, set | frozenset):
@@ -110,7 +109,7 @@ def _describe(thing: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[str]
                 yield from _describe(part, seen, depth + 1)
 
 
-def _parts(thing: Any) -> list[Any]:
+def _parts(thing: object) -> list[object]:
     if isinstance(thing, list | tuple):
         return list(thing)
     if isinstance(thing, Mapping):
@@ -129,7 +128,7 @@ def _parts(thing: Any) -> list[Any]:
     return [public, type(thing).__call__ if callable(thing) else None]
 
 
-def _captured(function: FunctionType) -> list[Any]:
+def _captured(function: FunctionType) -> list[object]:
     """The variables of its closure, and the globals that it names, apart from other modules' functions."""
     found = []
     for cell in function.__closure__ or ():

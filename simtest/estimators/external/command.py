@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, ClassVar
+from typing import IO, ClassVar
 
 from pydantic import field_validator
 
@@ -41,7 +41,7 @@ class CommandEstimator(OutsideEstimator):
 
     @field_validator("command", mode="before")
     @classmethod
-    def _runnable(cls, given: Any) -> tuple[str, ...]:
+    def _runnable(cls, given: object) -> tuple[str, ...]:
         require_leave("the method 'command'")
         parts = given if isinstance(given, list | tuple) else []
         if not parts or not all(isinstance(one, str | os.PathLike) and "\0" not in str(one) for one in parts):

@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 from pydantic import Field, JsonValue, PrivateAttr, field_serializer, field_validator
 
@@ -24,29 +24,29 @@ class FunctionEstimator(_CallsFunction):
 
     method: ClassVar[str] = "function"
 
-    function: str | Callable[..., Any]
+    function: str | Callable[..., object]
     """`function(stock, **options)`, or its name as "package.module:function" or "file.py:function"."""
 
     _source: bytes | None = PrivateAttr(None)  # of the file, if the function is named by one
 
     @field_validator("function")
     @classmethod
-    def _loadable(cls, function: Any) -> Any:
+    def _loadable(cls, function: str | Callable[..., object]) -> str | Callable[..., object]:
         if not isinstance(function, str):
             return function
         import_function(function)
         place, _, name = function.rpartition(":")
         return f"{study_folder() / place}:{name}" if place.endswith(".py") else function
 
-    def model_post_init(self, context: Any, /) -> None:
+    def model_post_init(self, context: object, /) -> None:
         if isinstance(self.function, str) and (place := self.function.rpartition(":")[0]).endswith(".py"):
             self._source = Path(place).read_bytes()
 
     @field_serializer("function", when_used="json")
-    def _reference(self, function: Any) -> str:
+    def _reference(self, function: str | Callable[..., object]) -> str:
         return function if isinstance(function, str) else reference(function)
 
-    def _callable(self) -> Callable[..., Any]:
+    def _callable(self) -> Callable[..., object]:
         return import_function(self.function) if isinstance(self.function, str) else self.function
 
     def fingerprint(self) -> str:
@@ -58,10 +58,11 @@ class FunctionEstimator(_CallsFunction):
             function = self._callable()
             return pickles(partial(_call, function, self.options), home=function)
         path, _, name = str(self.function).rpartition(":")
-        return (pickle.dumps(partial(_call, FileFunction(path, name, self._source), self.options)),)
+        once_unpickled = cast(Callable[..., object], FileFunction(path, name, self._source))
+        return (pickle.dumps(partial(_call, once_unpickled, self.options)),)
 
 
-def _call(function: Any, options: dict[str, Any], stock: Stock) -> Any:
+def _call(function: Callable[..., object], options: dict[str, JsonValue], stock: Stock) -> object:
     return function(stock, **options)
 
 
@@ -70,7 +71,7 @@ class _InstalledFunction(_CallsFunction):
 
     target: ClassVar[str]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _installed, (self.method, self.target, self.model_dump())
 
     def fingerprint(self) -> str:
@@ -90,5 +91,5 @@ def installed_function_class(method: str, target: str) -> type[OutsideEstimator]
     return type("InstalledFunction", (_InstalledFunction,), members)
 
 
-def _installed(method: str, target: str, settings: dict[str, Any]) -> OutsideEstimator:
+def _installed(method: str, target: str, settings: dict[str, object]) -> OutsideEstimator:
     return installed_function_class(method, target)(**settings)

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from simtest.data.batch import StockBatch
 from simtest.estimators.external.answers import Answer, failure
@@ -76,7 +76,7 @@ class _Process:
     def alive(self) -> bool:
         return self.popen.poll() is None
 
-    def ask(self, request: tuple[Any, ...], seconds: float) -> Answer | None:
+    def ask(self, request: tuple[object, ...], seconds: float) -> Answer | None:
         """The reply; or, if none comes in time, a failure, after which the process is gone."""
         assert self.popen.stdin and self.popen.stdout  # noqa: PT018
         late = threading.Event()
@@ -130,7 +130,7 @@ class Worker:
             self.stop()
         return problem
 
-    def fit(self, stock: StockBatch, *arguments: Any) -> Answer:
+    def fit(self, stock: StockBatch, *arguments: object) -> Answer:
         """Call the function on a batch of one."""
         if problem := self.load():
             return problem

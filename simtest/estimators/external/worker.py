@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO
 
 from simtest.data.batch import StockBatch
 from simtest.estimators.external.answers import Answer, checked_answer, raised
@@ -26,12 +26,13 @@ def serve() -> None:
     faulthandler.enable()
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
-    function: Any = None
+    function: Callable[..., object] | None = None
     while True:
         request = pickle.loads(inbox.get())
         if isinstance(request[0], Job):
             function, reply = _load(*request)
         else:
+            assert function is not None  # a job comes before any stock
             reply = _call(function, *request)
         with suppress(OSError, ValueError):
             sys.stdout.flush()
@@ -50,7 +51,7 @@ def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
     kill_tree(os.getpid())
 
 
-def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., Any] | None, Answer | None]:
+def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., object] | None, Answer | None]:
     problem = None
     for form in job.forms:
         try:
@@ -61,7 +62,7 @@ def _load(job: Job, surroundings: Surroundings) -> tuple[Callable[..., Any] | No
     return None, problem
 
 
-def _call(function: Callable[..., Any], stocks: StockBatch, *arguments: Any) -> Answer:
+def _call(function: Callable[..., object], stocks: StockBatch, *arguments: object) -> Answer:
     try:
         stock = stocks.stock()
         catch = stock.catch.copy()  # the function may change its stock

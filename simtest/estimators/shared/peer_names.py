@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from types import NoneType
-from typing import Any, ClassVar, Self, get_args
+from typing import ClassVar, Self, get_args
 
 import numpy as np
 
@@ -16,15 +16,15 @@ class WithPeerNames(Estimator):
     peer_names: ClassVar[Mapping[str, str | None]]  # to our name; None if it has no effect in the peer either
     peer_switches: ClassVar[Mapping[str, tuple[str, str]]] = {}  # our words for the peer's false and true
 
-    def __init__(self, /, **settings: Any) -> None:
+    def __init__(self, /, **settings: object) -> None:
         super().__init__(**self._translated(settings))
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A checked copy with some settings changed."""
         return super().replace(**self._translated(changes))
 
     @classmethod
-    def _peer_value(cls, name: str, value: Any) -> Any:
+    def _peer_value(cls, name: str, value: object) -> object:
         """The value of one of the peer's settings, as our setting takes it."""
         if name not in cls.peer_switches:
             return value
@@ -33,8 +33,8 @@ class WithPeerNames(Estimator):
         return cls.peer_switches[name][int(value)]
 
     @classmethod
-    def _translated(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
-        ours: dict[str, Any] = {}
+    def _translated(cls, settings: Mapping[str, object]) -> dict[str, object]:
+        ours: dict[str, object] = {}
         given_as: dict[str, str] = {}
         for key, value in cls._dotted(settings):
             name = cls.peer_names.get(key, key)
@@ -53,7 +53,7 @@ class WithPeerNames(Estimator):
         return ours
 
     @classmethod
-    def _dotted(cls, settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    def _dotted(cls, settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
         """TOML reads `shk.n = true` as a table `shk` that holds `n`."""
         for key, value in settings.items():
             stem = f"{prefix}{key}."

@@ -1,7 +1,7 @@
 """The settings of an untuned VPA, and the way from a batch of stocks to its kernel and back."""
 
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Rules, VpaOutpu
 from simtest.numerics.jit import floats
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, pd.Series):
         return value.to_dict()
     return value.tolist() if isinstance(value, np.ndarray) else value
@@ -149,7 +149,7 @@ class VPA(WithPeerNames):
         return tuple(notes)
 
 
-def _by_label(given: Any, labels: Labels, setting: str, axis: str) -> Floats:
+def _by_label(given: _GivenF, labels: Labels, setting: str, axis: str) -> Floats:
     """A setting's value at each age or in each year, and NaN where it gives none."""
     if isinstance(given, dict):
         return np.array([given.get(int(label), np.nan) for label in labels], dtype=float)

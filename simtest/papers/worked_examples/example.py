@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+Quantity: TypeAlias = float | pd.Series | pd.DataFrame  # a Series is by age or by year
+
 
 @dataclass(frozen=True)
 class Example:
-    """A quantity is a number, a Series by age or by year, or a DataFrame of years by ages."""
+    """One printed table's quantities, by name."""
 
     table: str
     verdict: str
-    recomputed: Mapping[str, Any]
-    printed: Mapping[str, Any] = field(default_factory=dict)
+    recomputed: Mapping[str, Quantity]
+    printed: Mapping[str, Quantity] = field(default_factory=dict)
 
     def rows(self) -> Iterator[tuple[str, float, float]]:
         """Each of our values with its name and the printed one, which is NaN if there is none."""
@@ -26,7 +28,7 @@ class Example:
                 yield quantity, printed.get(quantity, np.nan), value
 
 
-def _cells(name: str, values: Any) -> dict[str, float]:
+def _cells(name: str, values: Quantity) -> dict[str, float]:
     if isinstance(values, pd.DataFrame):
         values = values.stack()
     if not isinstance(values, pd.Series):
@@ -45,8 +47,8 @@ def printed_table(number: str) -> pd.DataFrame:
 
 
 def printed_values(*numbers: str) -> dict[str, Any]:
-    """The quantities in some of those files, by name."""
-    values: dict[str, Any] = {}
+    """The quantities in some of those files, by name. The caller knows which kind of `Quantity` each is."""
+    values: dict[str, Quantity] = {}
     for table in map(printed_table, numbers):
         if table.index.name == "quantity":
             values.update(table["value"].items())

@@ -1,7 +1,6 @@
 """Section 10.3: the whole catch table, 1984-1994, with separable models and an index of biomass."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from simtest.data.stock import Stock
 from simtest.estimators.fit import Fit
 from simtest.estimators.separable.estimator import SeparableVPA
-from simtest.papers.worked_examples.example import Example, matrix_values, printed_values
+from simtest.papers.worked_examples.example import Example, Quantity, matrix_values, printed_values
 
 # The last year's effect, from a rank-one fit to Table 10.8's F, which is printed to two decimals only.
 PINNED_F = 0.313
@@ -34,7 +33,7 @@ def examples() -> Iterator[Example]:
     yield _biomass_index()
 
 
-def _separable(fit: Fit) -> dict[str, Any]:
+def _separable(fit: Fit) -> dict[str, Quantity]:
     effects = {name: fit.tables[name] for name in ("selectivity", "year_effect")}
     return {
         "ssq": fit.objective,

@@ -5,7 +5,6 @@ an index of total biomass with a weight of 1 for each fish.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from simtest.dynamics.timing import survey_share, survey_share_slope
 from simtest.estimators.adapt.estimator import ADAPT
 from simtest.estimators.fit import Fit, first_fit
 from simtest.estimators.fit_batch import Request
-from simtest.papers.worked_examples.example import Example, matrix_values, printed_values
+from simtest.papers.worked_examples.example import Example, Quantity, matrix_values, printed_values
 
 AGES, YEARS = pd.RangeIndex(1, 11, name="age"), pd.RangeIndex(1984, 1994, name="year")
 INDEX_WEIGHTS = (0.0001, 0.1, 1, 10, 100, 1000)
@@ -111,7 +110,7 @@ def _linear_index(cohort: Cohort) -> Iterator[Example]:
     )
 
 
-def _estimates(fit: Fit, pop10: float) -> dict[str, Any]:
+def _estimates(fit: Fit, pop10: float) -> dict[str, Quantity]:
     q = fit.tables["catchability"].iloc[0]
     return {"pop10": pop10, "q": q, "log_q": np.log(q), "ssq": fit.objective}
 
