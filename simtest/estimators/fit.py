@@ -53,6 +53,23 @@ class Fit(Generic[Method]):
         """The covariance of the estimated parameters, if the method has one."""
         return self.tables.get("covariance")
 
+    @property
+    def catch_in_weight(self) -> pd.DataFrame:
+        """By year: the `catch` observed, the `fitted_catch`, and any `landings` and `discards` in the first.
+
+        A method that takes catches as exact fits what was observed. A cell with no value is left out.
+        """
+        stock, biology = self.stock, StockBatch.of(self.stock).biology
+        fitted = stock.catch if self.fitted_catch is None else self.fitted_catch.fillna(stock.catch)
+        parts = {
+            "catch": stock.catch * biology.catch_weight[0],
+            "fitted_catch": fitted.where(self.numbers.notna().any(axis=1), axis=0) * biology.catch_weight[0],
+        }
+        if stock.landed_share is not None:
+            parts["landings"] = stock.catch * biology.landed_weight[0]
+            parts["discards"] = (parts["catch"] - parts["landings"]).clip(lower=0.0)
+        return pd.DataFrame({name: cells.sum(axis=1, min_count=1) for name, cells in parts.items()})
+
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """The reasons not to believe this fit, the grave ones first. They are sought when first asked for."""
