@@ -11,6 +11,7 @@ import numpy as np
 
 import simtest
 from simtest.estimators.state_space.estimator import StateSpace
+from simtest.estimators.state_space.problem import pose
 
 SYNTHETIC = Path(__file__).parents[1] / "reference" / "sam"
 
@@ -153,21 +154,25 @@ def case(folder):
 
 
 def with_new_errors(fit, count, seed=1):
-    """A batch of the fitted values times new independent errors, as SAM's `simulate` makes."""
+    """A batch of the fitted values times new errors of the fitted size, as SAM's `simulate` makes."""
     rng, stocks = np.random.default_rng(seed), simtest.StockBatch.of(fit.stock)
+    with np.errstate(all="ignore"):
+        problem = pose(fit.estimator, stocks)
+    terms, values = problem.layout.terms[problem.is_observation], np.array([*fit.parameters.values(), 0.0])
+    errors = rng.standard_normal((count, len(terms)))
+    for k in np.flatnonzero(terms["gap"] >= 0):
+        rho = values[terms["gap"][k]]
+        errors[:, k] = rho * errors[:, k - 1] + np.sqrt(1 - rho**2) * errors[:, k]
+    factors = np.ones((count, problem.sources.values.shape[1]))
+    factors[:, terms["column"]] = np.exp(errors * values[terms["sd"]])
+    of_catch, of_indices = np.split(factors, [fit.stock.catch.size], axis=1)
+    of_indices = problem.sources.indices.unpack(of_indices, problem.sources.stocks)
 
-    def noisy(name, observed, fitted):
-        own = {
-            key: sd for key, sd in fit.parameters.items() if key.startswith((f"sd[{name},", f"sd[{name}]"))
-        }
-        sds = [next(iter(own.values()))]
-        for age in fitted.columns:
-            sds.append(own.get(f"sd[{name},{age}]", sds[-1]))
-        errors = np.array(sds[1:]) * rng.standard_normal((count, *fitted.shape))
-        return np.where(observed > 0, fitted.to_numpy() * np.exp(errors), np.nan)
+    def noisy(observed, fitted, factor):
+        return np.where(observed > 0, fitted.to_numpy() * factor.reshape(count, *fitted.shape), np.nan)
 
     indices = {
-        name: replace(one, values=noisy(name, one.values, fit.fitted_indices[name]))
+        name: replace(one, values=noisy(one.values, fit.fitted_indices[name], of_indices[name]))
         for name, one in stocks.indices.items()
     }
-    return replace(stocks, size=count, catch=noisy("catch", stocks.catch, fit.fitted_catch), indices=indices)
+    return replace(stocks, size=count, catch=noisy(stocks.catch, fit.fitted_catch, of_catch), indices=indices)

@@ -39,7 +39,7 @@ def classify(found: Solution) -> tuple[Labels, tuple[Outcome, ...]]:
         found.status == bfgs.EXHAUSTED,
         found.status == bfgs.STALLED,
         layout.by_age(found.end.states)[1].max(axis=(1, 2)) < np.log(_LEAST_F),
-        found.prior[:, -1] > 0,
+        found.has_prior,
         *found.on_bound.T,
         np.ones(found.problem.size, bool),
     )

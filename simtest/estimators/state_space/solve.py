@@ -19,6 +19,7 @@ from simtest.numerics.solvers import bfgs
 WIDE_PRIOR_SD = 10.0  # of the first year's log states, where they need one
 _NEVER_CAUGHT_SD = 1.0
 _SEARCH_TOLERANCE, _EVALUATION_TOLERANCE = 1e-7, 1e-8  # on Newton's step in the states
+_LEAP = 0.1  # in the coordinates, over a pole
 _AT_BOUND = 0.02  # a coordinate this near a fold
 _NOTHING = np.zeros((0, 0))
 
@@ -43,6 +44,11 @@ class Solution:
         return self.problem.data._replace(prior=self.prior, anchor=self.end.anchor)
 
     @property
+    def has_prior(self) -> NDArray[np.bool_]:
+        """Which replicates needed a prior on the first year's states."""
+        return self.prior[:, -1] > 0
+
+    @property
     def estimated(self) -> NDArray[np.bool_]:
         """Which parameters were searched for: those that are not held, and that some term informs."""
         return np.diagonal(self.end.inverse, 0, 1, 2) != 0
@@ -64,10 +70,9 @@ class Solution:
 
     def last_fit(self) -> LastFit:
         """For a later search to start from."""
-        layout, usable = self.problem.layout, (self.status == bfgs.CONVERGED) & (self.prior[:, -1] == 0)
-        return LastFit(
-            tuple(layout.parameters.names), layout.years, layout.ages, layout.f_state, self.end, usable
-        )
+        layout, usable = self.problem.layout, self.status == bfgs.CONVERGED
+        labels = tuple(layout.parameters.names), layout.years, layout.ages, layout.f_state
+        return LastFit(*labels, self.end, usable, self.has_prior)
 
 
 def solve(
@@ -98,14 +103,35 @@ def solve(
         value=np.full(size, np.nan),
         evaluations=np.zeros(size, np.int64),
     )
+    no_prior = np.zeros_like(found.prior)
     if last is not None:
         warm, usable = warm_start(problem, first, last)
-        _try(found, holding(warm), usable, limit)
-    _try(found, first, found.status != bfgs.CONVERGED, limit)
+        needed = usable & last.needed_prior if usable.any() else usable
+        prior = needed[:, None] * _prior(problem, first) if needed.any() else no_prior
+        _try(found, holding(warm), prior, usable, limit)
+    _try(found, first, no_prior, found.status != bfgs.CONVERGED, limit)
     if (found.status != bfgs.CONVERGED).any():
-        _try(found, holding(cold_start(problem, GUESSES[1])), found.status != bfgs.CONVERGED, limit)
-        _try(found, first, np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE)), limit, with_prior=True)
+        second = holding(cold_start(problem, GUESSES[1]))
+        _try_beyond(found, first, limit)
+        _try(found, second, no_prior, found.status != bfgs.CONVERGED, limit)
+        stuck = np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE))
+        _try(found, first, _prior(problem, first), stuck, limit)
+        _try_beyond(found, first, limit)
     return found
+
+
+def _try_beyond(found: Solution, first: Start, limit: int) -> None:
+    """Go on from just beyond where a search stalled.
+
+    Where the states have two minima, the likelihood has a pole at the parameters for which one of them
+    vanishes. A search is drawn into it, and the real minimum lies past it, with the states in the other.
+    """
+    stalled = found.status == bfgs.STALLED
+    if stalled.any():
+        slope = examine(found, np.flatnonzero(stalled), "gradient").gradient * found.estimated[stalled]
+        moved = found.end.coordinates.copy()
+        moved[stalled] -= _LEAP * slope / np.abs(slope).max(axis=1, keepdims=True)
+        _try(found, found.end._replace(coordinates=moved, inverse=first.inverse), found.prior, stalled, limit)
 
 
 def _prior(problem: Problem, start: Start) -> Floats:
@@ -124,15 +150,12 @@ def _prior(problem: Problem, start: Start) -> Floats:
     return np.hstack([start.states[:, : layout.walk.width], precision])
 
 
-def _try(
-    found: Solution, start: Start, chosen: NDArray[np.bool_], limit: int, with_prior: bool = False
-) -> None:
+def _try(found: Solution, start: Start, prior: Floats, chosen: NDArray[np.bool_], limit: int) -> None:
     """Search for some replicates, and keep whatever is better than what they had."""
     rows = np.flatnonzero(chosen)
     if not len(rows):
         return
     problem, end = found.problem, Start._make(floats(one[rows]) for one in start)
-    prior = _prior(problem, start) if with_prior else np.zeros_like(found.prior)
     data = problem.data._replace(prior=prior, anchor=floats(start.anchor))
     outcome, theta = np.empty((len(rows), bfgs.STATE_SIZE)), np.empty((len(rows), len(found.table) + 1))
     inverse = end.inverse.reshape(len(rows), -1)

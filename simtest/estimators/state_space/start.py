@@ -46,11 +46,13 @@ class LastFit:
     f_state: Labels
     end: Start
     usable: NDArray[np.bool_]  # by replicate
+    needed_prior: NDArray[np.bool_]
 
     def take(self, replicates: ArrayLike) -> Self:
         """The replicates at these positions."""
         end = Start._make(pick(one, replicates) for one in self.end)
-        return replace(self, end=end, usable=pick(self.usable, replicates))
+        usable, needed_prior = pick(self.usable, replicates), pick(self.needed_prior, replicates)
+        return replace(self, end=end, usable=usable, needed_prior=needed_prior)
 
 
 def cold_start(problem: Problem, guess: Guess, last_f: Floats | None = None) -> Start:

@@ -28,7 +28,10 @@ class Spread(NamedTuple):
 
 
 def spread(found: Solution, rows: Labels) -> Spread:
-    """Differences fill the lanes, so even a single fit's are made eight at a time."""
+    """Differences fill the lanes, so even a single fit's are made eight at a time.
+
+    The Hessian that they give also replaces the search's rough one in `found`, for a warm start.
+    """
     count, size = len(rows), len(found.table)
     moved = found.end.coordinates[rows, None] + _STEP * np.eye(size + 1, size)
     at = moved.reshape(-1, size), np.repeat(found.end.states[rows], size + 1, axis=0)
@@ -47,6 +50,8 @@ def spread(found: Solution, rows: Labels) -> Spread:
         if not np.isnan(lower := _cholesky((hessian[k] + hessian[k].T)[block] / 2)).any():
             root[k] = 0.0
             root[k][block] = np.linalg.inv(lower).T
+            inverse = found.end.inverse[rows[k]]
+            inverse[:] = root[k] @ root[k].T + np.diag(inverse.diagonal() * ~free[k])
     return Spread(slopes(job.theta)[:, :-1] @ root, slopes(job.states) @ root)
 
 

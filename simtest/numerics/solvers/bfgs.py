@@ -12,15 +12,16 @@ from simtest.numerics.simd.arrays import VecArray, flat, zeros
 from simtest.numerics.simd.lanes import Mask, Vec, isfinite, maximum, minimum, splat, where
 
 RUNNING, CONVERGED, EXHAUSTED, STALLED, UNUSABLE = range(5)
-STATE_SIZE = 6
-STATUS, VALUE, EVALUATIONS, DECREMENT, _LENGTH, _RETREATS = range(STATE_SIZE)  # the rows of `Search.state`
+STATE_SIZE = 7  # the rows of `Search.state`
+STATUS, VALUE, EVALUATIONS, DECREMENT, _LENGTH, _RETREATS, _FAILURES = range(STATE_SIZE)
 
 _TOLERANCE = 1e-10  # on the decrement: twice the fall that a full step promises
 _ROUNDING = 1e-9  # a rise in the function as small as this says nothing
 _CLOSE_ENOUGH = 1e-5  # a search that can go no further with this decrement has met rounding error
-_STEEP = 1.0  # a tiny decrement with a slope like this is a pole of the function, not a minimum
+_STEEP = 1e3  # a tiny decrement with a slope like this is a pole of the function, not a minimum
 _LONGEST_STEP = 1.0  # in any one variable
 _MAX_RETREATS = 10
+_MAX_FAILURES = 8  # evaluations that give nothing: the search is pressing against an edge
 
 
 class Search(NamedTuple):
@@ -88,8 +89,9 @@ def advance(search: Search, lanes: Mask, value: Vec, gradient: VecArray, limit: 
     state[VALUE] = where(accepted, value, state[VALUE])
     state[EVALUATIONS] += where(lanes, 1.0, 0.0)
     state[_RETREATS] = where(accepted, 0.0, state[_RETREATS] + where(rejected, 1.0, 0.0))
+    state[_FAILURES] += where(lanes & ~usable, 1.0, 0.0)
     status = where(state[EVALUATIONS] >= limit, EXHAUSTED, RUNNING)
-    status = where(state[_RETREATS] >= _MAX_RETREATS, STALLED, status)
+    status = where((state[_RETREATS] >= _MAX_RETREATS) | (state[_FAILURES] >= _MAX_FAILURES), STALLED, status)
     enough = where(status == RUNNING, _TOLERANCE, _CLOSE_ENOUGH)
     status = where(decrement < enough, where(steepest < _STEEP, CONVERGED, STALLED), status)
     status = where(rejected & first, UNUSABLE, status)
