@@ -21,7 +21,7 @@ from tools.markdown import markdown_table
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 # A few of each, to keep the repository small. A study's own folder has everything.
-QUANTITIES = ("ssb", "fbar", "natural_mortality")
+QUANTITIES = ("ssb", "fbar", "natural_mortality", "catch_at_age", "index")
 FIGURES = ("final-errors", "errors-by-year")
 ON_REAL_DATA = ("tools.li_published", "tools.real_stock_figure")  # each skips without ../shared
 
@@ -68,6 +68,7 @@ def _tables(summary: StudySummary) -> str:
         *(study_tables.headline(summary, period) for period in ("terminal", "all")),
         *study_tables.diagnostics(summary),
         *study_tables.mortality(summary),
+        *study_tables.samples(summary),
         endings._replace(table=endings.table.drop(columns="ms per fit")),
         *([] if summary.differences.empty else [study_tables.paired(summary)]),
         *published_tables(summary),

@@ -18,6 +18,7 @@ from simtest.estimators.fit_batch import FitBatch
 from simtest.numerics.streams import Streams
 
 Replicas = Mapping[str, Floats]  # data made elsewhere, by source: (replicas, years, ages)
+_SAMPLES = "samples"  # drawn and converted again (Lassen & Medley 2001, section 7.3)
 
 
 class Choice(NamedTuple):
@@ -43,9 +44,10 @@ def choose(method: str, sources: list[Source], intervals: Intervals, replicas: R
     varied = replicas if intervals.kind == "file" else {*fitted, *cvs}
     if not varied and isinstance(intervals.cv, float):
         varied = set(names)
-    choices = {}
+    choices, sampled = {}, {source.name for source in sources if source.redraws} - set(cvs)
     for name in names:
-        kind = intervals.kinds.get(name, _default_kind(intervals, name) if name in varied else "none")
+        usual = _default_kind(intervals, name) if name in varied else "none"
+        kind = intervals.kinds.get(name, _SAMPLES if name in sampled else usual)
         cv = cvs.get(name) if isinstance(intervals.cv, dict) else intervals.cv
         if name in cvs and not kind.startswith("parametric"):
             raise DataError(f'bootstrap: {name!r} has a cv, so its kind must be parametric, not "{kind}".')
@@ -76,7 +78,7 @@ def _require_errors(
     for name, (kind, cv) in choices.items():
         if kind == "file" and name not in replicas:
             raise DataError(f'bootstrap: {name!r} has the kind "file", but `data` holds nothing for it.')
-        if kind != "file" and cv is None and name not in fitted:
+        if kind not in ("file", _SAMPLES) and cv is None and name not in fitted:
             raise DataError(f"{method} fits nothing to {name!r}, so it has no residuals there. {remedy}")
 
 
@@ -99,6 +101,7 @@ class Resampler:
     choices: dict[str, Choice]
     noises: list[Noise]
     read: list[tuple[Source, Floats]] = field(default_factory=list)
+    sampled: list[Source] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -115,7 +118,8 @@ class Resampler:
         sources = data_sources(*fitted)
         choices = choose(estimator.method, sources, intervals, replicas)
         from_file = {name for name, choice in choices.items() if choice.kind == "file"}
-        drawn = choices.keys() - from_file
+        from_samples = {name for name, choice in choices.items() if choice.kind == _SAMPLES}
+        drawn = choices.keys() - from_file - from_samples
         noises = [
             Noise.of(one, intervals.by_age) for one in sources if one.fitted is not None or one.name in drawn
         ]
@@ -123,7 +127,8 @@ class Resampler:
             noises = rescaled(estimator, stocks, noises, streams)
         noises = [_as_chosen(one, choices[one.source.name]) for one in noises if one.source.name in drawn]
         read = [(source, replicas[source.name]) for source in sources if source.name in from_file]
-        return cls(estimator, stocks, intervals, streams, choices, noises, read)
+        sampled = [source for source in sources if source.name in from_samples]
+        return cls(estimator, stocks, intervals, streams, choices, noises, read, sampled)
 
     def refits(self) -> Iterator[Refits]:
         """Every refit of every replicate, in order, in batches of bounded size.
@@ -137,6 +142,7 @@ class Resampler:
             streams = Streams(self.streams.seed, self.streams.first * count + int(numbers[0]), len(numbers))
             data = [(noise.source, noise.draw(parents, streams)) for noise in self.noises]
             data += [(source, tables[numbers % count % len(tables)]) for source, tables in self.read]
+            data += [(one, one.redraws.catch(parents, streams)) for one in self.sampled if one.redraws]
             stocks = with_data(self.stocks.take(parents), data)
             yield Refits(numbers, stocks, self.estimator.fit_batch(stocks))
 

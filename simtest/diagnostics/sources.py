@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from simtest.data.alignment import align, index_weights
 from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
 from simtest.estimators.fit_batch import FitBatch
+from simtest.samples.converted import ConvertedBatch, Redraws
 
 CATCH = "catch"
 
@@ -27,6 +28,7 @@ class Source:
     scale: Floats | None = (
         None  # (years, ages): each cell's standard error over the typical one, if they differ
     )
+    redraws: Redraws | None = None  # the samples that it was made from
 
     def residuals(self) -> Floats:
         """ln(observed / fitted); NaN where either is zero or missing, or they agree by construction."""
@@ -49,7 +51,10 @@ def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
 
     fitted = None if fits.fitted_catch is None else each(fits.fitted_catch)
     cells = True if fits.catch_residual_cells is None else fits.catch_residual_cells
-    sources = [Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells)]
+    redraws = stocks.redraws if isinstance(stocks, ConvertedBatch) else None
+    sources = [
+        Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells, None, redraws)
+    ]
     weights = index_weights(stocks)
     for key, index in stocks.indices.items():
         if key in fits.fitted_indices:

@@ -25,6 +25,8 @@ WHOLE_TABLES = ("numbers", "fishing_mortality")  # years by ages, with `store_ta
 # In a fit's record alone
 STATUS, REASON, OBJECTIVE, ITERATIONS = ENDING = ("status", "reason", "objective", "iterations")
 NUMBERS_ERROR = "numbers_error"  # over all cells: three moments of the error, then two medians
+CATCH_ERROR = "catch_error"  # the same of a catch at age that was made from lengths
+INDEX_RATIO = "index_ratio"  # by year, a standardised index over the truth, with a geometric mean of 1
 PARAMETER = "parameter"  # the prefix of each estimated parameter
 LOWER, UPPER, RHO = "lower", "upper", "rho"  # the prefixes of a summary's interval and of its Mohn's rho
 

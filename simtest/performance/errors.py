@@ -11,6 +11,8 @@ from simtest.numerics.simd.groups import load_group, store_group
 from simtest.numerics.simd.lanes import LANES
 from simtest.performance.cell_errors import mean_errors, relative_error
 from simtest.performance.columns import (
+    CATCH_ERROR,
+    INDEX_RATIO,
     LAST_NUMBERS,
     NATURAL_MORTALITY,
     NUMBERS_ERROR,
@@ -46,8 +48,13 @@ def fit_errors(record: Columns, truth: Columns) -> dict[Key, Errors]:
         for period, years in PERIODS.items():
             errors[quantity, period] = errors_of(record[quantity][:, years], truth[quantity][:, years])
     errors["numbers", "terminal"] = errors_of(record[LAST_NUMBERS], truth[LAST_NUMBERS])
-    reduced = record[NUMBERS_ERROR]  # whole tables are not stored, so each fit gives its own medians
-    errors["numbers", "all"] = Errors(reduced[:, :3], reduced[:, 3:4], reduced[:, 4:5])
+    for quantity, column in (("numbers", NUMBERS_ERROR), ("catch_at_age", CATCH_ERROR)):
+        if column in record:  # whole tables are not stored, so each fit gives its own medians
+            reduced = record[column]
+            errors[quantity, "all"] = Errors(reduced[:, :3], reduced[:, 3:4], reduced[:, 4:5])
+    for period, years in PERIODS.items() if INDEX_RATIO in record else ():
+        ratio = record[INDEX_RATIO][:, years]
+        errors["index", period] = errors_of(ratio, np.ones(ratio.shape))
     if NATURAL_MORTALITY in record:
         estimate, true = record[NATURAL_MORTALITY], truth[NATURAL_MORTALITY]
         errors["natural_mortality", "terminal"] = errors_of(estimate[:, 1:], true[:, 1:])

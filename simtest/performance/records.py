@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch, Truth
 from simtest.dynamics.summary import summarise_truth
+from simtest.dynamics.year import row_sums
 from simtest.estimators.fit_batch import COUNTED, FitBatch
 from simtest.performance.cell_errors import cell_errors
 from simtest.performance.columns import (
+    CATCH_ERROR,
     ERROR_BINS,
+    INDEX_RATIO,
     ITERATIONS,
     LAST_NUMBERS,
     NATURAL_MORTALITY,
@@ -21,6 +24,8 @@ from simtest.performance.columns import (
     STATUS,
     WHOLE_TABLES,
 )
+from simtest.samples.batch import SampledTruth
+from simtest.samples.converted import ConvertedBatch
 
 Columns = dict[str, NDArray]
 
@@ -51,6 +56,22 @@ def fit_record(fits: FitBatch, truth: Truth, stocks: StockBatch, whole_tables: b
     if fits.natural_mortality is not None:
         record[NATURAL_MORTALITY] = _mean_mortality(fits.natural_mortality)
     return record | (_tables(fits.numbers, fits.fishing_mortality) if whole_tables else {})
+
+
+def sample_record(truth: Truth, stocks: StockBatch) -> Columns:
+    """How far a catch at age, or the first index, that was made from samples lies from the truth."""
+    record: Columns = {}
+    if isinstance(stocks, ConvertedBatch) and stocks.redraws:
+        record[CATCH_ERROR] = cell_errors(stocks.catch, truth.catch)[1]
+    if isinstance(stocks, ConvertedBatch) and stocks.standardised and isinstance(truth, SampledTruth):
+        name = stocks.standardised[0]
+        with np.errstate(all="ignore"):
+            ratio = stocks.indices[name].values[:, :, 0] / truth.indices[name]
+            used = np.isfinite(logs := np.log(ratio))
+            record[INDEX_RATIO] = (
+                ratio / np.exp(row_sums(np.where(used, logs, 0)) / used.sum(axis=1))[:, None]
+            )
+    return record
 
 
 def with_prefix(prefix: str, record: Mapping[str, NDArray]) -> Columns:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from simtest.data.batch import Floats, Labels, StockBatch, Truth, pick
@@ -11,6 +12,7 @@ from simtest.numerics.multinomial import multinomial
 from simtest.numerics.streams import Streams
 
 MOST_FISH = 1_000_000  # in one sample; more than that is as good as exact
+_SHARED = {"shared": True}  # tells `check_model` that an array has no axis of replicates
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,9 @@ class LengthSamples:
 
     years: Labels
     ages: Labels
-    edges: Floats  # the lower edge of each class; the first and last classes are open
+    edges: Floats = field(metadata=_SHARED)  # the lower edge of each class; the first and last are open
     numbers: Floats  # (replicates, years, classes): the catch; NaN in a year with no lengths
-    measured: Floats  # (years,): how many fish those rest on; infinity if they are exact
+    measured: Floats = field(metadata=_SHARED)  # (years,): the fish behind those; infinity if they are exact
     aged: Floats  # (replicates, years, classes, ages)
     plus_group: bool = False
 
@@ -63,8 +65,8 @@ class CatchRecords:
 
     years: NDArray[np.int64]  # (records,)
     catch: Floats  # (replicates, records)
-    effort: Floats  # (records,)
-    columns: dict[str, NDArray]  # each (records,): the vessel, the area and whatever else was noted
+    effort: Floats = field(metadata=_SHARED)  # (records,)
+    columns: dict[str, NDArray] = field(metadata=_SHARED)  # each (records,): the vessel, the area and so on
     error: float = 1.0  # roughly that of one record's log; it weighs the index against others with errors
 
     def take(self, replicates: ArrayLike) -> Self:
@@ -94,3 +96,20 @@ class SampledBatch(StockBatch):
             lengths=self.lengths and self.lengths.take(chosen),
             records={name: one.take(chosen) for name, one in self.records.items()},
         )
+
+    def sample_tables(self) -> dict[str, pd.DataFrame]:
+        """The first replicate's samples, as `ages_from_lengths` and `standardise_cpue` take them."""
+        tables = {
+            name: pd.DataFrame(
+                {"year": one.years, **one.columns, "effort": one.effort, "catch": one.catch[0]}
+            )
+            for name, one in self.records.items()
+        }
+        if one := self.lengths:
+            tables["lengths"] = pd.DataFrame(
+                one.numbers[0], pd.Index(one.years, name="year"), one.edges
+            ).reset_index()
+            year, length, age = cells = np.nonzero(one.aged[0])
+            labels = {"year": one.years[year], "length": one.edges[length], "age": one.ages[age]}
+            tables["aged"] = pd.DataFrame(labels | {"count": one.aged[0][cells]})
+        return tables

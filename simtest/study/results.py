@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError, unknown
@@ -132,7 +133,10 @@ class Results:
         return pd.concat(frames, ignore_index=True)
 
     def replay(self, scenario: str, replicate: int) -> Stock:
-        """The data that the estimators saw in one replicate."""
+        """The data that the estimators saw in one replicate, before any conversion of its samples."""
+        return self._stocks(scenario, replicate).stock().replace(name=f"{scenario}, replicate {replicate}")
+
+    def _stocks(self, scenario: str, replicate: int) -> StockBatch:
         _position("scenario", scenario, self._specification.scenarios)
         if not (isinstance(replicate, int | np.integer) and 0 <= replicate < self.replicates):
             raise InputError(
@@ -143,8 +147,7 @@ class Results:
             model = self._study.scenarios[scenario] if self._study else make_model(table)
         if model.fingerprint() != self._store.manifest.layouts[scenario].fingerprint:
             raise InputError(f"the files that {scenario!r} reads have changed since the study was run.")
-        stocks = model.simulate(Streams(self._specification.seed, int(replicate))).stocks
-        return stocks.stock().replace(name=f"{scenario}, replicate {replicate}")
+        return model.simulate(Streams(self._specification.seed, int(replicate))).stocks
 
     def refit(self, scenario: str, estimator: str, replicate: int) -> Fit:
         """One of the study's fits again, in full."""
@@ -160,7 +163,8 @@ class Results:
                 f"the code that {estimator!r} runs has changed since the study was run. To try the new code, "
                 "replay the replicate and fit it yourself."
             )
-        return assessment.estimator.fit(self.replay(scenario, replicate))
+        stock = assessment.data(self._stocks(scenario, replicate)).stock()
+        return assessment.estimator.fit(stock.replace(name=f"{scenario}, replicate {replicate}"))
 
     def report(self) -> Path:
         """Write the tables and the page again, and return the page's path."""

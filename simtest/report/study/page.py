@@ -34,7 +34,7 @@ def print_study(summary: StudySummary) -> None:
         shown = list(published_tables(summary))
         if not shown and len(summary.scenarios) * (len(summary.estimators) + 1) <= _PRINTED_PANELS:
             shown = list(discrepancy_tables(summary))
-        shown += [*tables.mortality(summary), tables.endings(summary)]
+        shown += [*tables.mortality(summary), *tables.samples(summary), tables.endings(summary)]
         if not summary.differences.empty and len((pairs := tables.paired(summary)).table) <= _PRINTED_PAIRS:
             shown.append(pairs)
         for title, table in (*shown, *tables.diagnostics(summary), tables.headline(summary, "terminal")):
@@ -94,7 +94,7 @@ def _accuracy(page: "Page", summary: StudySummary) -> None:
         f"The median and the middle 90% {drawn}.{first * (len(summary.scenarios) > figures.MOST_SCENARIOS)}"
     )
     page.figure("errors-by-year", figures.errors_by_year(summary), caption)
-    for title, table in (*tables.diagnostics(summary), *tables.mortality(summary)):
+    for title, table in (*tables.diagnostics(summary), *tables.mortality(summary), *tables.samples(summary)):
         page.table(table, title)
     title, table = tables.headline(summary, "all")
     page.table(table, title, folded=True)

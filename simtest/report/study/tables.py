@@ -104,6 +104,22 @@ def mortality(summary: StudySummary) -> Iterator[Titled]:
         yield _titled(summary, "Estimates of M (Monte Carlo error)", table.assign(fits=rows["n"]))
 
 
+def samples(summary: StudySummary) -> Iterator[Titled]:
+    """The errors of the catches at age and the indices that were made from samples, if any were."""
+    columns = {}
+    for quantity, period, name, heading in (
+        ("catch_at_age", "all", "mare", "catch at age, MARE"),
+        ("catch_at_age", "all", "rmse", "catch at age, RMSE"),
+        ("index", "terminal", "median_bias", "last index, median bias"),
+        ("index", "all", "mare", "index, MARE"),
+    ):
+        if not (rows := measure(summary.performance, quantity, period, name)).empty:
+            columns[heading] = with_error(rows)
+    if columns:
+        table = pd.concat(columns, axis=1, sort=False).fillna("-")
+        yield _titled(summary, "Relative error in what was made from samples, % (Monte Carlo error)", table)
+
+
 def _titled(summary: StudySummary, title: str, table: pd.DataFrame) -> Titled:
     flat = table.reset_index().rename_axis(columns=None)
     for column in flat.columns.intersection(["estimator", "versus"]):

@@ -10,7 +10,7 @@ import pandas as pd
 from simtest.data.index import Index, IndexKind
 from simtest.errors import DataError, InputError, spans
 from simtest.samples.batch import CatchRecords
-from simtest.samples.cpue.standardisation import Standardisation, Standardised
+from simtest.samples.cpue.standardisation import Standardisation
 from simtest.samples.records import Records, TableSource, read_records
 
 _NO_ERROR = 1e-9  # an error below this is rounding, as with exact records
@@ -123,29 +123,12 @@ def _parts(table: Records, chosen: Standardisation) -> tuple[dict[int | None, Ca
 def _year_table(records: CatchRecords, chosen: Standardisation) -> pd.DataFrame:
     found = chosen.standardise(records)
     if found.confounded[0]:
-        raise DataError(confounding(records, chosen))
+        raise DataError(chosen.confounding(records))
     if np.isnan(found.values).all():
         raise DataError("the fit did not settle. Use fewer factors, or merge their rarest levels.")
     counts = pd.Series(records.catch[0] == 0).groupby(records.years).agg(records="size", zeros="sum")
     raw = Standardisation(model="raw").standardise(records).values[0]
     return counts.assign(raw=raw, index=found.values[0], error=found.errors[0]).rename_axis("year")
-
-
-def confounding(records: CatchRecords, chosen: Standardisation) -> str:
-    """A message that names the terms which the years of the first replicate cannot be told from."""
-    first = records.take([0])
-
-    def alone(**term: str) -> Standardised:
-        return Standardisation(**term).standardise(first)
-
-    culprits = [name for name in chosen.factors if alone(factors=name).confounded[0]]
-    culprits += [name for name in chosen.covariates if alone(covariates=name).confounded[0]]
-    named = " or ".join(culprits) or " and ".join((*chosen.factors, *chosen.covariates)) + " together"
-    return (
-        f"the years are confounded with {named}: among the records with a catch, nothing links some years "
-        "to the others, so a change in the stock cannot be told from a change in the fleet. Drop that term, "
-        "merge its levels, or make a separate index for each period."
-    )
 
 
 def _explained(records: CatchRecords, chosen: Standardisation) -> pd.Series:

@@ -82,6 +82,21 @@ class Standardisation(Settings):
                 layout.years, values, np.where(values > 0, np.sqrt(variance), np.nan), confounded
             )
 
+    def confounding(self, records: CatchRecords) -> str:
+        """A message that names the terms which the years of the first replicate cannot be told from."""
+
+        def confounds(**term: str) -> bool:
+            return bool(Standardisation(**term).standardise(records.take([0])).confounded[0])
+
+        culprits = [name for name in self.factors if confounds(factors=name)]
+        culprits += [name for name in self.covariates if confounds(covariates=name)]
+        named = " or ".join(culprits) or " and ".join((*self.factors, *self.covariates)) + " together"
+        return (
+            f"the years are confounded with {named}: among the records with a catch, nothing links some "
+            "years to the others, so a change in the stock cannot be told from a change in the fleet. Drop "
+            "that term, merge its levels, or make a separate index for each period."
+        )
+
     def design_errors(self, records: CatchRecords) -> Floats:
         """By year, the lognormal model's standard errors if every record had a catch, and an error of 1."""
         even = replace(records, catch=records.effort[None])

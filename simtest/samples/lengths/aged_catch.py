@@ -12,14 +12,13 @@ from simtest.errors import DataError, InputError, spans
 from simtest.numerics.streams import Streams
 from simtest.samples.batch import LengthSamples
 from simtest.samples.lengths.conversion import Converted, LengthToAge
-from simtest.samples.lengths.growth import Growth
+from simtest.samples.lengths.growth import Growth, chances
 from simtest.samples.lengths.key import forward_key
 from simtest.samples.lengths.tables import ByYear, length_samples, read_lengths
 from simtest.samples.records import TableSource
 
 _REDRAWS = 200  # behind a variance that has no formula
 _MOST_REDRAWS = 10_000
-_CELLS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +33,11 @@ class AgedCatch:
     deviance: float | None  # of a mixture, if it is known how many fish were measured
     _samples: LengthSamples
     _variance: Floats | None
+
+    @property
+    def plus_group(self) -> bool:
+        """Whether older fish were pooled in the last age."""
+        return self._samples.plus_group
 
     @cached_property
     def variance(self) -> pd.DataFrame:
@@ -51,13 +55,10 @@ class AgedCatch:
         """Catches at age from samples that are drawn again and converted again: `data` for `bootstrap`."""
         if not (isinstance(count, int | np.integer) and 2 <= count <= _MOST_REDRAWS):
             raise InputError(f"the number of redraws must be from 2 to {_MOST_REDRAWS:,}, not {count!r}.")
-        size, tables = int(np.clip(_CELLS_AT_ONCE // self._samples.aged.size, 1, 256)), []
-        for first in range(0, count, size):
-            samples = self._samples.redrawn(Streams(seed, first, min(size, count - first)))
-            tables.append(self.settings.convert(samples).catch[:, self._rows])
+        catch = self.settings.convert_redrawn(self._samples, np.zeros(count, int), Streams(seed, 0, count))
         labels = {"replicate": range(1, count + 1), "source": ["catch"], "year": self.catch.index}
         cells = pd.MultiIndex.from_product([*labels.values(), self.catch.columns], names=[*labels, "age"])
-        return pd.DataFrame({"value": np.concatenate(tables).ravel()}, cells).reset_index()
+        return pd.DataFrame({"value": catch[:, self._rows].ravel()}, cells).reset_index()
 
     @property
     def _rows(self) -> np.ndarray:
@@ -89,7 +90,7 @@ def convert_lengths(
         aged: records of year, length, age and, if they are grouped, count.
         method: "key", "inverse-key", "growth", "slicing" or "mixture".
         ages: the first and last age; older fish join the last. By default, those of the aged fish.
-        totals: the catch in numbers by year, to raise the lengths to. By default they are left as they are.
+        totals: the catch in numbers by year, or its file, to raise the lengths to. By default they stay.
         measured: how many fish were measured, in every year or by year. By default, whole numbers in
             `lengths` are taken as counts of them.
         settings: see `LengthToAge`.
@@ -195,8 +196,6 @@ def _components(
     samples: LengthSamples, found: Converted, conversion: LengthToAge
 ) -> tuple[pd.DataFrame, float | None]:
     from scipy.special import xlogy
-
-    from simtest.samples.lengths.growth import chances
 
     assert found.mixture is not None
     shape, (means, cv, _) = found.catch[0].shape, found.mixture

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from simtest.data.batch import Floats
 from simtest.errors import DataError
+from simtest.numerics.streams import Streams
 from simtest.samples.batch import LengthSamples
 from simtest.samples.lengths import growth as curves
 from simtest.samples.lengths.growth import Curve, Distribution, Growth
@@ -15,6 +17,8 @@ from simtest.samples.lengths.inverse_key import inverse_key
 from simtest.samples.lengths.key import Keyed, forward_key, pool_classes
 from simtest.samples.lengths.mixture import Mixture, blind_starts, fit_mixture
 from simtest.settings import Settings
+
+_CELLS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,15 @@ class LengthToAge(Settings):
                     lengths, curves.chances(samples.edges, curve.means, curve.cv, self.distribution)
                 )
         return Converted(np.where(total == 0, 0.0, shares * total), variance, curve, mixture)
+
+    def convert_redrawn(self, samples: LengthSamples, rows: NDArray[np.int64], streams: Streams) -> Floats:
+        """The catch at age from new samples: one for each stream, drawn from the replicate in `rows`."""
+        size, catches = int(np.clip(_CELLS_AT_ONCE // samples.aged[0].size, 1, 256)), []
+        for first in range(0, len(rows), size):
+            some = rows[first : first + size]
+            own = Streams(streams.seed, streams.first + first, len(some))
+            catches.append(self.convert(samples.take(some).redrawn(own)).catch)
+        return np.concatenate(catches)
 
     def _gaps(self, samples: LengthSamples, lengths: Floats, keyed: Keyed) -> Floats:
         """Age shares for the years that have no key."""

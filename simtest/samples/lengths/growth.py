@@ -143,7 +143,7 @@ def fit_curve(
             descent = (scores * (seen - expected)[:, None]).sum(axis=2)
             return Score(np.where(usable, misfit, np.nan), descent, information)
 
-        x = minimise(score, _start(joint, edges), 1e-13)[0]
+        x = minimise(score, _start(joint, edges), 1e-13, np.arange(len(joint)))[0]
         k, first = x[:, 2], np.exp(x[:, 0])
         linf = first - np.exp(x[:, 1]) / np.expm1(-k * since[-1])
         t0 = ages[0] + timing + np.log1p(-first / linf) / k

@@ -51,10 +51,11 @@ def fit_mixture(
         np.full(by_year.shape[1], np.inf),
     )
     with np.errstate(all="ignore"):
-        for means in starts:
+        for k, means in enumerate(starts):
             start = np.full(best.shape, np.log(0.1))
             start[:, :-1] = np.log(np.maximum(np.diff(means, axis=1, prepend=0.0), 0.01 * means))
-            x, misfit = minimise(score, start, 1e-7 if len(by_year) > 1 else 1e-11)
+            new = np.broadcast_to((means != starts[0]).any(axis=1) | (k == 0), len(best))
+            x, misfit = minimise(score, start, 1e-7 if len(by_year) > 1 else 1e-11, np.flatnonzero(new))
             better = misfit < least
             best[better], least[better] = x[better], misfit[better]
     means = np.exp(best[:, :-1]).cumsum(axis=1)

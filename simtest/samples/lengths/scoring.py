@@ -21,16 +21,24 @@ class Score(NamedTuple):
 
 
 def minimise(
-    score: Callable[[Floats, NDArray[np.intp]], Score], start: Floats, tolerance: float
+    score: Callable[[Floats, NDArray[np.intp]], Score],
+    start: Floats,
+    tolerance: float,
+    rows: NDArray[np.intp],
 ) -> tuple[Floats, Floats]:
-    """The best parameters of each replicate and their misfit; NaN where the search did not settle.
+    """The best parameters of the replicates in `rows`, and their misfit; NaN for others, or if unsettled.
 
     `score` takes parameters and the replicates that they belong to. A replicate has settled when a step
     gains less than the share `tolerance` of its misfit.
     """
-    best, running = start.copy(), np.arange(len(start))
-    at, damping = score(best, running), np.full(len(start), 1e-3)
-    running = running[np.isfinite(at.misfit)]
+    (count, size), best = start.shape, start.copy()
+    at, damping = (
+        Score(np.full(count, np.nan), np.empty((count, size)), np.empty((count, size, size))),
+        np.full(count, 1e-3),
+    )
+    if len(rows):
+        at.misfit[rows], at.descent[rows], at.information[rows] = score(best[rows], rows)
+    running = np.flatnonzero(np.isfinite(at.misfit))
     for _ in range(_MOST_STEPS):
         if not len(running):
             break

@@ -1,5 +1,6 @@
 """A user's length frequencies and aged fish, checked and put on one grid."""
 
+import os
 from typing import TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from simtest.samples.batch import MOST_FISH, LengthSamples
 from simtest.samples.lengths.growth import widths
 from simtest.samples.records import Records, TableSource, read_records
 
-ByYear: TypeAlias = float | pd.Series | dict[int, float]
+ByYear: TypeAlias = float | pd.Series | dict[int, float] | str | os.PathLike
 _COUNTS = ("count", "number", "numbers", "n", "frequency")
 _MOST_CELLS = 20_000_000  # years x classes x ages
 
@@ -165,6 +166,11 @@ def _measured(table: pd.DataFrame, measured: ByYear | None, notes: list[str]) ->
 
 
 def _by_year(given: ByYear, sums: pd.Series, name: str) -> pd.Series:
+    if isinstance(given, str | os.PathLike):
+        records = read_records(given, name, ("year",))
+        if len(others := [one for one in records.headings if one not in ("", records.heading("year"))]) != 1:
+            raise InputError(f"{records.place}: {name} needs two columns: the year, and its number of fish.")
+        given = pd.Series(records.numbers(others[0]), records.whole_numbers("year"))
     one_number = pd.api.types.is_number(given)
     values = by_label(pd.Series(given, sums.index) if one_number else given, "year", name).reindex(sums.index)
     if (lacking := values.isna() & (sums > 0)).any():

@@ -62,7 +62,7 @@ def fit_examples(study: StudySettings) -> list[dict]:
             if assessment.estimator.slow:
                 continue
             with suppress(*failures(assessment.estimator)):  # its chunk will record the failure
-                fits = assessment.estimator.fit_batch(simulation.stocks, Request(detail=True))
+                fits = assessment.fit_batch(assessment.data(simulation.stocks), Request(detail=True))
                 fit_record(fits, *simulation, whole_tables=False)
                 examples.append(
                     {"scenario": scenario, "estimator": name, "curves": fit_curves(simulation, fits)}

@@ -12,7 +12,7 @@ from simtest.estimators.fit_batch import FitBatch
 from simtest.estimators.isolation import isolated
 from simtest.mse.procedure import Procedure
 from simtest.numerics.streams import Streams
-from simtest.performance.records import Columns, fit_record, truth_record, with_prefix
+from simtest.performance.records import Columns, fit_record, sample_record, truth_record, with_prefix
 from simtest.simulation.model import OperatingModel, Simulation
 from simtest.study.assessment import Assessment
 from simtest.study.store import parquet
@@ -70,14 +70,15 @@ class Task:
     def _record(
         self, assessment: Assessment, simulation: Simulation, streams: Streams, seconds: list[float]
     ) -> Columns:
-        estimator, stocks = assessment.estimator, simulation.stocks
+        estimator, stocks = assessment.estimator, assessment.data(simulation.stocks)
         if not estimator.slow and type(estimator) not in _loaded:
             estimator.fit_batch(stocks.take([0]))  # keeps loading out of the timings
             _loaded.add(type(estimator))
         with _timed(seconds, wall=estimator.slow):
-            fits = estimator.fit_batch(stocks)
-        return fit_record(fits, *simulation, self.store_tables) | assessment.diagnostics(
-            stocks, fits, streams
+            fits = assessment.fit_batch(stocks)
+        record = fit_record(fits, simulation.truth, stocks, self.store_tables)
+        return (
+            record | sample_record(simulation.truth, stocks) | assessment.diagnostics(stocks, fits, streams)
         )
 
     def _isolated_record(self, assessment: Assessment, whole: Simulation, seconds: list[float]) -> Columns:
