@@ -159,17 +159,19 @@ def _advance(world: World, count: int, setting: str, ask: Callable[[Outlook], Fl
     return fished
 
 
-def _leaves(value: object, name: str) -> Iterator[tuple[str, NDArray]]:
+def _leaves(value: object, name: str, shared: bool = False) -> Iterator[tuple[str, NDArray]]:
     """Everything that a result holds, as arrays under dotted names."""
+    common = []  # the fields that have no axis of replicates
     if isinstance(value, Simulation | Fished):
         value = value._asdict()
     elif is_dataclass(value):
+        common = [field for field, one in value.__dataclass_fields__.items() if one.metadata.get("shared")]
         value = {field: getattr(value, field) for field in value.__dataclass_fields__ if field != "size"}
     if isinstance(value, Mapping):
         for key, part in value.items():
-            yield from _leaves(part, f"{name}.{key}" if name else key)
+            yield from _leaves(part, f"{name}.{key}" if name else key, shared or key in common)
     elif value is not None:
-        by_replicate = isinstance(value, np.ndarray) and not name.endswith((".years", "ages"))
+        by_replicate = isinstance(value, np.ndarray) and not (shared or name.endswith((".years", "ages")))
         yield name, np.asarray(value) if by_replicate else np.asarray(value)[None]
 
 

@@ -10,6 +10,8 @@ import pytest
 
 import simtest
 from operating_models import AgeStructured, Files, FittedStock, KiznerVasilyev, LassenMedley, Reykjavik
+from operating_models.length_samples import LengthSampled
+from operating_models.logbooks import Logbooks
 from simtest import Streams, check_model
 from simtest.simulation.model import installed_models
 from tests.operating_models.worlds import EXACT, arrays, everything_on
@@ -40,6 +42,8 @@ BUILT_IN = {
     "files": from_files,
     "kizner-vasilyev": lambda folder: KiznerVasilyev(noise=0.4, survey_noise=0.2),
     "lassen-medley": lambda folder: LassenMedley(two_fleets=True),
+    "length-samples": lambda folder: LengthSampled(years=12, ages=5, cohort_growth=0.05, ageing_error=0.1),
+    "logbooks": lambda folder: Logbooks(years=12, zeros=0.2),
     "reykjavik": lambda folder: Reykjavik(dataset="DS6"),
     "stock": lambda folder: FittedStock(
         path=simtest.write_stock(SMALL.simulate(Streams(1)).stocks.stock(), folder), catch_noise=0.1
@@ -48,7 +52,8 @@ BUILT_IN = {
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, point in installed_models().items() if point.module == "operating_models"]
+    "name",
+    [name for name, point in installed_models().items() if point.module.startswith("operating_models")],
 )
 def test_every_built_in_model_passes(name, tmp_path):
     check_model(BUILT_IN[name](tmp_path))

@@ -1,0 +1,20 @@
+"""What the models with raw samples have in common."""
+
+from dataclasses import fields
+
+from operating_models.age_structured import AgeStructured
+from simtest import OperatingModel, Simulation, StockBatch, Streams, Truth
+
+
+class SampledModel(AgeStructured):
+    """The general model, to whose history a subclass adds samples."""
+
+    start = OperatingModel.start  # the samples do not go on in a closed loop
+
+    def _history(self, streams: Streams) -> Simulation:
+        return AgeStructured.start(self, streams, 0).simulation()
+
+
+def parts_of(whole: StockBatch | Truth) -> dict:
+    """Its fields, from which a subclass with samples is made."""
+    return {one.name: getattr(whole, one.name) for one in fields(whole)}
