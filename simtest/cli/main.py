@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from simtest import __version__
+from simtest.cli import analyse
 from simtest.cli.options import RANGE_FLAGS
 from simtest.errors import InputError
 
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 for _name in COMMANDS:
     app.command(_name)(import_module(f"simtest.cli.{_name}").command)
+app.add_typer(analyse.app, name="analyse")
 
 
 def _show_version(asked: bool) -> None:

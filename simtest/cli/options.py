@@ -39,7 +39,7 @@ Units = Annotated[
     str | None,
     typer.Option(metavar="NUMBERS,BIOMASS", help="For the figures' axes, such as thousands,tonnes."),
 ]
-RANGE_FLAGS = ("--years", "--fbar-ages")
+RANGE_FLAGS = ("--years", "--fbar-ages", "--ages")
 
 
 def parse_settings(assignments: list[str] | None) -> dict[str, object]:
@@ -65,7 +65,8 @@ def chosen_estimator(method: str, assignments: list[str] | None) -> "Estimator":
     return make_estimator(settings | {"method": method})
 
 
-def _range(text: str | None, flag: str) -> tuple[int, int] | None:
+def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
+    """A flag's FIRST-LAST."""
     if text is None:
         return None
     if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-:, ]\s*(\d+)\s*)?", text)):
@@ -96,11 +97,11 @@ def _stock_source(
         path=stock,
         tuning=tuning,
         plus_group=plus_group,
-        years=_range(years, "--years"),
+        years=parse_range(years, "--years"),
         indices=tuple(indices) if indices else None,
         first_age=first_age,
         last_age=last_age,
-        fbar_ages=_range(fbar_ages, "--fbar-ages"),
+        fbar_ages=parse_range(fbar_ages, "--fbar-ages"),
     )
 
 
