@@ -36,6 +36,7 @@ class Baseline:
                 "give an estimator and then a stock, such as simtest.XSA() and simtest.read_stock(...), not "
                 f"a {type(estimator).__name__} and a {type(stock).__name__}."
             )
+        stock = estimator.as_assessed(stock)
         stocks = StockBatch.of(stock)
         estimator.check(stocks)
         fits = estimator.fit_batch(stocks, Request(detail=True))

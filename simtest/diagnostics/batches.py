@@ -85,9 +85,8 @@ def mohn_rho(estimator: Estimator, stocks: StockBatch, fits: FitBatch, peels: in
     total, count = np.zeros((2, *full.shape[:2]))
     for peel in range(1, peels + 1):
         shorter = peeled(stocks, peel)
-        last = np.stack(
-            [one[:, -1] for one in counted_summary(shorter, estimator.fit_batch(shorter)).values()]
-        )
+        refits = estimator.fit_batch(shorter, Request(warm=fits.warm))
+        last = np.stack([one[:, -1] for one in counted_summary(shorter, refits).values()])
         difference = relative_change(last, full[:, :, -1 - peel])
         total += np.where(np.isnan(difference), 0.0, difference)
         count += ~np.isnan(difference)

@@ -24,6 +24,7 @@ from simtest.dynamics.catch import baranov_share
 from simtest.dynamics.summary import QUANTITIES
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit import Fit
+from simtest.estimators.fit_batch import Request
 
 _NUDGE = 1.1  # the manual's 10%
 _COLUMNS = ["status", "reason", *QUANTITIES]
@@ -118,7 +119,7 @@ def _refits(base: Baseline, source: Source, cells: NDArray[np.int64], values: Fl
         data = np.repeat(source.observed, len(rows), axis=0)
         data[np.arange(len(rows)), *cells[rows].T] = values[rows]
         stocks = with_data(base.copies(len(rows)), [(source, data)])
-        fits = base.fit.estimator.fit_batch(stocks)
+        fits = base.fit.estimator.fit_batch(stocks, Request(warm=base.fits.warm))
         complete = ~(np.isnan(fits.numbers[:, -1]) & ~np.isnan(base.fits.numbers[:, -1])).any(axis=1)
         table = _changes(last_year_table(stocks, fits), base.fit).assign(complete=complete)
         table.loc[~complete, ["tsb", "ssb"]] = np.nan  # a total without some ages is not a lower estimate

@@ -34,6 +34,7 @@ def fit_missing(estimator: Estimator, stock: Stock) -> Fit:
     expects what its indices of numbers imply (eq. 85). In a year with no catch at all, the level of F comes
     from the indices, or else from the years on either side. The completed catch is the fit's `stock.catch`.
     """
+    stock = estimator.as_assessed(stock)
     missing = stock.catch.isna().to_numpy()
     if not missing.any():
         return estimator.fit(stock)

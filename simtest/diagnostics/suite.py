@@ -14,6 +14,7 @@ from simtest.diagnostics.starts import Starts, scattered_starts
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit import Fit
+from simtest.estimators.fit_batch import COUNTED
 
 _RUNNERS: dict[str, Callable[..., Bootstrap | Retrospective | Profile | Influence | Starts]] = {
     "bootstrap": bootstrap,
@@ -37,6 +38,7 @@ class Diagnosis:
     influence: Influence | None = None
     starts: Starts | None = None
     refused: dict[str, str] = field(default_factory=dict)  # why a diagnostic could not be run
+    standardised: dict[str, pd.DataFrame] = field(default_factory=dict)  # the method's own residuals, by kind
 
     @property
     def notes(self) -> dict[str, tuple[str, ...]]:
@@ -64,4 +66,5 @@ def diagnose(fit: Fit[Estimator], required: Arguments, optional: Arguments) -> D
                 refused[name] = str(error)
     fitted = fit.fitted_catch is not None or bool(fit.fitted_indices)
     table = residuals(fit.estimator, fit.stock) if fitted else None
-    return Diagnosis(fit, table, **results, refused=refused)  # type: ignore[arg-type]
+    own = fit.estimator.standardised_residuals(fit.stock) if fit.status in COUNTED else {}
+    return Diagnosis(fit, table, **results, refused=refused, standardised=own)  # type: ignore[arg-type]

@@ -49,6 +49,8 @@ def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
     tables = {}
     if diagnosis.residuals is not None:
         tables["fitted"] = diagnosis.residuals.set_index(["source", "year", "age"])
+    for kind, table in diagnosis.standardised.items():
+        tables[_file_stem(f"{kind} residuals", tables)] = table.set_index(["source", "year", "age"])
     if one := diagnosis.bootstrap:
         tables["intervals"] = one.intervals
         tables["bootstrap"] = pd.concat([one.refits, one.parameters], axis=1)

@@ -30,6 +30,7 @@ def fit_page(diagnosis: Diagnosis) -> Page:
     page = Page(f"{stock.name or 'Stock'}: {fit.estimator.method}", fit_outline(diagnosis), about)
     if fit.numbers.gt(0).any(axis=None):
         _estimates(page, diagnosis)
+        _standardised(page, diagnosis.standardised)
         _data(page, fit, diagnosis.residuals)
     if diagnosis.bootstrap:
         _uncertainty(page, diagnosis.bootstrap)
@@ -69,13 +70,27 @@ def _first_sources(page: Page, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["source"].isin(names[:_MOST_SOURCES])]
 
 
+def _standardised(page: Page, tables: dict[str, pd.DataFrame]) -> None:
+    for kind, table in tables.items():
+        if len(table := table.dropna()):
+            page.heading(f"{kind.capitalize()} residuals")
+            page.table(with_labels(_spread(table)), f"{kind.capitalize()} residuals by source")
+            page.figure(
+                f"{kind}-residuals",
+                data_figures.bubble_figure(_first_sources(page, table), "residual"),
+                "If the model is right these are independent and standard normal, which ordinary residuals "
+                "are not. Area shows size. Look for runs of one sign along an age, a year or a cohort.",
+            )
+
+
+def _spread(residuals: pd.DataFrame) -> pd.DataFrame:
+    return residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"]).round(4) + 0
+
+
 def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
     if residuals is not None and len(residuals):
         page.heading("Residuals")
-        spread = (
-            residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"]).round(4) + 0
-        )
-        page.table(with_labels(spread), "Residuals, ln(observed / fitted), by source")
+        page.table(with_labels(_spread(residuals)), "Residuals, ln(observed / fitted), by source")
         residuals = _first_sources(page, residuals)
         page.figure(
             "residuals",
