@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from simtest.numerics.streams import Streams
 _NAME = "state-space"
 _LEAST_YEARS, _LEAST_AGES = 4, 2
 _MOST_ELEMENTS, _MOST_PARAMETERS = 2_000_000, 500  # a fit then holds about 300 MB, and takes minutes
+_FBAR_GUESS, _PLUS_GROUP_GUESS = "The Fbar ages,", "The last age is taken"  # how the readers' notes begin
 _MOST_DRAWN = 100_000_000
 
 
@@ -61,12 +62,15 @@ class StateSpace(StateSpaceSettings, Estimator):
         if self.ages not in (None, (stock.ages[0], stock.ages[-1])):
             return stock  # which `check` refuses
         guessed = stock.fbar_ages == resolve_fbar_ages(None, list(stock.ages), stock.plus_group)
-        changes: dict[str, Any] = {}
-        if guessed and self.fbar_ages not in (None, stock.fbar_ages):
-            changes["fbar_ages"] = self.fbar_ages
-        if self.plus_group not in (None, stock.plus_group):
-            changes["plus_group"] = self.plus_group
-        return stock.replace(**changes) if changes else stock
+        fbar_ages = self.fbar_ages if self.fbar_ages and guessed else stock.fbar_ages
+        plus_group = stock.plus_group if self.plus_group is None else self.plus_group
+        settled = (_FBAR_GUESS,) * bool(self.fbar_ages) + (_PLUS_GROUP_GUESS,) * (self.plus_group is not None)
+        notes = tuple(note for note in stock.notes if not note.startswith(settled))
+        if fbar_ages != stock.fbar_ages:
+            notes += ("Fbar is over ages {}-{}, as the method's settings say.".format(*fbar_ages),)
+        if (fbar_ages, plus_group, notes) == (stock.fbar_ages, stock.plus_group, stock.notes):
+            return stock
+        return stock.replace(fbar_ages=fbar_ages, plus_group=plus_group, notes=notes)
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """Every parameter, beginning with the catchabilities, which set the size of the stock."""

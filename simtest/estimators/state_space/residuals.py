@@ -19,6 +19,8 @@ from simtest.numerics.solvers import bfgs
 from simtest.numerics.solvers.envelope import envelope
 from simtest.numerics.streams import Streams
 
+_NEAR = 1e-6
+
 
 def one_step_ahead(found: Solution) -> pd.DataFrame:
     """Each observation of the first replicate, against its prediction from those before it.
@@ -104,11 +106,11 @@ def process_residuals(found: Solution, streams: Streams) -> pd.DataFrame:
     Those of the estimated states would be too small and too smooth. The steps of F are also decorrelated.
     """
     problem, layout, theta = found.problem, found.problem.layout, found.theta
-    states, process = found.end.states[:1] + state_errors(found, streams), ~problem.is_observation
-    errors = _process_errors(problem, theta[0], states)[process] / np.exp(
-        theta[0, layout.terms["sd"][process]]
-    )
-    steps = np.diff(states.reshape(len(layout.years), -1)[:, len(layout.ages) :], axis=0)
+    estimate, change, process = found.end.states[:1], state_errors(found, streams), ~problem.is_observation
+    # To first order, as the draw is: the curvature of survival would swamp a variance that is near zero.
+    at, near = (_process_errors(problem, theta[0], estimate + share * change) for share in (0.0, _NEAR))
+    errors = (at + (near - at) / _NEAR)[process] / np.exp(theta[0, layout.terms["sd"][process]])
+    steps = np.diff((estimate + change).reshape(len(layout.years), -1)[:, len(layout.ages) :], axis=0)
     steps = np.linalg.solve(np.linalg.cholesky(layout.step_covariance(theta)[0]), steps.T).T
     first_ages = layout.ages[np.unique(layout.f_state, return_index=True)[1]]
     tables = {

@@ -42,7 +42,9 @@ _MUST_BE_OFF = {
     "keyVarLogP": ((), "indices of parts of the stock"),
 }
 # These act only with a model that is refused above, or with weights, which the file does not hold.
-_IDLE = re.compile(r"key(StockWeight|CatchWeight|Mature|Mortality)(Mean|ObsVar)|fixVarToWeight")
+_IDLE = re.compile(
+    r"key(StockWeight|CatchWeight|Mature|Mortality)(Mean|ObsVar)|fixVarToWeight|hockeyStickCurve"
+)
 
 
 def read_sam_conf(path: Path) -> dict[str, Any]:
@@ -172,6 +174,8 @@ def _processes(entries: _Entries, ages: range, fleets: int) -> dict[str, Any]:
         settings["n_variance"] = _groups(entries.rows("keyVarLogN", len(ages), 1), ages)[0]
     if "stockRecruitmentModelCode" in entries:
         settings["recruitment"] = entries.meanings("stockRecruitmentModelCode", _RECRUITMENT)[0]
+    if settings.get("recruitment") == "segmented" and "hockeyStickCurve" in entries:
+        raise InputError("$hockeyStickCurve is not covered. Remove it to fit a curve with a sharp break.")
     if settings.get("recruitment") == "constant":
         settings["recruitment_breaks"] = tuple(entries.numbers("constRecBreaks"))
     return settings
