@@ -1,11 +1,10 @@
 """A study: read from its file, and run."""
 
-import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from simtest.data.formats.text import read_text
+from simtest.data.formats.toml_file import read_toml
 from simtest.errors import InputError
 from simtest.outside import reading_study_file
 from simtest.study.experiments import find_study
@@ -50,11 +49,3 @@ class Study(StudySettings):
             progress: whether to show a progress bar, if there is a terminal.
         """
         return run_study(self, Path(out), jobs, scheduler, report, progress)
-
-
-def read_toml(file: Path) -> dict[str, Any]:
-    """A TOML file, however an editor saved it."""
-    try:
-        return tomllib.loads(read_text(file))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{file} is not valid TOML: {error}.") from None

@@ -23,6 +23,9 @@ def assert_same(got, expected, but=("notes",)):
             assert list(other) == list(value)
             for key, index in value.items():
                 assert_same(other[key], index)
+        elif name.startswith("fleet_"):
+            assert other.keys() == value.keys()
+            assert all(other[key].equals(table) for key, table in value.items()), name
         else:
             assert other == value, name
 
@@ -70,7 +73,7 @@ def save(folder, files):
     """Write text as it is, line ends included. None leaves a file out."""
     for name, content in files.items():
         if content is not None:
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder
 

@@ -1,5 +1,6 @@
 """Writing a stock, and reading it back."""
 
+import sys
 import tempfile
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from simtest import Index, InputError, Stock, read_stock, write_stock
+from simtest import CommandEstimator, Index, InputError, Stock, read_stock, write_stock
 from tests.data.samples import STOCK, SURVEY, assert_same, save
 
 ODD_NAMES = [
@@ -50,11 +51,15 @@ def yearly(years):
 
 @st.composite
 def indices(draw):
-    years, kind = draw(labels(-3, 2100)), draw(st.sampled_from(["numbers", "ssb", "biomass"]))
+    years, kind = draw(labels(-3, 2100)), draw(st.sampled_from(["numbers", "ssb", "biomass", "fishable"]))
     values = draw(tables(years, draw(labels(0, 9)) if kind == "numbers" else [-1]))
     timing = sorted(draw(st.tuples(st.floats(0, 1), st.floats(0, 1))))
     ages = None if kind == "numbers" else draw(st.sampled_from([None, (2, 5)]))
-    return Index(values, timing, kind=kind, ages=ages, effort=draw(yearly(years)))
+    errors = draw(st.none() | tables(years, values.columns, 2, gaps=False).map(lambda table: table + 0.01))
+    plus_group = draw(st.booleans())
+    return Index(
+        values, timing, kind=kind, ages=ages, effort=draw(yearly(years)), plus_group=plus_group, errors=errors
+    )
 
 
 @st.composite
@@ -62,6 +67,13 @@ def stocks(draw):
     years, ages = draw(labels(-3, 2100)), draw(labels(0, 3))
     longer = st.integers(0, 2).map(lambda lead: range(years.start, years.stop + lead))
     shares = ("maturity", "f_before_spawning", "m_before_spawning")
+    split = {}
+    if draw(st.booleans()):
+        split["landed_share"] = draw(tables(draw(longer), ages, 1, gaps=False))
+        split |= {
+            name: draw(st.none() | tables(draw(longer), ages))
+            for name in ("landings_weight", "discards_weight")
+        }
     return Stock(
         draw(tables(years, ages)),
         draw(tables(draw(longer), ages, gaps=False)),
@@ -73,6 +85,12 @@ def stocks(draw):
         effort=draw(yearly(years)),
         landings=draw(yearly(years)),
         name=draw(st.just("") | names),
+        **split,
+        fleet_catches=draw(st.dictionaries(names, tables(years, ages), max_size=2)),
+        fleet_efforts=draw(st.dictionaries(names, tables(years, [0]).map(lambda one: one[0]), max_size=2)),
+        accepted_numbers=draw(st.none() | tables(draw(longer), ages)),
+        accepted_fishing_mortality=draw(st.none() | tables(years, ages)),
+        next_recruits=draw(st.none() | st.floats(0, 1e12)),
     )
 
 
@@ -80,7 +98,27 @@ def stocks(draw):
 def test_any_stock_reads_back(stock, missing):
     with tempfile.TemporaryDirectory() as folder:
         write_stock(stock, folder, missing)
-        assert_same(read_stock(folder), stock, but=())
+        assert_same(again := read_stock(folder), stock)
+        assert all("fleets do not add up" in note for note in again.notes)
+
+
+def test_all_that_a_stock_holds_reaches_an_external_command(tmp_path):
+    survey = Index(SURVEY, plus_group=True, errors=SURVEY / 20)
+    stock = STOCK.replace(
+        catch=STOCK.catch.mask(np.outer([True, True, False, False], [False, False, True])),
+        indices={"Trawl": survey, "Fleet": Index(SURVEY[1], kind="fishable", errors=0.3)},
+        landed_share=0.75,
+        landings_weight=STOCK.catch_weight * 1.1,
+        discards_weight=STOCK.catch_weight * 0.7,
+        fleet_catches={"#1": STOCK.catch / 4, "Nets": STOCK.catch * 0.75},
+        fleet_efforts={"#1": STOCK.catch[1]},
+        accepted_numbers=STOCK.catch * 5,
+        accepted_fishing_mortality=STOCK.natural_mortality,
+        next_recruits=900,
+    )
+    copy = "import shutil, sys; shutil.copytree('.', sys.argv[1])"
+    CommandEstimator(command=[sys.executable, "-c", copy, tmp_path / "seen"]).fit(stock)
+    assert_same(read_stock(tmp_path / "seen"), stock, but=("name", "notes"))
 
 
 def test_odd_names_never_become_paths_and_the_files_stay_plain(tmp_path):

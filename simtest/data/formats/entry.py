@@ -101,8 +101,8 @@ def _read_file(path: Path, side: SideFile, skip: Collection[str]) -> Contents:
     else:
         if path.suffix.lower() not in CSV_ENDINGS or not find_header(read_csv_grid(path)):
             refuse_other_program([path])
-        if is_index_file(lines):
-            return _read_listed(lines, side, skip)
+            if is_index_file(lines):
+                return _read_listed(lines, side, skip)
         _require_table(lines)
         add_tables(contents, path, skip)
     return contents

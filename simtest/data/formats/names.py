@@ -31,7 +31,7 @@ _NAMES = {
     "catch": "cn canum catnum caa catage catches catchn catchnumber catchnumbers catchinnumbers",
     "catch_weight": "cw weca catwt wcatch catchwt catchweights weightincatch waacatch",
     "stock_weight": "sw west stocwt wstock stockwt stockweights weightinstock "
-    "weight weights waa wt meanweight",
+    "weight weights waa wt meanweight weightatage weightsatage",
     "natural_mortality": "nm natmor natmort m",
     "maturity": "mo matprop propmat mat maa ogive maturityogive propmature proportionmature",
     "f_before_spawning": "pf fprop propf harvestspwn",
@@ -101,7 +101,7 @@ def quantity_within(name: str) -> str | None:
     if not parts or NOT_DATA.intersection(parts):
         return None
     if _QUANTITY.get(parts[0].rstrip("0123456789")) == TUNING:  # the rest is the fleet's own name
-        return TUNING
+        return None if _WEIGHT.intersection(parts[1:2]) else TUNING
     if _RESULTS.intersection(parts):
         return None
     found = _spelt_by(parts) or _spelt_by([part for part in parts if part != "fleet"])

@@ -9,17 +9,20 @@ import pandas as pd
 
 from simtest.data.formats.contents import Contents
 from simtest.data.formats.flr.r_file import RValue, read_objects
+from simtest.data.formats.flr.years import without_empty_years
 from simtest.data.formats.index_errors import add_errors
 from simtest.data.formats.lowestoft.tuning_file import unique_name
-from simtest.data.formats.names import ACCEPTED, NUMBERS, TUNING, words
-from simtest.data.formats.numbers import without_negatives
+from simtest.data.formats.names import ACCEPTED, TUNING, words
+from simtest.data.formats.numbers import Cell, without_negatives
 from simtest.data.formats.side_file import SIDE_FILE
+from simtest.data.formats.tables.grids import Grid, filled_rows
+from simtest.data.formats.tables.quantities import add_named_quantities
 from simtest.data.formats.tables.values import several_strata
 from simtest.data.formats.text import quoted
 from simtest.data.index import NOT_BY_AGE, Index, IndexKind
 from simtest.data.labels import label_pair, whole_numbers
-from simtest.data.limits import MAX_FILES, MAX_FLEETS, check_limit
-from simtest.errors import InputError, spans, unknown
+from simtest.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILES, MAX_FLEETS, check_limit
+from simtest.errors import InputError, unknown
 
 Found = tuple[str, RValue, Path]  # an object, with its name and its file
 
@@ -49,6 +52,11 @@ def add_flr(contents: Contents, paths: list[Path], skip: Collection[str], chosen
     """Read the `chosen` or the only FLStock of these files, and all their indices."""
     found = [one for path in paths for one in _objects(path)]
     stocks = [one for one in found if _is_stock(one[1])]
+    frames = [one for one in found if one[1].kind in ("data.frame", "tbl_df", "data.table")]
+    if not stocks and len(frames) == 1 and add_named_quantities(contents, _grid(*frames[0][1:]), skip):
+        if TUNING not in skip:
+            _add_indices(contents, found)
+        return
     if not stocks:
         remedy = "Give the file of the FLStock"
         if any(_is_index(value) for _, value, _ in found):
@@ -82,23 +90,6 @@ def add_flr_indices(contents: Contents, path: Path) -> None:
     _add_indices(contents, found)
 
 
-def without_empty_years(contents: Contents, place: str) -> None:
-    """All slots of an FLStock have the same years, so its catch is empty in those that only biology has."""
-    own = [one for one in contents.values if contents.places[one] == place]
-    for quantity in own:
-        table = contents.values[quantity]
-        if isinstance(table, pd.DataFrame) and len(filled := table.dropna(how="all").index):
-            if quantity in (*NUMBERS, *ACCEPTED):
-                contents.values[quantity] = table.loc[filled[0] : filled[-1]]
-            elif isinstance(catch := contents.values.get("catch"), pd.DataFrame):
-                last = max([filled[-1], *catch.dropna(how="all").index[-1:]])
-                contents.values[quantity] = table.loc[:last]
-            if quantity == "catch" and len(empty := table.index.difference(range(filled[0], filled[-1] + 1))):
-                contents.notes.append(
-                    f"There is no catch in {spans(empty)}, which the stock's other slots have."
-                )
-
-
 def _objects(path: Path) -> list[Found]:
     found = []
     for name, value in _members(read_objects(path), _DEEPEST):
@@ -127,6 +118,20 @@ def _is_index(value: RValue) -> bool:
 def _listed(found: list[Found]) -> str:
     shown = ", ".join(f"{quoted(name)} ({value.kind[:40]})" for name, value, _ in found[:5])
     return (shown or "nothing") + " and others" * (len(found) > 5)
+
+
+def _grid(frame: RValue, path: Path) -> Grid:
+    """A data frame, as the table that write.csv would make of it."""
+    columns: list[list[Cell]] = []
+    for name, column in frame.items():
+        levels = dict(enumerate(column.texts_of("levels"), 1))
+        numbers = column.numbers()
+        check_limit(sum(map(len, columns)) + len(numbers), MAX_CELLS, "cells", str(path))
+        cells = [levels.get(one, "") if levels or math.isnan(one) else one for one in numbers.tolist()]
+        columns.append([name, *(column.texts() or cells)])
+        check_limit(len(columns), MAX_COLUMNS, "columns", str(path))
+    rows, _ = filled_rows(enumerate(map(list, zip(*columns, strict=False))))
+    return Grid(str(path), rows, unit="row")
 
 
 def _quant(owner: RValue, slot: str, place: str) -> pd.DataFrame | pd.Series | None:

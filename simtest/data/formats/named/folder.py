@@ -94,7 +94,11 @@ def add_side_files(contents: Contents, folder: Path, side: SideFile, skip: Colle
 
 def add_tables(contents: Contents, path: Path, skip: Collection[str]) -> None:
     """Read a workbook with a sheet for each quantity, or one file that holds at least the catch."""
-    sheets = sheets_of(path) if is_workbook(path) else [Source(path.name, path.stem, read_csv_grid(path))]
+    sheets = (
+        sheets_of(contents, path)
+        if is_workbook(path)
+        else [Source(path.name, path.stem, read_csv_grid(path))]
+    )
     tables = [table for sheet in sheets for table in sheet.tables()]
     if len(tables) == 1 and (grid := tables[0].grid):
         added = add_named_quantities(contents, grid, skip)

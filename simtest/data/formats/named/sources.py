@@ -18,7 +18,7 @@ from simtest.data.formats.tables.grids import Grid, read_csv_grid
 from simtest.data.formats.tables.headings import find_header
 from simtest.data.formats.tables.quantities import add_table, has_ages
 from simtest.data.formats.tables.stacked import titled_tables
-from simtest.data.formats.tables.workbook import is_workbook, read_sheets
+from simtest.data.formats.tables.workbook import all_sheets, is_workbook, read_sheets
 from simtest.data.formats.text import guessed_names
 from simtest.errors import InputError
 
@@ -114,9 +114,13 @@ class Source:
         )
 
 
-def sheets_of(path: Path) -> list[Source]:
-    """The sheets of a workbook."""
-    return [Source(f"Sheet {name!r}", name, grid) for name, grid in read_sheets(path).items()]
+def sheets_of(contents: Contents, path: Path) -> list[Source]:
+    """The visible sheets of a workbook. The others are recorded as left."""
+    sheets = all_sheets(path)
+    for name in (name for name, grid in sheets.items() if grid is None):
+        noted = quantity_within(name) is not None
+        contents.leave(f"{path}, sheet {name!r}", "it is hidden", noted=noted)
+    return [Source(f"Sheet {name!r}", name, grid) for name, grid in sheets.items() if grid]
 
 
 def add_file(contents: Contents, path: Path, quantity: str, fleet: str = "") -> None:
@@ -132,7 +136,7 @@ def add_file(contents: Contents, path: Path, quantity: str, fleet: str = "") -> 
 
 def _add_whole_file(contents: Contents, path: Path, quantity: str, fleet: str) -> None:
     if is_workbook(path):
-        sheets = sheets_of(path)
+        sheets = sheets_of(contents, path)
         own = [sheet for sheet in sheets if quantity_within(sheet.stem) == quantity]
         tables = own or [sheet for sheet in sheets if sheet.grid and find_header(sheet.grid)]
         if not tables:

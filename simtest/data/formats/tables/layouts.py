@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simtest.data.formats.names import NOT_DATA, TUNING, exact_quantity, words
+from simtest.data.formats.names import NOT_DATA, TUNING, WITH_AGES, exact_quantity, words
 from simtest.data.formats.numbers import Cell, is_missing, is_number
 from simtest.data.formats.tables.grids import Row, text_of
 from simtest.data.formats.tables.headings import Headed, holds_data
@@ -63,6 +63,12 @@ def _keys(table: Headed) -> dict[str, int]:
         names = {text_of(one) for row in table.body for one in row.cells[at : at + 1]} if key else set()
         if key and len(names) > 1 and (key == "fleet" or any(map(exact_quantity, names))):
             keys.setdefault(key, at)
+    # Whatever its heading, a column that says "landings" or "discards" names the quantity.
+    for at in sorted(set(range(table.header.width)) - set(keys.values())):
+        names = {text_of(one) for row in table.body if holds_data(row) for one in row.cells[at : at + 1]}
+        parts = {exact_quantity(one) for one in names} if len(names) < 5 else set()
+        if WITH_AGES.keys() <= parts:
+            keys.setdefault("quantity", at)
     # pandas and R call the column `variable` when they melt a wide table, whatever its labels were.
     lacking = [axis for axis in AXES if axis not in keys]
     if len(lacking) == 1 and "quantity" in keys:

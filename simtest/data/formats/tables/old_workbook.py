@@ -11,7 +11,7 @@ import sys
 
 
 def main(memory: int, most_cells: int) -> None:
-    """Print each visible sheet's filled rows, with their numbers."""
+    """Print each visible sheet's filled rows, with their numbers, and null for any other sheet."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has such limits
@@ -20,9 +20,11 @@ def main(memory: int, most_cells: int) -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
     book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
-    sheets, cells = {}, 0
+    sheets: dict[str, object] = {}
+    cells = 0
     for about in book.sheets_metadata:
         if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
+            sheets[about.name] = None
             continue
         sheet = book.get_sheet_by_name(about.name)
         if (cells := cells + sheet.height * sheet.width) > most_cells:

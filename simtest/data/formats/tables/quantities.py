@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.data.formats.assembly.fleets import BY_FLEET
 from simtest.data.formats.contents import Contents, Values, numbers_table
-from simtest.data.formats.flr.objects import without_empty_years
+from simtest.data.formats.flr.years import without_empty_years
 from simtest.data.formats.names import (
     ESSENTIAL,
     NUMBERS,
@@ -44,6 +44,9 @@ def add_table(contents: Contents, grid: Grid, quantity: str, fleet: str = "") ->
     elif quantity == "effort" and len(groups) > 1 and not any(map(key_of, groups)):
         for heading, group in groups.items():  # a column for each fleet
             _add(contents, grid, quantity, group, heading)
+    elif quantity == "catch" and (parts := _parts_of_catch(groups)):
+        for heading, part in parts.items():
+            _add(contents, grid, part, groups[heading], fleet)
     else:
         _add(contents, grid, quantity, _chosen(grid, groups, quantity), fleet)
     _pass_on_notes(contents, grid)
@@ -99,6 +102,13 @@ def has_ages(grid: Grid) -> bool:
     """False for a table of one value a year."""
     found = parsed(grid)
     return not any(record.year for record in found) or any(record.age for record in found)
+
+
+def _parts_of_catch(groups: Groups) -> dict[str, str]:
+    """The quantity of each heading, if a table of the catch has both landings and discards."""
+    named = {heading: _by_shape(exact_quantity(heading), group) for heading, group in groups.items()}
+    parts = {heading: quantity for heading, quantity in named.items() if quantity in NUMBERS}
+    return parts if set(NUMBERS[1:]) <= set(parts.values()) else {}
 
 
 def _pass_on_notes(contents: Contents, grid: Grid) -> None:

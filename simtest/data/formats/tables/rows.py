@@ -10,6 +10,7 @@ from simtest.data.formats.tables.headings import Headed, holds_data
 from simtest.data.formats.tables.labels import AXES, is_total, key_of, label_of
 from simtest.errors import InputError
 
+_SUM_OF_YEARS = 3000  # a row of totals may add up the years too
 _MULTIPLIER = re.compile(r"[x\u00d7]?\s?1?([,.' ]?000)+", re.IGNORECASE)
 
 
@@ -79,7 +80,8 @@ def _is_data(row: Row, keys: dict[str, int], width: int) -> bool:
     if any(key_of(cell) == "total" for cell in axes):
         return False
     if at in (keys.get("fleet"), keys.get("quantity")):  # a fleet may be called "Total"
-        return key_of(first) != "total" or any(map(label_of, axes))
+        labels = [label.number for label in map(label_of, axes) if label]
+        return key_of(first) != "total" or 0 <= max(labels, default=-1) < _SUM_OF_YEARS
     if key_of(first) == "total" or (is_total(first) and _is_a_sum(first)):
         return False
     if label_of(first) or is_value(first):

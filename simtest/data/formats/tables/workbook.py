@@ -33,6 +33,11 @@ def is_workbook(path: Path) -> bool:
 
 def read_sheets(path: Path) -> dict[str, Grid]:
     """Every sheet that is visible and not empty, by its name."""
+    return {name: grid for name, grid in all_sheets(path).items() if grid}
+
+
+def all_sheets(path: Path) -> dict[str, Grid | None]:
+    """As `read_sheets`, with None for each hidden sheet."""
     content = read_bytes(path)
     try:
         parts = _checked_parts(content, str(path)) if content.startswith(_ZIP) else None
@@ -46,9 +51,8 @@ def read_sheets(path: Path) -> dict[str, Grid]:
             closing(load_workbook(io.BytesIO(content), read_only=True)) as formulas,
         ):
             sheets = {
-                sheet.title: _rows(sheet, twin, str(path))
+                sheet.title: _rows(sheet, twin, str(path)) if sheet.sheet_state == "visible" else None
                 for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True)
-                if sheet.sheet_state == "visible"
             }
             return dict(_grids(sheets, str(path)))
     except InputError:
@@ -76,18 +80,20 @@ def _checked_parts(content: bytes, place: str) -> set[str]:
         return set(archive.namelist())
 
 
-def _old_sheets(content: bytes) -> dict[str, Rows]:
+def _old_sheets(content: bytes) -> dict[str, Rows | None]:
     """Of an .xls, .xlsb or .ods workbook."""
     program = [sys.executable, "-P", old_workbook.__file__, str(_MEMORY), str(MAX_CELLS)]
     run = subprocess.run(program, input=content, capture_output=True, timeout=_SECONDS, check=False)
     if run.returncode:
         said = run.stderr.decode(errors="replace").strip()
-        too_large = "memory allocation" in said or "MemoryError" in said or not said
-        raise ValueError(
-            "its sheets are too large" if too_large else said.splitlines()[-1].rpartition(": ")[2]
-        )
+        cause = said.rpartition("\n")[2].rpartition(": ")[2]
+        if "memory allocation" in said or "MemoryError" in said or not said:
+            cause = "its sheets are too large"
+        elif "Cannot detect" in cause:  # all that calamine says of a fault in an .ods file
+            cause = "it is damaged, locked or too large"
+        raise ValueError(cause)
     return {
-        name: [(number, list(map(_value, row))) for number, row in rows]
+        name: rows and [(number, list(map(_value, row))) for number, row in rows]
         for name, rows in json.loads(run.stdout).items()
     }
 
@@ -106,9 +112,12 @@ def _rows(sheet: Any, twin: Any, place: str) -> Rows:
             yield number, list(map(_cell, row[:width], typed))
 
 
-def _grids(sheets: dict[str, Rows], place: str) -> Iterator[tuple[str, Grid]]:
+def _grids(sheets: dict[str, Rows | None], place: str) -> Iterator[tuple[str, Grid | None]]:
     cells = lines = 0
     for name, given in sheets.items():
+        if given is None:
+            yield name, None
+            continue
         rows, width = [], 0
         for number, row in given:
             width, lines = max(width, len(row)), lines + 1

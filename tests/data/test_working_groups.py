@@ -1,0 +1,317 @@
+"""Stocks as working groups keep them: split catches, fleets, odd tables, and the invented cases."""
+
+import io
+import json
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from simtest import ADAPT, InputError, Study, read_stock
+from simtest.data.read import read_files
+from simtest.data.source import StockSource
+from tests.data.other_formats import open_document
+from tests.data.samples import (
+    CATCH,
+    FILES,
+    LOWESTOFT,
+    STOCK,
+    TABLES,
+    assert_is_sample,
+    data_file,
+    save,
+    workbook,
+)
+from tests.data.test_damaged_files import reads
+
+CASES = Path(__file__).parents[1] / "cases"
+NO_CATCH = TABLES | {"catch.csv": None}
+
+
+def csv(table):
+    return table.rename_axis("year").to_csv()
+
+
+@pytest.mark.parametrize(
+    ("case", "ssb"),
+    [
+        *[(case, 19_189) for case in ("discards-as-catch", "maa-maturity", "taf-names", "plus-heading-p")],
+        ("flr-data-frame", 13_736),
+        ("survey-plus-group", 26_029),
+    ],
+)
+def test_a_case_gives_its_true_ssb(case, ssb):
+    assert ADAPT().fit(read_stock(CASES / case)).summary["ssb"].iloc[-1] == pytest.approx(ssb, abs=1)
+
+
+def test_the_cases_that_were_refused_or_cut_short():
+    assert read_stock(CASES / "hash-fleet").indices["#1 trawl"].values.count().sum() == 30
+    seasons = read_stock(CASES / "season-years")
+    assert list(seasons.years) == list(range(2001, 2011))
+    assert "'2001/02' is read as the year 2001" in seasons.notes[0]
+    assert len(read_stock(CASES / "formatted-cell").years) == 10
+    frame = read_stock(CASES / "flr-data-frame/stock.csv", tuning="survey_winter.csv")
+    assert (frame.landings[2005], list(frame.indices)) == (5574.9, ["winter"])
+    with pytest.raises(InputError, match=r"this ASAP file ends before .* or else the stock as CSV"):
+        read_stock(CASES / "asap-file/bream.dat")
+
+
+@pytest.mark.parametrize(
+    ("case", "finding"),
+    [
+        ("shares-as-catch", "proportions at age, not numbers"),
+        ("mixed-weight-units", "0.001 times catch weights. Check the units"),
+        ("zero-weight-advice", "weight is zero or missing in 3 cells (in 2014-2016)"),
+    ],
+)
+def test_what_check_finds_reaches_every_command(cli, case, finding):
+    assert finding in " ".join(cli("check", CASES / case)[1].split())
+    notes = StockSource(path=CASES / case).read().notes
+    assert finding in notes[0]
+    assert "The Fbar ages, 2-4, are a guess" in notes[-1]
+    assert "guess" not in " ".join(StockSource(path=CASES / case, fbar_ages=(2, 4)).read().notes)
+
+
+HEAD, *ROWS = TABLES["catch.csv"].splitlines()
+BODY = "\n".join(ROWS)
+LONG = CATCH.stack().rename_axis(["year", "age"]).rename("value").reset_index()
+CATCH_TABLES = {
+    "a row of totals": f"{HEAD}\n{BODY}\nTotal,1508.5,5040.25,267",
+    "totals without a label": f"{HEAD}\n{BODY}\n,1508.5,5040.25,267",
+    "a column of totals": csv(CATCH.assign(Total=CATCH.sum(axis=1))),
+    "both, turned": CATCH.assign(Sum=CATCH.sum(axis=1)).T.assign(Total=0).rename_axis("age").to_csv(),
+    "a line of units": f"{HEAD}\n,thousands,thousands,thousands\n{BODY}",
+    "units as numbers": f"{HEAD}\nunit,'000,'000,'000\n{BODY}",
+    "units in brackets": f"{HEAD}\n(yr),(1000s),(1000s),(1000s)\n{BODY}",
+    "Age3P": f"Year,Age1,Age2,Age3P\n{BODY}",
+    "3plus": f"Year,age_1,age_2,age_3plus\n{BODY}",
+    "seasons": f"{HEAD}\n" + re.sub(r"(?m)^200(\d)", lambda year: f"{year[0]}/0{int(year[1]) + 1}", BODY),
+    "long seasons": f"{HEAD}\n" + re.sub(r"(?m)^\d+", lambda year: f"{year[0]}-{int(year[0]) + 1}", BODY),
+    "a provisional year": f"{HEAD}\n{BODY}".replace("2004", "2004 (prov.)"),
+    "footnotes": f"{HEAD}\n{BODY}\n¹ Provisional.".replace("2004", "2004¹").replace("340", "340*"),
+    "merged years": LONG.assign(year=LONG.year.astype(str).mask(LONG.age > 1, "")).to_csv(index=False),
+    "two panels": "age,2001,2002\n1,1200.5,88\n2,340,4100\n3,95,130\n\n"
+    "age,2003,2004\n1,150,70\n2,290,310.25\n3,0,42",
+    "ages above their labels": f",Age,,\n{HEAD}\n{BODY}",
+}
+
+
+@pytest.mark.parametrize("quirk", CATCH_TABLES)
+def test_a_quirk_reads_as_the_clean_table(tmp_path, quirk):
+    assert_is_sample(read_stock(save(tmp_path, TABLES | {"catch.csv": CATCH_TABLES[quirk]})))
+
+
+@pytest.mark.parametrize(
+    "text", ["1,2,3\n0%,75%,100%", "age,mature (%)\n1,0\n2,75\n3,100", "1;2;3\n0 %;75,0 %;100 %"]
+)
+def test_percentages(tmp_path, text):
+    assert_is_sample(read_stock(save(tmp_path, TABLES | {"maturity.csv": text})))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("catage", "wcatch", "wstock", "natmort", "maturity", "propf", "propm"),
+        ("cod_caa", "cod_waa.catch", "cod_waa", "cod_M", "cod_maa", "pf", "pm"),
+        ("Catch at age", "Catch weights", "Mean weight at age 2004", "M at age", "mat_age", "pf", "pm"),
+    ],
+)
+def test_other_names(tmp_path, names):
+    files = dict(zip([*(f"{name}.csv" for name in names), list(TABLES)[-1]], TABLES.values(), strict=True))
+    assert_is_sample(read_stock(save(tmp_path, files | {"survey_weights.csv": csv(STOCK.stock_weight)})))
+
+
+def test_tables_stacked_on_one_sheet(tmp_path):
+    titles = [
+        "Table 1. Catch numbers at age",
+        "Catch weights (kg)",
+        "Stock weights",
+        "Natural mortality",
+        "Maturity",
+    ]
+    parts = [CATCH, STOCK.catch_weight, STOCK.stock_weight, STOCK.natural_mortality, STOCK.maturity]
+    text = "\n".join(f"{title}\n{csv(part)}" for title, part in zip(titles, parts, strict=True))
+    save(tmp_path, {"a/cod.xlsx": workbook({"Data": text}), "b/cod.csv": text})
+    for path in ("a", "a/cod.xlsx", "b", "b/cod.csv"):
+        assert_is_sample(read_stock(tmp_path / path), indices={}, f_before_spawning=0, m_before_spawning=0)
+
+
+def test_ods_and_xls(tmp_path):
+    formatted = (
+        '<table:table-row table:number-rows-repeated="1048000">'
+        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+    )
+    assert_is_sample(read_stock(save(tmp_path, {"cod.ods": open_document(TABLES, formatted)}) / "cod.ods"))
+    assert_is_sample(read_stock(Path(__file__).with_name("sample.xls")))  # `TABLES`, saved by xlwt
+
+
+def test_an_ods_or_xls_file_that_is_damaged_or_repeats_past_the_limit(tmp_path):
+    repeated = (
+        '<table:table-row table:number-rows-repeated="1000000"><table:table-cell office:value-type="float" '
+        'office:value="1" table:number-columns-repeated="16000"/></table:table-row>'
+    )
+    with pytest.raises(InputError, match=r"too large|limit|exceed"):
+        read_stock(save(tmp_path / "ods", {"cod.ods": open_document({"catch": "1"}, repeated)}))
+    draw, book = random.Random(1), Path(__file__).with_name("sample.xls").read_bytes()
+    damaged = [book[:at] + draw.randbytes(4) + book[at + 4 :] for at in range(20, len(book), 700)]
+    assert {reads(save(tmp_path, {"cod.xls": content})) for content in damaged} == {True, False}
+
+
+LANDED, DISCARDED = csv(CATCH * 0.75), csv(CATCH * 0.25)
+SPLITS = {
+    "plain": NO_CATCH | {"landings.csv": LANDED, "discards.csv": DISCARDED},
+    "TAF": NO_CATCH | {"latage.csv": LANDED, "datage.csv": DISCARDED},
+    "TAF, with the total": NO_CATCH
+    | {"catage.csv": csv(CATCH), "latage.csv": LANDED, "datage.csv": DISCARDED},
+    "suffixes": NO_CATCH | {"canum_lan.csv": LANDED, "canum_dis.csv": DISCARDED},
+    "words": NO_CATCH | {"Landings at age.csv": LANDED, "Discard numbers at age.csv": DISCARDED},
+    "the catch and its discards": TABLES | {"discards.csv": DISCARDED},
+    "a share": TABLES | {"landed_share.csv": "0.75"},
+    "SAM": FILES | {"lf.dat": data_file(2, 3, "0.75")},
+    "columns": NO_CATCH
+    | {
+        "data.csv": LONG[["year", "age"]]
+        .assign(landings=LONG.value * 0.75, discards=LONG.value / 4)
+        .to_csv(index=False)
+    },
+    "a column of categories": TABLES
+    | {
+        "catch.csv": pd.concat(
+            [
+                LONG.assign(category="Landings", value=LONG.value * 0.75),
+                LONG.assign(category="Discards", value=LONG.value / 4),
+            ]
+        ).to_csv(index=False)
+    },
+}
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_landings_and_discards(tmp_path, split):
+    assert_is_sample(read_stock(save(tmp_path, SPLITS[split])), landed_share=0.75)
+
+
+def test_landings_and_discards_have_their_own_weights(tmp_path):
+    files = SPLITS["TAF"] | {"catch_weight.csv": None, "wlandings.csv": "2", "wdiscards.csv": "1"}
+    stock = read_stock(save(tmp_path, files))
+    assert [
+        one.loc[2001, 1] for one in (stock.landings_weight, stock.discards_weight, stock.catch_weight)
+    ] == [2, 1, 1.75]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"discards_canum.csv": DISCARDED}, "these are discards, and no landings"),
+        ({"catch.csv": LANDED, "canum.csv": csv(CATCH)}, "canum.csv and catch.csv both"),
+        (
+            {"catch_2023.csv": LANDED, "catch_revised.csv": csv(CATCH)},
+            "catch_2023.csv and catch_revised.csv both",
+        ),
+        ({"catch.csv": DISCARDED, "discards.csv": LANDED}, "catch.csv has fewer fish than discards.csv"),
+    ],
+)
+def test_two_readings_are_refused(tmp_path, files, message):
+    with pytest.raises(InputError, match=message):
+        read_stock(save(tmp_path, NO_CATCH | files))
+
+
+def test_fleets_in_files_or_in_a_column(tmp_path):
+    effort = {"effort.csv": "year,trawl,gillnet\n2001,1,5\n2002,2,6\n2003,3,7\n2004,4,8"}
+    both = pd.concat(
+        [
+            LONG.assign(fleet="trawl", value=LONG.value * 0.75),
+            LONG.assign(fleet="gillnet", value=LONG.value / 4),
+        ]
+    )
+    for name, files in {
+        "files": {"catch_trawl.csv": LANDED, "catch_gillnet.csv": DISCARDED},
+        "column": {"catch.csv": both.to_csv(index=False)},
+    }.items():
+        stock = read_stock(save(tmp_path / name, NO_CATCH | files | effort))
+        assert stock.catch.equals(STOCK.catch)
+        assert stock.fleet_catches["gillnet"].equals(STOCK.catch / 4)
+        assert list(stock.fleet_efforts["trawl"]) == [1, 2, 3, 4]
+
+
+def test_sams_fleets_continue_its_total(tmp_path):
+    files = FILES | {"cn.dat": None, "cw.dat": None}
+    files |= {
+        "cn_all.dat": data_file(2, 1, "1 2 3\n" * 2, "2001 2002"),
+        "cw_all.dat": data_file(3, 1, "1 1 1\n" * 2, "2001 2002"),
+    }
+    for fleet, value in (("A", 1), ("B", 3)):
+        files |= {
+            f"{name}_{fleet}.dat": data_file(2, 1, f"{value} " * 3 + "\n" + f"{value} " * 3, "2003 2004")
+            for name in ("cn", "cw")
+        }
+    stock = read_stock(save(tmp_path, files))
+    assert (list(stock.catch[3]), list(stock.catch_weight[3])) == ([3, 3, 4, 4], [1, 1, 2.5, 2.5])
+    np.testing.assert_array_equal(stock.fleet_catches["B"][1], [np.nan, np.nan, 3, 3])
+
+
+def test_what_a_table_says_of_an_index(tmp_path):
+    files = {
+        "survey_a.csv": "year,1,2+,cv\n2001,5,3,0.1\n2002,6,2,0.3",
+        "survey_b.csv": "year,age,value,log_se\n2001,1,5,0.1\n2001,2,3,0.2",
+        "survey_c.csv": "year,cpue,kind\n2001,5,fishable\n2002,6,fishable",
+        "survey_d.csv": "year,1,2\n2001,5,3",
+        "survey_d_cv.csv": "year,1,2\n2001,0.1,0.3",
+    }
+    a, b, c, d = (read_stock(save(tmp_path, TABLES | files)).indices[name] for name in "abcd")
+    assert (a.plus_group, b.plus_group, c.kind) == (True, False, "fishable")
+    np.testing.assert_allclose([a.errors[2], d.errors.loc[2001]], [np.sqrt(np.log([1.01, 1.09]))] * 2)
+    assert list(b.errors.loc[2001]) == [0.1, 0.2]
+
+
+def test_accepted_results_and_next_years_recruits(tmp_path):
+    files = {
+        "natage.csv": csv(CATCH * 5),
+        "fatage.csv": csv(CATCH * 0 + 0.3),
+        "recruits.csv": "year,value\n2005,900",
+    }
+    stock = read_stock(save(tmp_path, TABLES | files))
+    assert stock.accepted_numbers.equals(STOCK.catch * 5)
+    assert (stock.accepted_fishing_mortality.loc[2004, 3], stock.next_recruits) == (0.3, 900)
+
+
+@pytest.mark.parametrize("files", [TABLES, LOWESTOFT, FILES], ids=["tables", "index", "SAM"])
+def test_check_accounts_for_every_file(cli, tmp_path, files):
+    files = files | {
+        "map.png": b"\0",
+        "lengths.csv": "cm,n\n10,4",
+        "simtest.json": json.dumps({"name": "Cod"}),
+    }
+    uses = read_files(save(tmp_path, files)).files
+    assert uses.keys() == files.keys()
+    assert [name for name, use in uses.items() if use.startswith("not used, since")] == [
+        "lengths.csv",
+        "map.png",
+    ]
+    assert re.search(r"- (catch\.csv|cn\.dat): catch numbers", cli("check", tmp_path)[1])
+
+
+def test_check_accounts_for_every_sheet(tmp_path):
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook(TABLES | {"Notes": "From the 2005 meeting", "draft": "1"}))
+    )
+    book["draft"].sheet_state = "hidden"
+    book.save(tmp_path / "cod.xlsx")
+    uses = read_files(tmp_path).files
+    assert len(uses) == len(TABLES) + 2
+    assert uses["cod.xlsx, sheet 'draft'"] == "not used, since it is hidden"
+
+
+@pytest.mark.parametrize(
+    "path", [r"C:\Users\cod\index.txt", r"data\new\tun.txt", r"stocks\north", "D:\\cod\\"]
+)
+def test_a_windows_path_in_a_study_file(tmp_path, path):
+    save(tmp_path, {"study.toml": f'# "a\\b.txt"\n[scenarios.a]\nmodel = "stock"\npath = "{path}"\n'})
+    with pytest.raises(
+        InputError, match=re.escape("line 4: ") + ".* single quotes, as " + re.escape(f"'{path}'")
+    ):
+        Study.from_toml(tmp_path / "study.toml")
