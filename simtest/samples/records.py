@@ -11,7 +11,7 @@ import pandas as pd
 
 from simtest.data.batch import Floats
 from simtest.data.formats.names import words
-from simtest.data.formats.numbers import Cell, is_missing, parse_numbers
+from simtest.data.formats.numbers import Cell, is_missing, is_value, parse_numbers
 from simtest.data.formats.tables.grids import Grid, clean, read_csv_grid
 from simtest.data.formats.tables.workbook import is_workbook, read_sheets
 from simtest.data.formats.text import quoted
@@ -126,6 +126,8 @@ def _from_grid(grid: Grid, expected: Collection[str]) -> Records:
     if len(grid.rows) < at + 2:
         raise InputError(f"{grid.place}: there are no records.")
     top, rows = grid.rows[at], grid.rows[at + 1 :]
+    while rows and _is_footer(rows[-1].cells):
+        rows = rows[:-1]
     headings = [_label(cell) for cell in top.cells[: top.width]]
     if all(row.width == len(headings) + 1 for row in rows):  # R's write.table gives row names no heading
         headings.insert(0, "")
@@ -134,6 +136,17 @@ def _from_grid(grid: Grid, expected: Collection[str]) -> Records:
             raise InputError(f"{grid.where(row.number)}: needs {len(headings)} cells, as the headings have.")
     columns = [pd.Series([row.cells[k] for row in rows], dtype=object) for k in range(len(headings))]
     return Records(grid.place, headings, columns, lambda k: grid.where(rows[k].number), grid.usual_mark)
+
+
+def is_total(cell: Cell) -> bool:
+    """Whether a cell heads a row or a column of totals."""
+    return words(str(cell)) in (["total"], ["totals"], ["sum"], ["grand", "total"])
+
+
+def _is_footer(cells: list[Cell]) -> bool:
+    """A row of totals, or a line of text under the table."""
+    first, *others = (cell for cell in cells if cell != "")
+    return is_total(first) or not (others or is_value(first))
 
 
 def _cell(cell: object) -> Cell:

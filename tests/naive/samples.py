@@ -5,13 +5,12 @@ import math
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import expit, softmax
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 
 def forward_key(length_shares, aged, measured):
     """One year's age shares and their variance. A class with no aged fish goes to the nearest with some."""
-    classes, ages = aged.shape
-    n = aged.sum(axis=1)
+    classes, n = len(aged), aged.sum(axis=1)
     known, s = [c for c in range(classes) if n[c] > 0], np.zeros(classes)
     for c in range(classes):
         least = 0 if n[c] > 0 else min(abs(c - other) for other in known)
@@ -22,7 +21,6 @@ def forward_key(length_shares, aged, measured):
     s, n = s[known, None], n[known, None]
     p = (s * q).sum(axis=0)
     variance = s**2 * q * (1 - q) / np.maximum(n - 1, 1) + s * (q - p) ** 2 / measured
-    assert len(p) == ages
     return p, variance.sum(axis=0)
 
 
@@ -87,8 +85,19 @@ def glm(matrix, response, family, offset=0.0):
             mean = np.exp(predictor) if family == "poisson" else expit(predictor)
             weight = mean if family == "poisson" else mean * (1 - mean)
         inverse = np.linalg.inv(matrix.T @ (weight[:, None] * matrix))
-        step = inverse @ (matrix.T @ (response - mean))
-        beta += step
-        if family == "normal" or np.abs(step).max() < 1e-9:
+        slope = matrix.T @ (response - mean)
+        beta += inverse @ slope
+        if family == "normal" or slope @ inverse @ slope < 1e-12:
             break
     return beta, inverse
+
+
+def multinomial(weights, size, draws):
+    """From the last kind down, a binomial draw by inversion, with outcomes taken outward from the mode."""
+    counts = np.zeros(len(weights))
+    for k in np.flatnonzero(weights)[::-1]:
+        n, p = int(size - counts.sum()), min(weights[k] / weights[: k + 1].sum(), 1.0)
+        away = np.arange(n + 1) - min(int((n + 1) * p), n)
+        outcomes = np.argsort(np.abs(away - 0.25))
+        counts[k] = outcomes[min(np.searchsorted(binom.pmf(outcomes, n, p).cumsum(), draws[k]), n)]
+    return counts

@@ -128,6 +128,11 @@ def test_incomplete_records_are_left_out_and_counted():
     assert [note.split()[0] for note in found.notes] == ["2", "1"]
 
 
+def test_a_level_with_one_record_is_named():
+    records = NOISY.assign(area=["n", *NOISY["area"][1:]])
+    assert "of area, such as 'n', have one record" in fit_cpue(records, FACTORS).notes[0]
+
+
 @pytest.mark.parametrize(
     ("records", "settings", "message"),
     [

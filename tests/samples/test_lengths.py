@@ -138,6 +138,23 @@ def test_files_and_records_read_as_tables_do(tmp_path):
     assert_allclose(found, ages_from_lengths(MEASURED, READ))
 
 
+def test_titles_totals_and_footnotes_are_passed_over(tmp_path):
+    table = MEASURED.assign(Total=MEASURED.sum(axis=1))
+    table.loc["Total"] = table.sum()
+    (path := tmp_path / "lengths.csv").write_text(
+        f"Cod\n{table.to_csv(index_label='Year')}Source: the market"
+    )
+    assert_allclose(ages_from_lengths(path, READ), ages_from_lengths(MEASURED, READ))
+
+
+def test_counts_under_another_heading_are_not_silently_lost():
+    notes = convert_lengths(MEASURED, READ.rename(columns={"count": "otoliths"})).notes
+    assert "If 'otoliths' counts them" in " ".join(notes)
+    records = MEASURED.rename_axis(index="year", columns="length").stack().rename("caught").reset_index()
+    with pytest.raises(InputError, match="Is it 'caught'"):
+        ages_from_lengths(records, READ)
+
+
 @pytest.mark.parametrize(
     ("lengths", "aged", "settings", "message"),
     [

@@ -122,7 +122,8 @@ def _reweighted_least_squares(
             cholesky(work.matrix, size, splat(0.0), work.factor)
         if not any_lane(running):
             break
-        running = _take_step(work, running, _SETTLED * len(columns) if round_ else -1.0)
+        enough = np.inf if family == _NORMAL else _SETTLED * len(columns) if round_ else -1.0
+        running = _take_step(work, running, enough)
     for j in range(size):
         work.beta[j] = where(running, np.nan, work.beta[j])
     return pearson

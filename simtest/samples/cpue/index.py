@@ -1,5 +1,6 @@
 """One fleet's standardised index, from its records of catch and effort."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -111,6 +112,12 @@ def _parts(table: Records, chosen: Standardisation) -> tuple[dict[int | None, Ca
     usable = ~lacking & (effort > 0)
     if not (catch[usable] > 0).any():
         raise InputError(f"{table.place}: no record has a catch, an effort and all the factors.")
+    for name in sorted(labels):
+        if single := [level for level, count in Counter(labels[name][usable]).items() if count == 1]:
+            notes.append(
+                f"{len(single):,} levels of {name}, such as {single[0]!r}, have one record, which then says "
+                "nothing about the stock. Check their spelling."
+            )
     parts = {}
     for one in np.unique(age[usable & (catch > 0)]):
         rows = usable & (age == one)

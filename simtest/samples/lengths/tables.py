@@ -9,15 +9,16 @@ import pandas as pd
 from simtest.data.batch import Floats
 from simtest.data.formats.names import words
 from simtest.data.formats.numbers import parse_numbers
+from simtest.data.formats.text import quoted
 from simtest.data.labels import by_label, label_pair, whole_numbers
 from simtest.data.limits import MAX_AGES, MAX_COLUMNS, MAX_YEARS, check_limit
 from simtest.errors import InputError, spans
 from simtest.samples.batch import MOST_FISH, LengthSamples
 from simtest.samples.lengths.growth import widths
-from simtest.samples.records import Records, TableSource, read_records
+from simtest.samples.records import Records, TableSource, is_total, read_records
 
 ByYear: TypeAlias = float | pd.Series | dict[int, float] | str | os.PathLike
-_COUNTS = ("count", "number", "numbers", "n", "frequency")
+_COUNTS = ("count", "number", "numbers", "n", "frequency", "freq")
 _MOST_CELLS = 20_000_000  # years x classes x ages
 
 
@@ -45,7 +46,9 @@ def _from_columns(records: Records) -> pd.DataFrame:
     first = records.headings.index(records.heading("year")) if records.has("year") else 0
     years = records.whole_numbers(records.headings[first])
     records.refuse(np.isnan(years), "the year is missing.")
-    positions = [k for k, heading in enumerate(records.headings) if k != first and heading]
+    positions = [
+        k for k, heading in enumerate(records.headings) if k != first and heading and not is_total(heading)
+    ]
     labels = [records.headings[k].removesuffix("+") for k in positions]
     place = f"{records.place}, among the lower edges of the classes"
     edges = parse_numbers(labels, lambda _: place, records.usual_mark)
@@ -59,6 +62,8 @@ def _from_columns(records: Records) -> pd.DataFrame:
 def _from_records(records: Records) -> pd.DataFrame:
     year, length, count = records.whole_numbers("year"), records.numbers("length"), _counts(records)
     records.refuse(np.isnan(year + count) | ~(length >= 0), "needs a year, a length and any count.")
+    if (others := _maybe_counts(records)) and not pd.MultiIndex.from_arrays([year, length]).has_duplicates:
+        raise InputError(f"{records.place}: head the column of numbers `count`. Is it {others}?")
     edges = np.unique(length)
     check_limit(len(edges), MAX_COLUMNS, "length classes", records.place)
     table = pd.Series(count).groupby([year.astype(int), length]).sum().unstack()
@@ -76,6 +81,14 @@ def _counts(records: Records) -> Floats:
     counts = records.numbers(name) if name else np.ones(len(records.columns[0]))
     records.refuse(counts < 0, "the count is negative.")
     return counts
+
+
+def _maybe_counts(records: Records) -> str:
+    """The other columns, if none is known to hold counts."""
+    if any(map(records.has, _COUNTS)):
+        return ""
+    known = {records.heading(name) for name in ("year", "length", "age") if records.has(name)}
+    return " or ".join(quoted(one) for one in records.headings if one and one not in known)
 
 
 def length_samples(
@@ -128,7 +141,12 @@ def _aged_fish(source: TableSource | None, edges: Floats, notes: list[str]) -> p
         notes.append(
             f"{lacking.sum():,} records of aged fish lack a year, length, age or count, and are left out."
         )
-    kept = ~lacking & (count > 0)
+    if others := _maybe_counts(records):
+        notes.append(
+            f"Each record of aged fish is taken as one fish. If {others} counts them, head it `count`."
+        )
+    if not (kept := ~lacking & (count > 0)).any():
+        raise InputError(f"{records.place}: no record has a year, a length, an age and a fish.")
     outside = count[kept & ((length < edges[0]) | (length >= edges[-1] + widths(edges)[-1]))].sum()
     if outside > count[kept].sum() / 2:
         raise InputError(
