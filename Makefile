@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint reference results bench
 
 demo: .venv/.core
-	$(BIN)/simtest run kizner-vasilyev --out out/demo
+	@$(BIN)/simtest run ds0-ds6 --out out/demo
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -25,11 +25,12 @@ bench: .venv/.dev
 	$(BIN)/python -m tools.bench
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
-	touch $@
+	@echo Installing simtest in .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"

@@ -13,6 +13,7 @@ from simtest.files.tables import csv_text
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import render
 from simtest.report.study import tables as study_tables
+from simtest.report.study.outline import study_outline
 from simtest.report.study.page import study_page
 from simtest.report.study.paper_tables import published_tables
 from simtest.study.experiments import shipped_experiments
@@ -64,7 +65,10 @@ def _write(table: pd.DataFrame, path: Path) -> None:
 
 def _tables(summary: StudySummary) -> str:
     endings = study_tables.endings(summary)
+    outline = study_outline(summary)
+    leading = [outline.table] if summary.descriptions and outline.table else []
     shown = [
+        *leading,
         *(study_tables.headline(summary, period) for period in ("terminal", "all")),
         *study_tables.diagnostics(summary),
         *study_tables.mortality(summary),

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from simtest.cli.options import takes_stock
+from simtest.cli.options import Full, takes_stock
 from simtest.errors import spans
-from simtest.report.terminal import print_table, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,38 +13,40 @@ if TYPE_CHECKING:
 
 
 @takes_stock
-def command(source: "StockSource") -> None:
-    """Show what was read from a stock's files, and what looks wrong."""
+def command(source: "StockSource", *, full: Full = False) -> None:
+    """Show what looks wrong in a stock's files, and what was read from them."""
     import pandas as pd
 
     from simtest.data.checks import likely_mistakes
     from simtest.data.formats.names import ACCEPTED, BIOLOGY, SPLIT
+    from simtest.report.outline import Outline, counted, once
+    from simtest.report.screen import print_report
+    from simtest.report.tables import Titled
 
     stock, files, _ = source.reading()
-    say(stock.name or str(source.path))
-    say(
+    warnings = once(likely_mistakes(stock))
+    verdict = f"{counted(len(warnings), 'thing')} may be wrong" if warnings else "Nothing looks wrong"
+    answer = (
+        f"{verdict} in the values.\n{stock.name or source.path}: "
         f"Years {spans(stock.years)}; ages {spans(stock.ages)}, the last "
         f"{'a plus group' if stock.plus_group else 'a true age'}; "
-        f"Fbar over ages {spans(_ages(stock.fbar_ages))}."
+        f"Fbar over ages {spans(_ages(stock.fbar_ages))}.{' There are no indices.' * (not stock.indices)}"
     )
-    say("\n- ".join(["\nFiles", *(f"{name}: {use}" for name, use in files.items())]))
+    answer += "\n- ".join(["\n\nWarnings", *warnings]) if warnings else ""
     names = ("catch", *BIOLOGY, "landings", "effort", *SPLIT, *ACCEPTED)
     tables = {name: table for name in names if (table := getattr(stock, name)) is not None}
     tables |= {f"catch of {fleet}": table for fleet, table in stock.fleet_catches.items()}
     tables |= {f"effort of {fleet}": series for fleet, series in stock.fleet_efforts.items()}
-    print_table(pd.DataFrame({"table": name, **_contents(table)} for name, table in tables.items()))
-    if stock.indices:
-        print_table(pd.DataFrame({"index": name, **_about(index)} for name, index in stock.indices.items()))
-    else:
-        say("\nThere are no indices.")
+    details = {
+        "Tables": pd.DataFrame({"table": name, **_contents(table)} for name, table in tables.items()),
+        "Indices": pd.DataFrame({"index": name, **_about(index)} for name, index in stock.indices.items()),
+        "": pd.DataFrame({"Files": [f"{name}: {use}" for name, use in files.items()]}),
+    }
+    notes = list(stock.notes)
     if weighted := [name for name, index in stock.indices.items() if index.errors is not None]:
-        say(f"\nThese indices have standard errors: {', '.join(weighted)}.")
-    warnings = likely_mistakes(stock)
-    for title, lines in (("Notes on reading", stock.notes), ("Warnings", warnings)):
-        if lines:
-            say("\n- ".join([f"\n{title}", *lines]))
-    if not warnings:
-        say("\nNothing looks wrong in the values.")
+        notes.append(f"These indices have standard errors: {', '.join(weighted)}.")
+    shown = [Titled(title, table) for title, table in details.items() if len(table)]
+    print_report(Outline(answer, notes=[note for note in notes if note not in warnings]), shown, full)
 
 
 def _ages(ends: tuple[int, int]) -> range:

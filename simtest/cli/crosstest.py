@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer.models import OptionInfo
 
-from simtest.cli.options import Jobs, Out, Seed, parse_settings, takes_stock
+from simtest.cli.options import Full, Jobs, Out, Seed, parse_settings, takes_stock
 from simtest.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def command(
     survey_noise: Annotated[float | None, _noise("the indices")] = None,
     seed: Seed = 1,
     jobs: Jobs = None,
+    full: Full = False,
 ) -> None:
     """Find how wrong each method will be on a stock like yours.
 
@@ -59,7 +60,7 @@ def command(
         survey_noise=survey_noise,
         **source.model_dump(),
     )
-    show(study.run(out, jobs))
+    show(study.run(out, jobs), full=full)
 
 
 def _tables(methods: list[str], settings: dict[str, object]) -> dict[str, dict[str, object]]:

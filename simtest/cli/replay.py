@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from simtest.cli.options import AllowCode, Out, StudyFolder
+from simtest.cli.options import AllowCode, Full, Out, StudyFolder
 
 
 def command(
@@ -16,11 +16,16 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Also fit this estimator again.")
     ] = None,
     allow_code: AllowCode = False,
+    full: Full = False,
 ) -> None:
     """Write one replicate of a study as Lowestoft files, and refit it."""
     from simtest.data.write import STOCK, stock_files
+    from simtest.diagnostics.suite import Diagnosis
     from simtest.files.output import Output
-    from simtest.report.terminal import print_table, say
+    from simtest.report.fit.outline import fit_details, fit_outline
+    from simtest.report.outline import Outline
+    from simtest.report.screen import print_report
+    from simtest.report.truth import truth_sentence
     from simtest.study.results import open_study
 
     results = open_study(folder, allow_code)
@@ -28,8 +33,8 @@ def command(
     output.check(files)
     fit = None if estimator is None else results.refit(scenario, estimator, replicate)
     output.replace(files)
-    if fit is not None:
-        for line in (f"{fit.status}: {fit.reason}", *fit.notes):
-            say(line)
-        print_table(fit.summary.reset_index())
-    say(f"The replicate's data are in {out}")
+    truth = truth_sentence(results._simulation(scenario, replicate).truth)
+    outline = Outline("") if fit is None else fit_outline(Diagnosis(fit))
+    details = () if fit is None else fit_details(Diagnosis(fit))
+    answer = f"{outline.answer}\n{truth}".strip()
+    print_report(outline._replace(answer=answer), details, full, f"The replicate's data are in {out}")

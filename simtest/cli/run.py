@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simtest.cli.options import AllowCode, Jobs
+from simtest.cli.options import AllowCode, Full, Jobs
 
 if TYPE_CHECKING:
     from simtest.study.results import Results
@@ -28,8 +28,9 @@ def command(
     ] = None,
     report: Annotated[bool, typer.Option(help="Whether to draw report.html.")] = True,
     allow_code: AllowCode = False,
+    full: Full = False,
 ) -> None:
-    """Run, resume or extend a study, and print its tables."""
+    """Run, resume or extend a study, and print what it comes to."""
     from simtest.study.experiments import find_study
     from simtest.study.study import Study, read_toml
 
@@ -39,7 +40,7 @@ def command(
     if "worked_examples" in (settings := read_toml(file)):
         from simtest.papers.worked_examples.run import run_examples
 
-        run_examples(settings, out, report)
+        run_examples(settings, out, report, full)
         return
     changes = {
         key: value for key, value in {"replicates": replicates, "seed": seed}.items() if value is not None
@@ -50,15 +51,15 @@ def command(
     except KeyboardInterrupt:
         print("simtest: stopped. Run the same command to go on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
-    show(results, report)
+    show(results, report, full)
 
 
-def show(results: "Results", page: bool = True) -> None:
-    """Print a study's tables, and where the rest is."""
-    from simtest.report.study.page import print_study
-    from simtest.report.terminal import say
+def show(results: "Results", page: bool = True, full: bool = False) -> None:
+    """Print a study's report, and where its files are."""
+    from simtest.report.names import PAGE
+    from simtest.report.screen import print_report
+    from simtest.report.study.outline import study_details, study_outline
 
-    print_study(results._summary)
-    say(
-        f"\nAll tables are in {results.folder}" + (f"; open {results.folder / 'report.html'}" if page else "")
-    )
+    outline = study_outline(results._summary)
+    closing = f"All tables are in {results.folder}" + f"; open {results.folder / PAGE}" * page
+    print_report(outline, study_details(results._summary, outline), full, closing)

@@ -23,9 +23,12 @@ def command(
     from simtest.data.batch import as_frame
     from simtest.data.write import STOCK, stock_files
     from simtest.dynamics.summary import summarise_truth
+    from simtest.errors import spans
     from simtest.files.output import Output
     from simtest.numerics.streams import Streams
-    from simtest.report.terminal import say
+    from simtest.report.outline import Outline
+    from simtest.report.screen import print_report
+    from simtest.report.truth import truth_sentence
     from simtest.simulation.model import make_model
 
     chosen = make_model(parse_settings(settings) | {"model": model})
@@ -40,6 +43,7 @@ def command(
     true_output.check(true_files)
     Output(out, STOCK).replace(stock_files(stock))
     true_output.replace(true_files)
-    for caveat in chosen.caveats():
-        say(f"Note: {caveat}")
-    say(f"Wrote the data to {out / 'index.txt'}, and the truth beside it in true_*.csv.")
+    extent = f"years {spans(stock.years)} and ages {spans(stock.ages)}{'+' * stock.plus_group}"
+    answer = f"{truth_sentence(truth)} The stock has {extent}."
+    closing = f"Wrote the data to {out / 'index.txt'}, and the truth beside it in true_*.csv."
+    print_report(Outline(answer, notes=chosen.caveats()), full=True, closing=closing)

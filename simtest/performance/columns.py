@@ -30,13 +30,26 @@ INDEX_RATIO = "index_ratio"  # by year, a standardised index over the truth, wit
 PARAMETER = "parameter"  # the prefix of each estimated parameter
 LOWER, UPPER, RHO = "lower", "upper", "rho"  # the prefixes of a summary's interval and of its Mohn's rho
 
-# The tables. Each begins with SCENARIO, and `n` is the number of replicates that a row rests on.
+# The tables. All but `effects` begin with SCENARIO. `n` is the number of replicates that a row rests on.
 SCENARIO = "scenario"
 POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}  # percentiles over replicates
 THREE_POINTS = ("p05", "p50", "p95")
 _MEASURE = ("measure", "value", "mcse", "n")
 TABLE_COLUMNS = {
     "performance": ("estimator", "quantity", "period", *_MEASURE),
+    "effects": (
+        "grid",
+        "factor",
+        "level",
+        "estimator",
+        "quantity",
+        "period",
+        "measure",
+        "value",
+        "effect",
+        "mcse",
+        "n",
+    ),
     "differences": ("estimator", "versus", "quantity", "period", *_MEASURE),
     "status": ("estimator", STATUS, REASON, "n"),
     "discrepancy": (

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from simtest.performance.factors import Varied
+
 
 @dataclass(frozen=True)
 class StudySummary:
@@ -20,10 +22,14 @@ class StudySummary:
     notes: tuple[str, ...]
     caveats: dict[str, tuple[str, ...]]  # by scenario: what each of its tables must say
     untuned: tuple[str, ...]  # estimators that assume the last year's F
+    descriptions: dict[str, str] = field(default_factory=dict)  # of scenarios
+    varied: Varied = field(default_factory=dict)
 
     performance: pd.DataFrame = field(default_factory=pd.DataFrame)
     # the same, where every estimator converged
     performance_converged: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # means over the cells of a grid, at each level of each factor
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     # estimator less versus
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
     status: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -36,6 +36,11 @@ class FigureOptions:
         return list(dict.fromkeys(["svg", self.format]))
 
 
+def unit_of(quantity: str) -> str:
+    """What an axis of "fbar", "recruits" or any biomass is measured in."""
+    return {"fbar": "per year", "recruits": NUMBERS}.get(quantity, BIOMASS)
+
+
 def figure_file(name: str, kind: str) -> str:
     """Such as "figure-summary.svg"."""
     return f"{_FIGURE}{name}.{kind}"

@@ -7,8 +7,9 @@ from simtest.report.outline import Outline, counted, listed
 from simtest.report.tables import Titled
 from simtest.report.terminal import say, table_lines
 
-_HEIGHT, _WIDTH = 44, 120  # fixed, so that a command prints the same wherever it is run
+_HEIGHT, _WIDTH = 45, 120  # fixed, so that a command prints the same wherever it is run
 _MOST_ROWS = 28  # of the answer's table
+_MOST_COUNTED = 20  # tables left out; a large grid has thousands, which take time to make
 _LEAST_NOTES = 3  # however little room the doubts have left
 _PARTICULARS = re.compile(r"'[^']*'|\d[\d.,-]*")
 
@@ -39,7 +40,10 @@ def print_report(
             room -= _rows(shown)
         else:
             left_out["table"] += 1
+            if left_out["table"] == _MOST_COUNTED:
+                break
     more = [counted(count, f"more {noun}") for noun, count in left_out.items() if count]
+    more = [text.replace(f"{_MOST_COUNTED} more tables", "many more tables") for text in more]
     ending = [f"Add --full for {listed(more)}." if more else "", closing]
     for line in (*lines, *_paragraph(notes), *_paragraph([line for line in ending if line])):
         say(line)
@@ -63,4 +67,4 @@ def _paragraph(lines: list[str]) -> list[str]:
 
 def _rows(lines: Iterable[str]) -> int:
     """How many rows of the screen the lines take, once the terminal has folded them."""
-    return sum(max(-(-len(line) // _WIDTH), 1) for line in lines)
+    return sum(max(-(-len(line) // _WIDTH), 1) for line in "\n".join(lines).splitlines())

@@ -8,26 +8,27 @@ import numpy as np
 
 from simtest.data.limits import MAX_GRID, check_limit
 from simtest.errors import InputError
+from simtest.performance.factors import GridPoint, Level
 
 _Path = tuple[str, ...]
 
 
-def expand(name: str, table: object) -> list[tuple[str, object]]:
+def expand(name: str, table: object) -> list[tuple[str, object, GridPoint | None]]:
     """The named tables that one stands for: itself, or one for each combination of its `vary` values."""
     if not (isinstance(table, Mapping) and "vary" in table):
-        return [(name, table)]
+        return [(name, table, None)]
     fixed = dict(table)
     factors = dict(_factors((), fixed.pop("vary")))
     check_limit(math.prod(map(len, factors.values())), MAX_GRID, "combinations", "vary")
-    points: list[tuple[str, object]] = []
+    points: list[tuple[str, object, GridPoint | None]] = []
     for values in product(*factors.values()):
+        chosen = dict(zip(factors, values, strict=True))
         point: object = fixed
-        for path, value in zip(factors, values, strict=True):
+        for path, value in chosen.items():
             point = _with(point, path, value)
-        levels = (
-            f"{_short(path, factors)}={_text(value)}" for path, value in zip(factors, values, strict=True)
-        )
-        points.append((f"{name} ({', '.join(levels)})", point))
+        label = ", ".join(f"{_short(path, factors)}={_text(value)}" for path, value in chosen.items())
+        levels = {".".join(path): _level(value) for path, value in chosen.items()}
+        points.append((f"{name} ({label})", point, GridPoint(name, levels)))
     return points
 
 
@@ -75,5 +76,14 @@ def _text(value: object) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_text, value)) + "]"
     if isinstance(value, float):
-        return str(float(f"{value:.12g}"))  # 0.3, where linspace gives 0.30000000000000004
+        return str(_level(value))
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _level(value: object) -> Level:
+    """A value as one cell of a table."""
+    if isinstance(value, float):
+        return float(f"{value:.12g}")  # 0.3, where linspace gives 0.30000000000000004
+    if isinstance(value, np.generic):
+        return _level(value.item())
+    return value if isinstance(value, int | str) else _text(value)

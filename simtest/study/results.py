@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError, unknown
@@ -28,7 +27,8 @@ from simtest.performance.columns import (
 )
 from simtest.performance.records import Columns, part
 from simtest.performance.summary import StudySummary
-from simtest.simulation.model import make_model
+from simtest.report.names import PAGE, FigureOptions, page_files
+from simtest.simulation.model import Simulation, make_model
 from simtest.study.assessment import Assessment
 from simtest.study.specification import StudySettings
 from simtest.study.store.folder import Store, locked
@@ -36,16 +36,15 @@ from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 
 TABLES = (
     *("performance", "performance_converged", "differences", "status"),
-    *("discrepancy", "natural_mortality", "management"),
+    *("discrepancy", "natural_mortality", "management", "effects"),
 )
-PAGE = "report.html"
 
 
 def check_outputs(folder: Path, page: bool, also: Iterable[str] = ()) -> None:
     """Refuse a study's folder in which writing the tables again would lose something of the user's."""
     output = Output(folder, STUDY)
     tables = {f"{name}.csv" for name in TABLES}.intersection(output.names())
-    output.check([*sorted(tables), *also, *[PAGE] * page])
+    output.check([*sorted(tables), *also, *page_files(output.names()) * page])
 
 
 def open_study(folder: str | PathLike[str], allow_code: bool = False) -> "Results":
@@ -87,6 +86,10 @@ class Results:
     def differences(self) -> pd.DataFrame:
         """Paired differences between estimators."""
         return self._summary.differences.copy()
+
+    def effects(self) -> pd.DataFrame:
+        """The main effects of a grid: each measure at each level of each varied setting."""
+        return self._summary.effects.copy()
 
     def discrepancy(self) -> pd.DataFrame:
         """The percentage of years in each of the papers' nine bands of error."""
@@ -134,9 +137,13 @@ class Results:
 
     def replay(self, scenario: str, replicate: int) -> Stock:
         """The data that the estimators saw in one replicate, before any conversion of its samples."""
-        return self._stocks(scenario, replicate).stock().replace(name=f"{scenario}, replicate {replicate}")
+        return (
+            self._simulation(scenario, replicate)
+            .stocks.stock()
+            .replace(name=f"{scenario}, replicate {replicate}")
+        )
 
-    def _stocks(self, scenario: str, replicate: int) -> StockBatch:
+    def _simulation(self, scenario: str, replicate: int) -> Simulation:
         _position("scenario", scenario, self._specification.scenarios)
         if not (isinstance(replicate, int | np.integer) and 0 <= replicate < self.replicates):
             raise InputError(
@@ -147,7 +154,7 @@ class Results:
             model = self._study.scenarios[scenario] if self._study else make_model(table)
         if model.fingerprint() != self._store.manifest.layouts[scenario].fingerprint:
             raise InputError(f"the files that {scenario!r} reads have changed since the study was run.")
-        return model.simulate(Streams(self._specification.seed, int(replicate))).stocks
+        return model.simulate(Streams(self._specification.seed, int(replicate)))
 
     def refit(self, scenario: str, estimator: str, replicate: int) -> Fit:
         """One of the study's fits again, in full."""
@@ -163,28 +170,35 @@ class Results:
                 f"the code that {estimator!r} runs has changed since the study was run. To try the new code, "
                 "replay the replicate and fit it yourself."
             )
-        stock = assessment.data(self._stocks(scenario, replicate)).stock()
+        stock = assessment.data(self._simulation(scenario, replicate).stocks).stock()
         return assessment.estimator.fit(stock.replace(name=f"{scenario}, replicate {replicate}"))
 
-    def report(self) -> Path:
-        """Write the tables and the page again, and return the page's path."""
+    def report(self, figures: str = "svg", units: str | None = None) -> Path:
+        """Write the tables and the page again, and return the page's path.
+
+        Args:
+            figures: "pdf" or "png" saves each figure in that format, besides SVG.
+            units: those of numbers and of biomass, for the figures' axes, such as "thousands,tonnes".
+        """
+        options = FigureOptions.of(figures, units)
         check_outputs(self.folder, page=True)
         with locked(self.folder):
-            self._write(page=True)
+            self._write(page=True, options=options)
         return self.folder / PAGE
 
     @cached_property
     def _summary(self) -> StudySummary:
         return summarise_study(self._store, self._tables or gather_tables(self._store))
 
-    def _write(self, page: bool) -> None:
+    def _write(self, page: bool, options: FigureOptions | None = None) -> None:
         tables = {f"{name}.csv": getattr(self._summary, name) for name in TABLES}
         files: dict[str, Content] = {name: table for name, table in tables.items() if not table.empty}
         if page:
             from simtest.report.study.page import study_page  # Matplotlib is slow to load
 
-            files[PAGE] = study_page(self._summary).html()
-        Output(self.folder, STUDY).write(files, remove=[*tables, PAGE])  # they would show an earlier run
+            files |= study_page(self._summary).files(options)
+        output = Output(self.folder, STUDY)
+        output.write(files, remove=[*tables, *page_files(output.names())])  # they would show an earlier run
 
     def _blocks(self, scenario: str) -> Iterator[Columns]:
         return self._store.blocks(_position("scenario", scenario, self._specification.scenarios))

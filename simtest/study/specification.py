@@ -1,14 +1,15 @@
 """The specification of a study: which worlds, which methods, how many replicates."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_validator
 
 from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
 from simtest.errors import InputError, unknown
 from simtest.mse.procedure import Procedure
 from simtest.papers.published import Published
+from simtest.performance.factors import Varied
 from simtest.settings import Settings
 from simtest.simulation.model import OperatingModel, make_model
 from simtest.study.assessment import Assessment
@@ -35,6 +36,8 @@ class StudySettings(Settings):
     """The title of the report. A study file's own name is the default."""
     description: str = ""
     """Shown under the title of the report."""
+    descriptions: dict[str, str] = Field(default_factory=dict)
+    """By the name of a scenario, a few words on what it is, which the report's first table shows."""
     projection_years: StrictInt = Field(30, ge=1, le=MAX_YEARS)
     """How many years a closed loop runs."""
     target_mcse: TargetError | None = None
@@ -47,6 +50,25 @@ class StudySettings(Settings):
     """Which report is written. `crosstest_study` sets "crosstest"."""
     notes: tuple[str, ...] = ()
     """Remarks that are shown with the results."""
+
+    _varied: Varied = PrivateAttr(default_factory=dict)
+
+    def __init__(self, /, **settings: Any) -> None:
+        super().__init__(**settings)
+        for kind in ("scenario", "estimator", "procedure"):
+            grids = (expand(*named) for named in settings.get(f"{kind}s", {}).items())
+            self._varied[kind] = {name: point for grid in grids for name, _, point in grid if point}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        study = super().replace(**changes)
+        # The copy is given each point of a grid by name, and sees no `vary`.
+        kept = {
+            kind: {name: point for name, point in points.items() if name in getattr(study, f"{kind}s")}
+            for kind, points in self._varied.items()
+        }
+        study._varied = {kind: kept[kind] | points for kind, points in study._varied.items()}
+        return study
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -77,6 +99,8 @@ class StudySettings(Settings):
         for name in (self.published.m_estimated, self.published.m_given) if self.published else ():
             if name not in self.estimators:
                 raise InputError(f"published: {unknown('estimator', name, self.estimators)}")
+        for name in self.descriptions.keys() - self.scenarios.keys():
+            raise InputError(f"descriptions: {unknown('scenario', name, self.scenarios)}")
         return self
 
 
@@ -88,7 +112,7 @@ def _named(given: object, make: Callable[[object], _Made]) -> dict[str, _Made]:
         if not (isinstance(name, str) and name.strip()):
             raise InputError(f"the name {name!r} must be text, and not blank.")
         try:
-            for point, settings in expand(name, table):
+            for point, settings, _ in expand(name, table):
                 if point in made:
                     raise InputError(f"the name {point!r} comes up twice.")
                 made[point] = make(settings)

@@ -1,5 +1,7 @@
 import csv
+import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -30,8 +32,8 @@ def run(cli, tmp_path):
     return run_text
 
 
-def test_the_demo_prints_the_papers_tables_beside_ours(cli, tmp_path):
-    status, printed, _ = cli("run", "kizner-vasilyev", "--replicates", 24, "--out", tmp_path)
+def test_the_full_report_prints_the_papers_tables_beside_ours(cli, tmp_path):
+    status, printed, _ = cli("run", "kizner-vasilyev", "--replicates", 24, "--out", tmp_path, "--full")
     assert status == 0
     assert all(f"Table {number} of Kizner" in printed for number in (1, 2, 3, 4))
     assert "DS4, observed against true catch" in printed
@@ -145,10 +147,12 @@ def test_an_out_that_is_a_file_is_refused_before_the_stock_is_read(cli, tmp_path
     assert (status, error) == (2, f"simtest: {tmp_path / 'taken'} is a file. Give a folder for --out.\n")
 
 
-def test_a_fault_of_the_system_names_the_path_and_a_remedy(run, tmp_path):
-    run(STUDY, "--no-report")
-    (tmp_path / "out/report.html").mkdir()
+def test_a_fault_of_the_system_names_the_path_and_a_remedy(run, tmp_path, monkeypatch):
+    def held_open(source, target):
+        raise PermissionError(errno.EACCES, "Permission denied", str(target))
+
+    monkeypatch.setattr(os, "replace", held_open)
     status, _, error = run(STUDY, "--no-report")
     assert status == 2
-    assert error.startswith(f"simtest: {tmp_path / 'out/report.html'}: ")
+    assert error.startswith(f"simtest: {tmp_path / 'out/manifest.json'}: ")
     assert "Check the path" in error

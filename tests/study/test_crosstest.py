@@ -18,12 +18,14 @@ def _written(folder, **settings):
 
 def test_it_runs_every_method_on_every_truth_and_report_redraws_it(cli, tmp_path):
     out = tmp_path / "out"
-    status, printed, _ = cli("crosstest", _written(tmp_path / "stock"), *THREE, *QUICK, "--out", out)
+    status, printed, _ = cli(
+        "crosstest", _written(tmp_path / "stock"), *THREE, *QUICK, "--out", out, "--full"
+    )
     assert status == 0
     rows = pd.read_csv(out / "performance.csv").query("quantity == 'ssb' and period == 'terminal'")
     bias = rows[rows["measure"] == "median_bias"].set_index(["scenario", "estimator"])
     assert set(bias.index) == {(truth, method) for truth in THREE[1::2] for method in THREE[1::2]}
-    first_table = printed.split("\n\n")[1].splitlines()
+    first_table = printed[printed.index("Bias in the last year's SSB") :].splitlines()
     assert first_table[1].split() == ["truth", "vpa", "(untuned)", "xsa", "adapt"]
     assert first_table[4].split()[0] == "xsa"
     assert float(first_table[4].split()[5]) == pytest.approx(

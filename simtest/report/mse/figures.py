@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from simtest.performance.summary import StudySummary
 from simtest.report.advice.figures import LABELS, fan
 from simtest.report.figures import COLOURS, MOST_SCENARIOS, colour, panels, styled
+from simtest.report.names import BIOMASS, unit_of
 
 MOST_PROCEDURES = len(COLOURS)
 _BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
@@ -21,7 +22,7 @@ _BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
 def trajectories(summary: StudySummary) -> Figure:
     """True SSB, Fbar and catch through the years, with a row for each scenario."""
     scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
-    figure, axes = panels(3 * len(scenarios), size=(3.0, 2.3))
+    figure, axes = panels(3 * len(scenarios), size=(3.4, 2.5))
     for row, scenario in zip(axes.reshape(-1, 3), scenarios, strict=True):
         for axis, name in zip(row, ("ssb", "fbar", "catch"), strict=True):
             for position, paths in _procedures(summary, summary.trajectories, scenario):
@@ -29,7 +30,7 @@ def trajectories(summary: StudySummary) -> Figure:
                 level = paths[paths["quantity"] == _BENCHMARKS.get(name)]
                 axis.plot(level["year"], level["p50"], "--", color="black", linewidth=0.8)
             top = min(axis.get_ylim()[1], 1.5 * _highest(summary, scenario, name, "p75") or np.inf)
-            axis.set(ylabel=LABELS[name], xlabel="Year", ylim=(0, top))
+            axis.set(ylabel=f"{LABELS[name]}\n({unit_of(name)})", xlabel="Year", ylim=(0, top))
         row[1].set_title(fill(scenario, 45))
     return _with_legend(figure, summary)
 
@@ -42,7 +43,7 @@ def trade_offs(summary: StudySummary) -> Figure:
         "risk3_long_term": "Long-term risk 3 of SSB below Blim (%)",
         "yield_variation": "Variation in yield (%)",
     }
-    figure, axes = panels(2 * len(scenarios), columns=2, size=(4.2, 2.6))
+    figure, axes = panels(2 * len(scenarios), columns=2, size=(4.9, 2.9))
     for row, scenario in zip(axes.reshape(-1, 2), scenarios, strict=True):
         for axis, (name, label) in zip(row, across.items(), strict=True):
             for position, rows in _procedures(summary, summary.management, scenario):
@@ -51,7 +52,7 @@ def trade_offs(summary: StudySummary) -> Figure:
                 axis.errorbar(
                     100 * x["value"], y["value"], *errors, "o", color=colour(position), clip_on=False
                 )
-            axis.set(title=fill(scenario, 55), xlabel=label, ylabel="Long-term yield")
+            axis.set(title=fill(scenario, 45), xlabel=label, ylabel=f"Long-term yield\n({BIOMASS})")
         row[0].axvline(5, color="black", linestyle=":", linewidth=0.8)
         for axis in row:
             axis.set_xlim(0, 1.05 * axis.get_xlim()[1])
@@ -62,7 +63,7 @@ def trade_offs(summary: StudySummary) -> Figure:
 def kobe(summary: StudySummary) -> Figure:
     """F over Fmsy against SSB over Bmsy."""
     scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
-    figure, axes = panels(len(scenarios), columns=2, size=(4.4, 3.6))
+    figure, axes = panels(len(scenarios), columns=2, size=(4.9, 3.8))
     for axis, scenario in zip(axes, scenarios, strict=True):
         for position, paths in _procedures(summary, summary.trajectories, scenario):
             x, y = (paths[paths["quantity"] == name] for name in ("ssb_over_bmsy", "f_over_fmsy"))

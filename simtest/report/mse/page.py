@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
+from simtest.report.outline import Outline, counted
 from simtest.report.tables import Titled, with_error
-from simtest.report.terminal import cell_text, print_table, say
+from simtest.report.terminal import cell_text, rounded
 
 if TYPE_CHECKING:
     from simtest.report.page import Page
@@ -42,17 +43,50 @@ _EXPLANATION = (
     "Fmsy. Blim is the SSB to stay above: ICES calls a procedure precautionary if risk 3 is at most 5%. A "
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
+_LEADING = {"mean_yield_long_term": "yield", "risk3_long_term": "risk 3, %"}
+_PRECAUTIONARY = 0.05
 _MANY_FALLBACKS = 0.1
 _CLOSE = 1.001  # on a segmented curve, Bmsy can lie a hair above the break
 _PAIR = ["scenario", "procedure"]
 
 
-def print_tables(summary: StudySummary) -> None:
-    """Print how each procedure did."""
-    for title, table in _tables(summary):
-        print_table(table, title)
-    if notes := list(_notes(summary)):
-        say("\n" + "\n".join(f"Note: {note}" for note in notes))
+def outline(summary: StudySummary) -> Outline:
+    """Which procedure yields most within ICES's limit on risk, and where a figure may mislead."""
+    rows = _by_measure(summary)
+    columns = {heading: _column(name, rows[name]) for name, heading in _LEADING.items()}
+    title = "Each procedure in the long term; risk 3 is the highest yearly chance of SSB below Blim"
+    table = Titled(f"{title} (Monte Carlo error).", pd.DataFrame(columns).reset_index())
+    return Outline(
+        _answer(rows["mean_yield_long_term"], rows["risk3_long_term"]), table, list(_doubts(summary))
+    )
+
+
+def _answer(yields: pd.DataFrame, risks: pd.DataFrame) -> str:
+    """By a procedure's worst risk and its mean yield, if there are several scenarios."""
+    worst = risks["value"].groupby("procedure", sort=False).max()
+    means = yields[["value", "mcse"]].groupby("procedure", sort=False).mean()
+    several = len(yields) > len(means)
+    everywhere = " in every scenario" * several
+    if worst.isna().all():
+        opening, safe = "The stock has no Blim, so there is no risk to keep to.", means
+    elif (safe := means[worst <= _PRECAUTIONARY]).empty:
+        return (
+            f"No procedure keeps the long-term risk of SSB below Blim within 5%{everywhere}. "
+            f"The safest is {worst.idxmin()}, at {'up to ' * several}{worst.min():.1%}."
+        )
+    else:
+        opening = f"The long-term risk of SSB below Blim is within 5%{everywhere} for "
+        opening += f"{len(safe)} of {counted(len(means), 'procedure')}."
+    (best, top), *others = safe.sort_values("value", ascending=False, kind="stable").iterrows()
+    amount = f"{rounded(top['value'])} a year{' on average' * several}"
+    if not others:
+        return f"{opening} {best} yields {amount}."
+    second, its = others[0]
+    clear = top["value"] - its["value"] > 2 * (top["mcse"] ** 2 + its["mcse"] ** 2) ** 0.5
+    return (
+        f"{opening} Of these, {best} yields most: {amount}. Its lead over {second}, at "
+        f"{rounded(its['value'])}, {'exceeds' if clear else 'is within'} twice their Monte Carlo errors."
+    )
 
 
 def add_sections(page: "Page", summary: StudySummary) -> None:
@@ -61,8 +95,7 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
 
     page.heading("How did each procedure do?")
     page.text(_EXPLANATION)
-    page.notes(list(_notes(summary)))
-    for title, table in _tables(summary):
+    for title, table in details(summary):
         page.table(table, title)
     scenarios, procedures = figures.MOST_SCENARIOS, figures.MOST_PROCEDURES
     cut = len(summary.scenarios) > scenarios or len(summary.procedures) > procedures
@@ -82,7 +115,7 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
         page.figure("kobe", figures.kobe(summary), caption + first)
 
 
-def _notes(summary: StudySummary) -> Iterator[str]:
+def _doubts(summary: StudySummary) -> Iterator[str]:
     """Where a figure does not mean what it seems to."""
     rows = summary.management
     for row in rows[(rows["measure"] == "fallbacks") & (rows["value"] > _MANY_FALLBACKS)].itertuples():
@@ -98,8 +131,13 @@ def _notes(summary: StudySummary) -> Iterator[str]:
         yield "The procedures differ in true_blim, so their risks cannot be compared."
 
 
-def _tables(summary: StudySummary) -> Iterator[Titled]:
-    by_measure = {name: rows.set_index(_PAIR) for name, rows in summary.management.groupby("measure")}
+def _by_measure(summary: StudySummary) -> dict[str, pd.DataFrame]:
+    return {str(name): rows.set_index(_PAIR) for name, rows in summary.management.groupby("measure")}
+
+
+def details(summary: StudySummary) -> Iterator[Titled]:
+    """Every measure of every procedure."""
+    by_measure = _by_measure(summary)
     for title, headings in _TABLES.items():
         columns = {heading: _column(name, by_measure[name]) for name, heading in headings.items()}
         yield Titled(f"{title} (Monte Carlo error).", pd.DataFrame(columns).reset_index())

@@ -7,9 +7,9 @@ import pandas as pd
 
 from simtest.estimators.fit_batch import COUNTED
 from simtest.performance.summary import StudySummary
+from simtest.report.outline import Outline
 from simtest.report.study.tables import NAMES, caveat_notes, measure
 from simtest.report.tables import Titled, with_error
-from simtest.report.terminal import print_table, say
 
 if TYPE_CHECKING:
     from simtest.report.page import Page
@@ -28,19 +28,20 @@ _METHODS = {
 }
 
 
-def print_tables(summary: StudySummary) -> None:
-    """Print the four tables, and then what they come to."""
-    say(f"{summary.name}. {summary.description}")
-    say(
-        f"Each method's fit in turn is the truth (rows). Every method (columns) is run on "
-        f"{summary.replicates:,} data sets simulated from it."
+def outline(summary: StudySummary) -> Outline:
+    """The verdict and the ranking, with what to doubt."""
+    design = (
+        f"Each method's fit in turn is the truth, and every method is run on {summary.replicates:,} data "
+        f"sets simulated from it, from seed {summary.seed}."
     )
-    for title, table in (*_grids(summary), _counts(summary), _ranking(summary)):
-        print_table(table, title)
-    say()
-    for note in (*_warnings(summary), *summary.notes):
-        say(f"Note: {note}")
-    say(f"\n{' '.join(_verdict(summary))}")
+    return Outline(
+        " ".join(_verdict(summary)), _ranking(summary), list(_doubts(summary)), [design, *summary.notes]
+    )
+
+
+def details(summary: StudySummary) -> list[Titled]:
+    """Truths down and methods across: the four tables of errors, and the fits behind them."""
+    return [*_grids(summary), _counts(summary)]
 
 
 def add_sections(page: "Page", summary: StudySummary) -> None:
@@ -48,6 +49,7 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
     from simtest.report.study import crosstest_figures as figures
     from simtest.report.study.figures import final_errors
 
+    page.heading("Every method on every truth")
     page.text(
         "Nobody knows the true size of this stock, so no method can be checked against it. Instead, each "
         "method's fit to the real data is taken in turn as the truth. New data are simulated from that "
@@ -55,12 +57,6 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
         "every method assesses every data set. Its estimates of the last year's spawning stock biomass (SSB) "
         "and mean fishing mortality (Fbar), on which a quota rests, are then compared with the truth."
     )
-    page.heading("In short")
-    page.text(" ".join(_verdict(summary)))
-    page.table(*reversed(_ranking(summary)))
-    page.notes((*_warnings(summary), *summary.notes))
-
-    page.heading("Every method on every truth")
     page.text(
         "Each row is a truth and each column a method. Bias is the median of estimate / truth - 1: at +20%, "
         "the method typically says 120 where the truth is 100. Typical error is the median size of the "
@@ -208,7 +204,7 @@ def _verdict(summary: StudySummary) -> Iterator[str]:
             )
 
 
-def _warnings(summary: StudySummary) -> Iterator[str]:
+def _doubts(summary: StudySummary) -> Iterator[str]:
     yield from (f"* {note}" for note in caveat_notes(summary))
     if summary.untuned:
         yield (

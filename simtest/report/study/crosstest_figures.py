@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import colour, panels, styled
+from simtest.report.names import unit_of
 from simtest.report.study.tables import NAMES
 
 _FULL_COLOUR = 0.6  # a relative error of this size, or more, has the darkest shade
@@ -19,7 +20,7 @@ _FULL_COLOUR = 0.6  # a relative error of this size, or more, has the darkest sh
 def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]]) -> Figure:
     """A panel for each table of relative errors, by its title: biases on the left, sizes on the right."""
     rows, columns = next(iter(grids.values())).shape
-    figure, axes = panels(len(grids), 2, size=(max(1.5 + 0.66 * columns, 3.6), 1.4 + 0.36 * rows))
+    figure, axes = panels(len(grids), 2, size=(max(1.5 + 0.7 * columns, 4.7), 1.4 + 0.36 * rows))
     figure.set_layout_engine("constrained", wspace=0.06, hspace=0.08)
     for position, (axis, (title, grid)) in enumerate(zip(axes, grids.items(), strict=True)):
         _heat_map(axis, grid, signed=position % 2 == 0)
@@ -38,7 +39,7 @@ def _heat_map(axis: Axes, grid: pd.DataFrame, signed: bool) -> None:
         ink = "white" if abs(value) > 0.65 * _FULL_COLOUR else "black"
         axis.text(column + 0.5, row + 0.5, _percent(value, signed), ha="center", va="center", color=ink)
     names = [name.replace(" (", "\n(").replace("-", "-\n", 1) for name in grid.columns]
-    axis.set_xticks(np.arange(len(names)) + 0.5, names, fontsize=8)
+    axis.set_xticks(np.arange(len(names)) + 0.5, names, fontsize=9)
     axis.set_yticks(np.arange(len(grid)) + 0.5, grid.index)
     axis.set(xlabel="Method tested", ylabel="The truth is the fit of", ylim=(len(grid), 0))
     axis.tick_params(length=0)
@@ -62,7 +63,11 @@ def truths(summary: StudySummary) -> Figure:
             axis.plot(rows["x"], rows["value"], color=colour(methods.index(truth)), linewidth=1.2)
         peaks = series.groupby("scenario")["value"].max()
         top = np.fmin(peaks.max(), 2 * peaks.median())  # one wild fit may not flatten the others
-        axis.set(xlabel="Year", ylabel=NAMES[quantity], ylim=(0, 1.05 * top if top > 0 else 1))
+        axis.set(
+            xlabel="Year",
+            ylabel=f"{NAMES[quantity]} ({unit_of(quantity)})",
+            ylim=(0, 1.05 * top if top > 0 else 1),
+        )
         axis.locator_params("x", nbins=6, integer=True)
     labels = list(fits["scenario"].unique())
     figure.legend(axes[0].lines, labels, loc="outside upper center", ncols=min(len(labels), 6))

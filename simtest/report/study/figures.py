@@ -1,6 +1,7 @@
 """A study's figures."""
 
 from collections.abc import Sequence
+from itertools import islice
 from textwrap import fill
 
 import numpy as np
@@ -11,14 +12,18 @@ from matplotlib.figure import Figure
 
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import MOST_SCENARIOS, colour, panels, plain_log_axis, styled
+from simtest.report.names import BIOMASS, NUMBERS
+from simtest.report.study.effects import MEASURES, by_factor, level_text
 from simtest.report.study.tables import NAMES
 
 MOST_BARS = 120
+MOST_FACTORS = 9
+_MARKERS = "os^Dv"
 _LABELS = {
-    "ssb": ("Year", "SSB"),
-    "fbar": ("Year", "Fbar"),
+    "ssb": ("Year", f"SSB\n({BIOMASS})"),
+    "fbar": ("Year", "Fbar (per year)"),
     "selectivity": ("Age", "Selectivity"),
-    "catch": ("Year", "Catch in numbers"),
+    "catch": ("Year", f"Catch\n({NUMBERS})"),
 }
 _ITERATED = {"loss": "Loss", "selectivity": "Selectivity, middle age", "effort": "Effort, middle year"}
 _ITERATED |= {"total_stock": "Total stock, middle year"}
@@ -53,11 +58,46 @@ def final_errors(summary: StudySummary) -> Figure:
 
 
 @styled()
+def effects(summary: StudySummary, measure: str) -> Figure:
+    """The error in the last year's SSB against each factor, with bars of two Monte Carlo errors."""
+    factors = list(islice(by_factor(summary, measure), MOST_FACTORS))
+    columns = 2 if len(factors) in (2, 4) else 3
+    size = (6.4 if len(factors) == 1 else 9.8 / columns, 3.2)
+    figure, axes = panels(len(factors), columns, size=size, sharey=True)
+    names, handles = list(dict.fromkeys(name for _, rows in factors for name in rows["estimator"])), {}
+    for axis, (factor, rows) in zip(axes, factors, strict=True):
+        levels = list(dict.fromkeys(rows["level"]))
+        numeric = all(type(level) in (int, float) for level in levels)
+        places = dict(zip(levels, levels if numeric else range(len(levels)), strict=True))
+        for name, own in rows.assign(x=rows["level"].map(places)).sort_values("x").groupby("estimator"):
+            position = names.index(name)
+            handles[position] = axis.errorbar(
+                *(own["x"], 100 * own["value"], 200 * own["mcse"]),
+                color=colour(position),
+                marker=_MARKERS[position % len(_MARKERS)],
+                linestyle="-" if numeric else ":",
+            )
+        if numeric:
+            axis.locator_params("x", nbins=5)
+        else:
+            axis.set_xticks(range(len(levels)), [fill(level_text(level), 12) for level in levels])
+            axis.set_xlim(-0.4, len(levels) - 0.6)
+        axis.axhline(0, color="black", linewidth=0.6)
+        axis.set_xlabel(fill(factor, 36))
+    for axis in axes[::columns]:
+        axis.set_ylabel(f"{MEASURES[measure]} in SSB (%)")
+    labels = [summary.label(name) for name in names]
+    lines = [handles[position] for position in range(len(names))]
+    figure.legend(lines, labels, loc="outside upper center", ncols=_legend_columns(figure, labels))
+    return figure
+
+
+@styled()
 def errors_by_year(summary: StudySummary) -> Figure:
     """The median error in SSB through time, with a band from the 5% to the 95% point."""
     scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
     shown = summary.spread[(summary.spread["quantity"] == "ssb") & summary.spread["scenario"].isin(scenarios)]
-    figure, axes = panels(len(scenarios), size=(3.2, 2.4) if len(scenarios) > 1 else (6.4, 3.0), sharey=True)
+    figure, axes = panels(len(scenarios), size=(3.4, 3.0) if len(scenarios) > 1 else (6.4, 3.0), sharey=True)
     for axis, scenario in zip(axes, scenarios, strict=True):
         for position, (_, own) in enumerate(
             shown[shown["scenario"] == scenario].groupby("estimator", sort=False)
@@ -66,7 +106,7 @@ def errors_by_year(summary: StudySummary) -> Figure:
             axis.fill_between(own["year"], *band, color=colour(position), alpha=0.15, linewidth=0)
             axis.plot(own["year"], 100 * own["p50"], color=colour(position))
         axis.axhline(0, color="black", linewidth=0.6)
-        axis.set(title=fill(scenario, 40), xlabel="Year", ylim=_limits(shown))
+        axis.set(title=fill(scenario, 32), xlabel="Year", ylim=_limits(shown))
         axis.locator_params("x", nbins=5, integer=True)
     for axis in axes[::3]:
         axis.set_ylabel("Error in SSB (%)")
@@ -79,7 +119,7 @@ def first_replicate(summary: StudySummary) -> Figure:
     """Estimates against the truth, as in the paper's Figures 3 to 5: a row for each scenario."""
     examples = summary.examples
     scenarios = examples["scenario"].unique()
-    figure, axes = panels(len(scenarios) * len(_LABELS), len(_LABELS), size=(2.6, 2.1))
+    figure, axes = panels(len(scenarios) * len(_LABELS), len(_LABELS), size=(2.75, 2.2))
     handles = {}
     for row, scenario in zip(axes.reshape(len(scenarios), -1), scenarios, strict=True):
         for axis, (series, (x_label, y_label)) in zip(row, _LABELS.items(), strict=True):
@@ -104,7 +144,7 @@ def first_replicate(summary: StudySummary) -> Figure:
 def convergence(summary: StudySummary, estimator: str) -> Figure:
     """The inner iteration from a flat start, as in the paper's Figures 1 and 2."""
     own = summary.examples[summary.examples["estimator"] == estimator]
-    figure, axes = panels(len(_ITERATED), len(_ITERATED), size=(2.6, 2.4))
+    figure, axes = panels(len(_ITERATED), len(_ITERATED), size=(2.75, 2.5))
     for axis, (series, label) in zip(axes, _ITERATED.items(), strict=True):
         for _, rows in own[own["series"] == f"convergence.{series}"].groupby("scenario", sort=False):
             axis.plot(rows["x"], rows["value"], linewidth=1)
@@ -118,12 +158,12 @@ def convergence(summary: StudySummary, estimator: str) -> Figure:
 def _fixed_layout(figure: Figure, lines: Sequence[Artist], labels: list[str], titled: bool) -> None:
     """Margins in inches, with a legend on top. Fitting them to so many panels would double the drawing."""
     columns = _legend_columns(figure, labels)
-    top = 0.3 + 0.25 * titled + 0.2 * -(-len(labels) // columns)
+    top = 0.3 + 0.25 * titled + 0.24 * -(-len(labels) // columns)
     height = figure.get_figheight() + top
     figure.set_figheight(height)
     figure.set_layout_engine(None)
     figure.subplots_adjust(
-        left=0.075, right=0.99, bottom=0.5 / height, top=1 - top / height, wspace=0.45, hspace=0.6
+        left=0.115, right=0.99, bottom=0.55 / height, top=1 - top / height, wspace=0.75, hspace=0.65
     )
     figure.legend(lines, labels, loc="upper center", ncols=columns)
 
@@ -150,4 +190,4 @@ def _legend(figure: Figure, summary: StudySummary, lines: Sequence[Artist]) -> N
 
 
 def _legend_columns(figure: Figure, labels: list[str]) -> int:
-    return max(1, min(len(labels), int(figure.get_figwidth() * 13) // (max(map(len, labels)) + 8)))
+    return max(1, min(len(labels), int(figure.get_figwidth() * 11) // (max(map(len, labels)) + 8)))

@@ -1,66 +1,35 @@
-"""A study's report, printed and as a page."""
+"""A study's page."""
 
 import json
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from simtest.performance.scenario import SAMPLE
 from simtest.performance.summary import StudySummary
-from simtest.report.study import tables
+from simtest.report.mse import page as management
+from simtest.report.page import Page
+from simtest.report.study import crosstest, figures, tables
+from simtest.report.study.effects import MEASURES, effects_table
+from simtest.report.study.outline import study_outline
 from simtest.report.study.paper_tables import discrepancy_tables, published_tables
-from simtest.report.terminal import print_table, say
+from simtest.report.study.ranking import lead_table, leads
+from simtest.report.tables import Titled
 
-if TYPE_CHECKING:
-    from simtest.report.page import Page
-
-_PRINTED_PANELS = 12  # a larger study's discrepancy tables and pairs are left to its files
-_PRINTED_PAIRS = 60
 _PAGE_PANELS = 100
+_MOST_OPEN_ROWS = 24  # a longer table opens on a click
 
 
-def print_study(summary: StudySummary) -> None:
-    """Print the tables that a reader wants first."""
-    if summary.kind == "crosstest":
-        from simtest.report.study import crosstest
-
-        crosstest.print_tables(summary)
-        return
-    say(f"{summary.name}: {_size(summary)}")
-    for note in tables.study_notes(summary):
-        say(f"Note: {note}")
-    if summary.estimators:
-        shown = list(published_tables(summary))
-        if not shown and len(summary.scenarios) * (len(summary.estimators) + 1) <= _PRINTED_PANELS:
-            shown = list(discrepancy_tables(summary))
-        shown += [*tables.mortality(summary), *tables.samples(summary), tables.endings(summary)]
-        if not summary.differences.empty and len((pairs := tables.paired(summary)).table) <= _PRINTED_PAIRS:
-            shown.append(pairs)
-        for title, table in (*shown, *tables.diagnostics(summary), tables.headline(summary, "terminal")):
-            print_table(table, title)
-    if summary.procedures:
-        from simtest.report.mse import page as management
-
-        management.print_tables(summary)
-
-
-def study_page(summary: StudySummary) -> "Page":
+def study_page(summary: StudySummary) -> Page:
     """The whole report."""
-    from simtest.report.page import Page
-
-    page = Page(summary.name)
-    page.text(f"{summary.description} {_size(summary)}".strip())
+    page = Page(summary.name, study_outline(summary), summary.description)
     if summary.kind == "crosstest":
-        from simtest.report.study import crosstest
-
         crosstest.add_sections(page, summary)
     else:
-        page.notes(tables.study_notes(summary))
         if summary.procedures:
-            from simtest.report.mse import page as management
-
             management.add_sections(page, summary)
+        if not summary.effects.empty:
+            _effects(page, summary)
         if summary.estimators:
             _accuracy(page, summary)
             _single_fits(page, summary)
@@ -70,22 +39,34 @@ def study_page(summary: StudySummary) -> "Page":
     return page
 
 
-def _size(summary: StudySummary) -> str:
-    return f"{summary.replicates:,} replicates of each scenario, seed {summary.seed}."
+def _add(page: Page, titled: Titled) -> None:
+    """A table, unless the page opened with it."""
+    if all(titled.title != shown.title for shown in page.tables):
+        page.table(titled.table, titled.title, folded=len(titled.table) > _MOST_OPEN_ROWS)
 
 
-def _accuracy(page: "Page", summary: StudySummary) -> None:
-    from simtest.report.study import figures
+def _effects(page: Page, summary: StudySummary) -> None:
+    page.heading("What does each setting do?")
+    for name, measure in (("effects", "mare"), ("effects-on-bias", "median_bias")):
+        caption = (
+            f"{MEASURES[measure]} in the last year's SSB against each varied setting, as a mean over the "
+            "others. Bars are two Monte Carlo errors each way, at most. effects.csv has every measure."
+        )
+        page.figure(name, figures.effects(summary, measure), caption)
+        _add(page, effects_table(summary, measure))
 
+
+def _accuracy(page: Page, summary: StudySummary) -> None:
     page.heading("How wrong is each method?")
     page.text(
         "Error is estimate / truth - 1. Median bias is how far a method is typically off in one direction; "
-        "MARE, the median absolute relative error, is how far it is off in either. SSB is spawning biomass, "
-        "and Fbar is mean fishing mortality. The Monte Carlo error in brackets is how much a figure would "
-        "move with another seed."
+        "typical error, or MARE, is the median absolute relative error: how far it is off in either. SSB is "
+        "spawning biomass, and Fbar is mean fishing mortality. The Monte Carlo error in brackets is how much "
+        "a figure would move with another seed."
     )
-    title, table = tables.headline(summary, "terminal")
-    page.table(table, title)
+    if found := leads(summary):
+        _add(page, lead_table(summary, found))
+    _add(page, tables.headline(summary, "terminal"))
     drawn = f"of the first {min(summary.replicates, SAMPLE):,} replicates"
     caption = f"The median, the middle half and the middle 90% {drawn}. A very long tail runs off the edge."
     page.figure("final-errors", figures.final_errors(summary), caption)
@@ -105,9 +86,7 @@ def _accuracy(page: "Page", summary: StudySummary) -> None:
         page.table(table, title, folded=True)
 
 
-def _single_fits(page: "Page", summary: StudySummary) -> None:
-    from simtest.report.study import figures
-
+def _single_fits(page: Page, summary: StudySummary) -> None:
     if not summary.examples.empty:
         page.heading("Estimates against the truth")
         caption = (
@@ -117,12 +96,9 @@ def _single_fits(page: "Page", summary: StudySummary) -> None:
         page.figure("first-replicate", figures.first_replicate(summary), caption)
 
 
-def _convergence(page: "Page", summary: StudySummary) -> None:
-    from simtest.report.study import figures
-
+def _convergence(page: Page, summary: StudySummary) -> None:
     page.heading("Convergence")
-    title, table = tables.endings(summary)
-    page.table(table, title)
+    _add(page, tables.endings(summary))
     page.table(summary.status, "The reasons.", folded=True)
     iterated = summary.examples.loc[summary.examples["series"] == "convergence.loss", "estimator"]
     if not iterated.empty:
@@ -133,7 +109,7 @@ def _convergence(page: "Page", summary: StudySummary) -> None:
         page.figure("convergence", figures.convergence(summary, iterated.iloc[0]), caption)
 
 
-def _discrepancy(page: "Page", summary: StudySummary) -> None:
+def _discrepancy(page: Page, summary: StudySummary) -> None:
     page.heading("Discrepancy tables")
     page.text(
         "How often numbers at age, and their total, lie in each range of error. discrepancy.csv has them all."
@@ -144,7 +120,7 @@ def _discrepancy(page: "Page", summary: StudySummary) -> None:
         page.table(table, title, folded=True)
 
 
-def _settings(page: "Page", summary: StudySummary) -> None:
+def _settings(page: Page, summary: StudySummary) -> None:
     page.heading("Settings")
     for kind in ("scenarios", "estimators", "procedures"):
         rows = [

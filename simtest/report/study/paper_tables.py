@@ -1,12 +1,44 @@
 """Discrepancy tables in the layout of Kizner & Vasilyev (1997)."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
+from textwrap import wrap
 
 import numpy as np
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
-from simtest.report.tables import Titled
+from simtest.report.study.tables import measure
+from simtest.report.tables import Titled, with_error
+
+_ABOUT_WIDTH = 18  # a data set's description runs down beside its rows
+
+
+def beside_the_paper(summary: StudySummary) -> Titled:
+    """Bias and accuracy with methods across, and the paper's share of estimates within 10% below ours."""
+    rows = summary.discrepancy.query("quantity == 'stock' and age == 'all' and bin_low == -10")
+    near = rows.set_index(["scenario", "estimator"]).rename(columns={"percent": "value"})
+    lines = {
+        "SSB bias": with_error(measure(summary.performance, "ssb", "terminal", "median_bias")),
+        "SSB error": with_error(measure(summary.performance, "ssb", "terminal", "mare")),
+        "N within 10%": with_error(near, scale=1),
+        "in the paper": near["published"].dropna().map("{:.1f}".format),
+    }
+    table = []
+    for scenario in summary.scenarios:
+        shown = {name: cells[scenario] for name, cells in lines.items() if scenario in cells.index}
+        words = summary.descriptions.get(scenario)
+        about = wrap(f"{scenario}: {words}" if words else scenario, _ABOUT_WIDTH)
+        about[len(shown) - 1 :] = [" ".join(about[len(shown) - 1 :])]
+        for label, (name, cells) in zip_longest(about, shown.items(), fillvalue=""):
+            table.append([label, name, *(cells.get(estimator, "") for estimator in summary.estimators)])
+    title = (
+        "Median bias and typical error in the last year's SSB, and the share of all numbers at age (N) "
+        "within 10% of the truth, % (Monte Carlo error). Each figure of the paper is one random draw."
+    )
+    return Titled(
+        title, pd.DataFrame(table, columns=["data set", "", *map(summary.label, summary.estimators)])
+    )
 
 
 def discrepancy_tables(summary: StudySummary) -> Iterator[Titled]:

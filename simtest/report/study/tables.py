@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
+from simtest.report.study.effects import level_text
 from simtest.report.tables import Titled, with_error
 
 _PAIR = ["scenario", "estimator"]
+_MOST_NAMED = 3  # scenarios that share a caveat; more are counted
 NAMES = {"ssb": "SSB", "fbar": "Fbar", "tsb": "TSB", "recruits": "recruits"}
 
 
@@ -17,17 +19,36 @@ def measure(table: pd.DataFrame, quantity: str, period: str, name: str) -> pd.Da
     return table[chosen].set_index([*_PAIR, "versus"] if "versus" in table else _PAIR)
 
 
+def is_one_grid(summary: StudySummary) -> bool:
+    """Whether a single `vary` made every scenario."""
+    points = summary.varied.get("scenario", {})
+    return len(points) == len(summary.scenarios) and len({point.grid for point in points.values()}) == 1
+
+
+def by_levels(summary: StudySummary, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a grid's settings, or any descriptions, in place of the bare names of its scenarios."""
+    if summary.descriptions or not is_one_grid(summary):
+        about = {name: f"{name}: {words}" for name, words in summary.descriptions.items()}
+        return table.assign(scenario=[about.get(name, name) for name in table["scenario"]])
+    points = [summary.varied["scenario"][name].levels for name in table["scenario"]]
+    levels = pd.DataFrame([{factor: level_text(one) for factor, one in point.items()} for point in points])
+    return pd.concat([levels, table.drop(columns="scenario")], axis=1)
+
+
 def caveat_notes(summary: StudySummary) -> list[str]:
     """Each caveat once, with the scenarios that it concerns."""
     scenarios: dict[str, list[str]] = {}
     for scenario, caveats in summary.caveats.items():
         for caveat in caveats:
             scenarios.setdefault(caveat, []).append(scenario)
-    return [f"{', '.join(names)}: {caveat}" for caveat, names in scenarios.items()]
+    return [
+        f"{', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names):,} scenarios'}: {caveat}"
+        for caveat, names in scenarios.items()
+    ]
 
 
 def study_notes(summary: StudySummary) -> list[str]:
-    """What a reader must know before the tables."""
+    """The study's own notes, and what its models and methods assume."""
     untuned = ["An untuned method assumes the last year's F by a rule, and does not estimate it from data."]
     return [*summary.notes, *caveat_notes(summary), *untuned * bool(summary.untuned)]
 
@@ -125,4 +146,4 @@ def _titled(summary: StudySummary, title: str, table: pd.DataFrame) -> Titled:
     for column in flat.columns.intersection(["estimator", "versus"]):
         flat[column] = flat[column].map(summary.label)
     caveats = dict.fromkeys(caveat for scenario in flat["scenario"] for caveat in summary.caveats[scenario])
-    return Titled(" ".join([f"{title}.", *caveats]), flat)
+    return Titled(" ".join([f"{title}.", *caveats]), by_levels(summary, flat))

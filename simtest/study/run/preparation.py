@@ -30,6 +30,8 @@ def describe(study: StudySettings) -> Manifest:
     _check_target(study)
     return Manifest(
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
+        descriptions=study.descriptions,
+        varied=study._varied,
         chunk_size=_chunk_size(study),
         specification=Specification(
             **study.model_dump(include={"seed", "projection_years", "store_tables"}),

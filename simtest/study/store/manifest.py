@@ -12,6 +12,7 @@ from simtest import __version__
 from simtest.data.limits import MAX_REPLICATES
 from simtest.errors import InputError
 from simtest.papers.published import Published
+from simtest.performance.factors import Varied
 
 FORMAT_VERSION = 1
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
@@ -75,6 +76,8 @@ class Manifest(BaseModel):
     code_fingerprints: tuple[str, ...]  # of any outside code, for each estimator and then each procedure
     untuned: tuple[str, ...]
     published: Published | None
+    descriptions: dict[str, str] = Field(default_factory=dict)
+    varied: Varied = Field(default_factory=dict)
     versions: dict[str, str] = Field(
         default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
     )

@@ -11,6 +11,7 @@ from simtest.performance.columns import (
     TABLE_COLUMNS,
     loop_prefix,
 )
+from simtest.performance.factors import main_effects, with_levels
 from simtest.performance.management import management_tables
 from simtest.performance.records import Columns, part
 from simtest.performance.scenario import scenario_tables
@@ -33,6 +34,10 @@ def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
             table.insert(0, SCENARIO, scenario)
             parts[name].append(table)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    if "performance" in tables:
+        tables["effects"] = main_effects(tables["performance"], manifest.varied)
+    for name in tables.keys() & {"performance", "performance_converged", "management"}:
+        tables[name] = with_levels(tables[name], manifest.varied)
     if manifest.published:
         tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
         tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
@@ -50,6 +55,8 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         notes=(*manifest.notes, *mixed),
         **manifest.model_dump(include={"name", "description", "kind", "replicates", "untuned"}),
         **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
+        descriptions=manifest.descriptions,
+        varied=manifest.varied,
         caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
         timings=Timings(store.folder, manifest).table(),
         examples=read_examples(store.folder),
