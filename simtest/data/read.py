@@ -54,6 +54,8 @@ def read_files(
         if name not in BIOLOGY:
             raise InputError(unknown("argument", name, BIOLOGY))
     source = _existing(path)
+    if is_file(source / "data.R") and (source / "data").is_dir() and not is_file(source / SIDE_FILE):
+        source /= "data"  # where an ICES TAF analysis writes its tables
     folder = source if source.is_dir() else source.parent
     side = read_side_file(folder)
     contents = read_contents(source, side, skip={*biology, *([] if tuning is None else [TUNING])})

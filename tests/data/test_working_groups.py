@@ -14,15 +14,18 @@ import pytest
 from simtest import ADAPT, InputError, Study, read_stock
 from simtest.data.read import read_files
 from simtest.data.source import StockSource
+from simtest.files.output import Output
 from tests.data.other_formats import open_document
 from tests.data.samples import (
     CATCH,
+    CLASSIC,
     FILES,
     LOWESTOFT,
     STOCK,
     TABLES,
     assert_is_sample,
     data_file,
+    index_file,
     save,
     workbook,
 )
@@ -125,6 +128,36 @@ def test_other_names(tmp_path, names):
     assert_is_sample(read_stock(save(tmp_path, files | {"survey_weights.csv": csv(STOCK.stock_weight)})))
 
 
+def test_a_taf_analysis_is_read_from_its_data_folder(tmp_path):
+    files = NO_CATCH | {"natural_mortality.csv": None, "natmort.csv": "1,2,+gp\n0.5,0.3,0.2"}
+    files |= {"catage.csv": f"Year,1,2,+gp\n{BODY}", "catch.csv": "Year,Catch\n2001,432\n2002,2223"}
+    stock = read_stock(
+        save(tmp_path, {f"data/{name}": text for name, text in files.items()} | {"data.R": ""})
+    )
+    assert_is_sample(stock)
+    assert stock.landings[2002] == 2223
+
+
+@pytest.mark.parametrize("heading", ["fleet", "survey"])
+def test_all_fleets_may_start_with_a_hash(tmp_path, heading):
+    text = f"{heading},year,1,2\n#1,2001,4,5\n#1,2002,4,6\n#2,2001,7,8"
+    assert list(read_stock(save(tmp_path, TABLES | {"survey.csv": text})).indices)[:2] == ["#1", "#2"]
+
+
+def test_a_survey_table_beside_an_index_file_and_a_plus_in_a_tuning_file(tmp_path):
+    unlisted = {"index.txt": index_file(*CLASSIC), "survey.dat": None} | dict([list(TABLES.items())[-1]])
+    assert_is_sample(read_stock(save(tmp_path / "a", LOWESTOFT | unlisted)))
+    marked = {"survey.dat": FILES["survey.dat"].replace("\n1 2\n", "\n1 2+\n")}
+    assert read_stock(save(tmp_path / "b", FILES | marked)).indices["Autumn survey"].plus_group
+
+
+def test_a_fit_in_the_stocks_folder_is_not_read_as_data(tmp_path):
+    results = {"fishing_mortality.csv": csv(CATCH), "effort.csv": "year,value\n2001,1"}
+    Output(save(tmp_path, TABLES), "advice").replace(results)
+    assert_is_sample(read_stock(tmp_path))
+    assert read_stock(save(tmp_path, {"effort.csv": "year,value\n2001,2"})).effort[2001] == 2
+
+
 def test_tables_stacked_on_one_sheet(tmp_path):
     titles = [
         "Table 1. Catch numbers at age",
@@ -170,6 +203,10 @@ SPLITS = {
     "suffixes": NO_CATCH | {"canum_lan.csv": LANDED, "canum_dis.csv": DISCARDED},
     "words": NO_CATCH | {"Landings at age.csv": LANDED, "Discard numbers at age.csv": DISCARDED},
     "the catch and its discards": TABLES | {"discards.csv": DISCARDED},
+    "run together": NO_CATCH | {"LandingsNumbers.csv": LANDED, "DiscardNumbers.csv": DISCARDED},
+    "wanted and unwanted": NO_CATCH | {"wanted_catch.csv": LANDED, "unwanted_catch.csv": DISCARDED},
+    "stacked": TABLES | {"catch.csv": f"Landings\n{LANDED}\nDiscards\n{DISCARDED}"},
+    "the landings and their share": NO_CATCH | {"landings.csv": LANDED, "landed_share.csv": "0.75"},
     "a share": TABLES | {"landed_share.csv": "0.75"},
     "SAM": FILES | {"lf.dat": data_file(2, 3, "0.75")},
     "columns": NO_CATCH
@@ -208,6 +245,11 @@ def test_landings_and_discards_have_their_own_weights(tmp_path):
     [
         ({"discards_canum.csv": DISCARDED}, "these are discards, and no landings"),
         ({"catch.csv": LANDED, "canum.csv": csv(CATCH)}, "canum.csv and catch.csv both"),
+        ({"catch.csv": LANDED, "catch_revised.csv": csv(CATCH)}, "catch.csv and catch_revised.csv both"),
+        (
+            {"canum.csv": LANDED, "disnum.csv": DISCARDED},
+            "canum.csv may hold the landings alone, or .* disnum.csv",
+        ),
         (
             {"catch_2023.csv": LANDED, "catch_revised.csv": csv(CATCH)},
             "catch_2023.csv and catch_revised.csv both",

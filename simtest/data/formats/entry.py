@@ -1,6 +1,7 @@
 """Which reader a path calls for, and what became of each file."""
 
 from collections.abc import Callable, Collection, Iterable
+from contextlib import nullcontext
 from pathlib import Path
 
 from simtest.data.formats.asap import add_asap, is_asap_file
@@ -142,11 +143,14 @@ def _read_listed(index: Lines, side: SideFile, skip: Collection[str]) -> Content
                 f"{folder}: {plain[0].name} and {plain[1].name} could both be the tuning file. "
                 f"List one in {index.path.name}, or give it as `tuning` (--tuning)."
             )
-        for path in plain:
-            add_file(contents, path, TUNING)
-            contents.notes.append(
-                f"{path.name} is used as the tuning file, though {index.path.name} does not list it."
-            )
+        tables = [one for one in others if one.suffix.lower() in CSV_ENDINGS and _is_survey(one.stem)]
+        for path in plain or tables:
+            with nullcontext() if plain else contents.dispensable(place=path):
+                add_file(contents, path, TUNING)
+                contents.notes.append(
+                    f"{path.name} is used as the tuning file, though {index.path.name} does not list it."
+                )
+        others = [one for one in others if one.name not in contents.left]
     for path in others:
         # A second version of what the list holds, and another stock's files, need no note.
         quantity = (
@@ -156,6 +160,10 @@ def _read_listed(index: Lines, side: SideFile, skip: Collection[str]) -> Content
         noted = lacking and not contents.uses.get(path.name) and not _files_that(is_tuning_file, [path])
         contents.leave(path, f"{index.path.name} does not list it", noted=noted and quantity not in skip)
     return contents
+
+
+def _is_survey(stem: str) -> bool:
+    return quantity_within(stem) == TUNING and stem.lower().startswith("survey")
 
 
 def _note_unused_tuning(contents: Contents, paths: list[Path]) -> None:

@@ -36,8 +36,8 @@ _NAMES = {
     "maturity": "mo matprop propmat mat maa ogive maturityogive propmature proportionmature",
     "f_before_spawning": "pf fprop propf harvestspwn",
     "m_before_spawning": "pm mprop propm mspwn",
-    "landings_numbers": "ln lanum latage landingsn",
-    "discards_numbers": "dn disnum dinum datage discardsn",
+    "landings_numbers": "ln lanum landnum latage landingsn landn",
+    "discards_numbers": "dn disnum dinum discnum datage daa discardsn discn",
     "landings_weight": "lw weland wela wlandings landingswt",
     "discards_weight": "dw wedis wedi wdiscards discardswt",
     "landed_share": "lf landfrac",
@@ -66,15 +66,30 @@ _WEIGHT = {"weight", "weights", "wt", "waa"}
 _SHARE = {"fraction", "frac", "share", "proportion", "prop", "ratio", "rate"}
 _FILLERS = {"at", "age", "in", "the", "of", "by", "mean", "n", "no", "num", "number", "numbers"}
 _PARTS = {
-    "landings": "landings landing landed land lan retained",
-    "discards": "discards discard discarded disc dis",
+    "landings": "landings landing landed land lan retained kept wanted",
+    "discards": "discards discard discarded disc dis released unwanted",
 }
 _PART = {word: part for part, names in _PARTS.items() for word in names.split()}
 _SURVEYS = {"ibts", "bts", "bits", "sns", "heras", "evhoe", "igfs", "medits", "acoustic"}
 ERROR_WORDS = {"cv": "cv", "se": "se", "sd": "se", "var": "variance"}
 # A name with one of these is about the data, or is a spare copy.
 NOT_DATA = {*ERROR_WORDS, "old", "backup", "copy"}
-_RESULTS = {"fit", "fitted", "est", "pred", "predicted", "res", "resid", "residuals", "sop", "options"}
+# These mark a result, or a table that is not of the stock by age.
+_RESULTS = {
+    "bms",
+    "length",
+    "lengths",
+    "fit",
+    "fitted",
+    "est",
+    "pred",
+    "predicted",
+    "res",
+    "resid",
+    "residuals",
+    "sop",
+    "options",
+}
 
 
 def words(name: str) -> list[str]:
@@ -97,7 +112,11 @@ def quantity_within(name: str) -> str | None:
     """The quantity that some words of a name spell, as in GOMCOD_cn or mo_raw. The longest run wins."""
     if exact := exact_quantity(name):
         return exact
-    parts = words(name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])  # as in DiscardNumbers
+    return _within(words(name)) or (_within(words(spaced)) if spaced != name else None)
+
+
+def _within(parts: list[str]) -> str | None:
     if not parts or NOT_DATA.intersection(parts):
         return None
     if _QUANTITY.get(parts[0].rstrip("0123456789")) == TUNING:  # the rest is the fleet's own name

@@ -75,7 +75,9 @@ def _from_parts(contents: Contents, given: Tables) -> tuple[pd.DataFrame, pd.Dat
         )
     landed = given["landings_numbers"]
     if "discards_numbers" not in given:
-        contents.drop("landed_share", "it needs the total catch, and not the landings alone")
+        if "landed_share" in contents.values:
+            with contents.dispensable("landed_share"):
+                return _raised(contents, landed)
         contents.notes.append(f"The catch is the landings in {names['landings_numbers']}, with no discards.")
         return landed, None
     discarded = _like(contents, given, "discards_numbers", "landings_numbers")
@@ -89,6 +91,18 @@ def _from_parts(contents: Contents, given: Tables) -> tuple[pd.DataFrame, pd.Dat
     contents.drop("landed_share", "the landings and the discards give the share", noted=False)
     catch = landed + discarded.fillna(0.0)
     return catch, _share(landed, catch)
+
+
+def _raised(contents: Contents, landed: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    share = _on_ages(contents, "landed_share", landed)
+    known = share.loc[landed.index]
+    if not ((known > 0) & (known <= 1)).all(axis=None):
+        raise InputError("To give the catch from the landings, each share must be above 0 and at most 1.")
+    contents.notes.append(
+        f"The catch is the landings in {short(contents.places['landings_numbers'])} divided by the share in "
+        f"{short(contents.places['landed_share'])}."
+    )
+    return landed / known, share
 
 
 def _from_total(contents: Contents, given: Tables) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -169,7 +183,7 @@ def _mean_weight(
         contents.notes.append("The discards have no mean weights, so those of the landings are used.")
         return weight
     weight, other = weight.reindex_like(catch), weights["discards_weight"].reindex_like(catch)
-    if "catch" in given:
+    if "catch" in given or "discards_numbers" not in given:
         landed = catch * share.reindex_like(catch)
         discarded = catch - landed
     else:

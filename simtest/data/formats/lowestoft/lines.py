@@ -47,10 +47,10 @@ class Line:
 
     @cached_property
     def integers(self) -> list[int]:
-        """The whole numbers that the line starts with."""
+        """The whole numbers that the line starts with. A last age may be marked "+"."""
         numbers = []
         for cell in self.cells:
-            if (number := whole_number(cell)) is None:
+            if (number := whole_number(cell.removesuffix("+"))) is None:
                 break
             numbers.append(number)
         return numbers

@@ -113,7 +113,8 @@ def _read_fleet(lines: Lines, fleet: str) -> Index:
     ages = [NOT_BY_AGE] if first_age < 0 else lines.labels(ages_line, "age")
     block = without_negatives(lines.take_block(len(years), 1 + len(ages), fleet, years))
     try:
-        return per_unit_effort(pd.DataFrame(block[:, 1:], years, ages), block[:, 0], timing)
+        index = per_unit_effort(pd.DataFrame(block[:, 1:], years, ages), block[:, 0], timing)
+        return index.replace(plus_group=True) if ages_line.cells[1].endswith("+") else index
     except InputError as error:
         raise lines.error(years_line, f"{fleet}: {error}") from None
 

@@ -27,9 +27,11 @@ from simtest.data.formats.tables.grids import read_csv_grid
 from simtest.data.formats.tables.headings import find_header
 from simtest.data.formats.tables.quantities import TwoReadings, add_named_quantities, add_table
 from simtest.data.formats.tables.workbook import is_workbook
-from simtest.data.formats.text import read_text
+from simtest.data.formats.text import read_bytes, read_text
 from simtest.data.limits import MAX_FILES, check_limit
 from simtest.errors import InputError, unknown
+from simtest.files import record
+from simtest.files.disk import checksum
 
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _ENDINGS = (".dat", ".txt", ".tun", ".low", *CSV_ENDINGS, *_WORKBOOK_ENDINGS)
@@ -45,10 +47,10 @@ def read_folder(folder: Path, paths: list[Path], side: SideFile, skip: Collectio
     check_limit(len(paths), MAX_FILES, "files", str(folder))
     contents = Contents()
     chosen = add_side_files(contents, folder, side, skip)
-    results = _results_in(folder)
+    results = _results_among(folder, paths)
     for path in paths:
         if path.name in results:
-            contents.leave(path, "it is the result of a fit by simtest", noted=False)
+            contents.leave(path, "it is a result that simtest wrote", noted=False)
     rest = [
         one
         for one in paths
@@ -162,9 +164,16 @@ def _is_whole(contents: Contents, skip: Collection[str]) -> bool:
     return contents.holds(*NUMBERS) and (contents.holds("natural_mortality") or "natural_mortality" in skip)
 
 
-def _results_in(folder: Path) -> list[str]:
-    """The tables of a fit that was written into the stock's own folder."""
+def _results_among(folder: Path, paths: list[Path]) -> list[str]:
+    """The tables of a fit or of advice that were written into the stock's own folder, and are unchanged."""
     try:
-        return list(map(str, json.loads(read_text(folder / "fit.json"))["files"]))
+        if (entries := record.read(folder)) is None:  # the first release only listed a fit's files
+            return list(map(str, json.loads(read_text(folder / record.FIT_RECORD))["files"]))
+        results = {name: one.checksums for name, one in entries.items() if one.kind in (record.FIT, "advice")}
+        return [
+            one.name
+            for one in paths
+            if one.name in results and checksum(read_bytes(one)) in results[one.name]
+        ]
     except (ValueError, LookupError, TypeError, RecursionError):
         return []

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+import pandas as pd
+
 from simtest.data.formats.assembly.fleets import BY_FLEET, WEIGHTS, summed, years_apart
 from simtest.data.formats.contents import Contents, numbers_table
 from simtest.data.formats.named.sources import Source
@@ -18,6 +20,7 @@ from simtest.data.formats.names import (
     in_words,
     own_words,
     quantities_named,
+    words,
 )
 from simtest.data.formats.side_file import SIDE_FILE
 from simtest.errors import InputError
@@ -74,10 +77,25 @@ def match(
             contents.notes.append(f"{used[0].name} is read as the {in_words(quantity)}.")
         for source in sources:
             if source not in used:
+                if quantity in NUMBERS and _differ(used[0], source, quantity):
+                    _refuse_or_leave(contents, [used[0], source], quantity, place)
                 contents.leave(source.place, f"there is {used[0].name}", name=source.name)
         matched |= dict.fromkeys(used, Match(quantity))
         matched |= {source: Match(quantity, fleet) for source, fleet in fleets.items()}
+    _require_clear_total(matched, place)
     return matched
+
+
+def _require_clear_total(matched: dict[Source, Match], place: str) -> None:
+    """The Lowestoft name CANUM is the landings in some sets that have discards, and the total in others."""
+    wholes = {one.quantity: source for source, one in matched.items() if not one.fleet}
+    catch, discards = wholes.get("catch"), wholes.get("discards_numbers")
+    is_clear = wholes.keys() & {"landings_numbers", "landed_share"}
+    if catch and discards and not is_clear and {"canum", "catnum"}.intersection(words(catch.stem)):
+        raise InputError(
+            f"{place}: {catch.name} may hold the landings alone, or the discards of {discards.name} too. "
+            "Rename it `landings` in the first case, or `catch` in the second."
+        )
 
 
 def _refuse_or_leave(contents: Contents, rivals: list[Source], quantity: str, place: str) -> None:
@@ -123,13 +141,23 @@ def _own_names(sources: list[Source], named: dict[Source, str]) -> dict[Source, 
     return {one: " ".join(word for word in own_words(one.stem) if word not in shared) for one in sources}
 
 
+def _numbers(source: Source, quantity: str) -> pd.DataFrame:
+    source.add(found := Contents(), quantity)
+    return numbers_table(found.values.get(quantity, 0.0), source.place)
+
+
 def _add_up(parts: list[Source], whole: Source, quantity: str) -> bool:
-    tables = []
     try:
-        for source in (whole, *parts):
-            source.add(found := Contents(), quantity)
-            tables.append(numbers_table(found.values.get(quantity, 0.0), source.place))
-        total, parts_sum = tables[0], summed(tables[1:])
+        total, parts_sum = _numbers(whole, quantity), summed([_numbers(one, quantity) for one in parts])
     except InputError:
         return False
     return bool((total - parts_sum).notna().any(axis=None)) and years_apart(total, parts_sum).empty
+
+
+def _differ(chosen: Source, rival: Source, quantity: str) -> bool:
+    """Whether the rival is a sound table too, and would give another answer."""
+    try:
+        own, other = _numbers(chosen, quantity), _numbers(rival, quantity)
+    except InputError:
+        return False
+    return bool(((own - other).abs() > 1e-3 * own).any(axis=None))

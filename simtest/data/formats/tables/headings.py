@@ -1,11 +1,13 @@
 """The row of headings in a table."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from simtest.data.formats.names import TUNING, exact_quantity
 from simtest.data.formats.numbers import Cell, is_missing, is_value
 from simtest.data.formats.tables.grids import Grid, Row
-from simtest.data.formats.tables.labels import AXES, key_of, label_of
+from simtest.data.formats.tables.labels import AXES, PLUS_GROUP, key_of, label_of
 from simtest.errors import InputError
 
 Expected = tuple[frozenset[int], frozenset[int]]  # the years and the ages that a table should hold
@@ -35,6 +37,8 @@ def find_header(grid: Grid) -> Headed | None:
     """The first row that can head the rows below it. Titles above it are passed over."""
     if (headed := _first_header(grid)) or not grid.rows:
         return headed
+    if headed := _above_numbered_fleets(grid):
+        return headed
     # NumPy writes its headings as a comment, and a column of row numbers may be headed #.
     for row in [one for one in grid.comments if one.number < grid.rows[0].number][-1:]:
         cells = [cell.removeprefix("#").strip() if isinstance(cell, str) else cell for cell in row.cells]
@@ -42,6 +46,14 @@ def find_header(grid: Grid) -> Headed | None:
             spare = cells[0] == "" and row.width > grid.rows[0].width  # "# year 1 2", parted by spaces
             return _first_header(replace(grid, rows=[Row(row.number, cells[spare:]), *grid.rows]))
     return None
+
+
+def _above_numbered_fleets(grid: Grid) -> Headed | None:
+    """If all fleets are called "#1", "#2" and so on, every row looks like a comment."""
+    fleets = [row for row in grid.comments if re.match(r"#\s?\d", str(row.cells[0]))]
+    headed = _first_header(replace(grid, rows=sorted(grid.rows + fleets), comments=[])) if fleets else None
+    corner = str(headed.header.cells[0]) if headed else ""
+    return headed if key_of(corner) == "fleet" or exact_quantity(corner) == TUNING else None
 
 
 def _first_header(grid: Grid) -> Headed | None:
@@ -103,7 +115,8 @@ def _as_header(row: Row, below: Row) -> Row | None:
     indent = row.cells.index(cells[0])
     if not label_of(cells[0]) or any(cell != "" for cell in below.cells[:indent]):
         return row
-    if len(labels) == len(cells) and all(second == first + 1 for first, second in pairwise(labels)):
+    pooled = bool(PLUS_GROUP.fullmatch(str(cells[-1])))
+    if len(labels) + pooled == len(cells) and all(second == first + 1 for first, second in pairwise(labels)):
         # R's write.table leaves the corner out.
         return row._replace(cells=["", *row.cells]) if below.width == row.width + 1 else row
     return None

@@ -9,6 +9,7 @@ from simtest.data.formats.numbers import Cell, whole_number
 
 AXES = ("year", "age")
 STRATA = ("unit", "season", "area", "iter", "sex", "quarter", "month", "region")
+PLUS_GROUP = re.compile(r"\+\s*gp|\+|plus[\s_-]*(gp|group)?|X\.gp", re.IGNORECASE)  # a label with no age
 _KEYS = {
     "year": "year years yr y 年",
     "age": "age ages agegroup ageclass 年齢",

@@ -8,7 +8,7 @@ from simtest.data.formats.names import NOT_DATA, TUNING, WITH_AGES, exact_quanti
 from simtest.data.formats.numbers import Cell, is_missing, is_number
 from simtest.data.formats.tables.grids import Row, text_of
 from simtest.data.formats.tables.headings import Headed, holds_data
-from simtest.data.formats.tables.labels import AXES, STRATA, Label, is_total, key_of, label_of
+from simtest.data.formats.tables.labels import AXES, PLUS_GROUP, STRATA, Label, is_total, key_of, label_of
 from simtest.data.formats.tables.rows import data_rows, sums_the_others
 from simtest.data.formats.text import quoted
 from simtest.data.limits import MAX_AGES, MAX_COLUMNS, check_limit
@@ -95,8 +95,7 @@ def _labels(cells: list[Cell]) -> dict[int, Label]:
 
 
 def _is_plus_group(text: str, age_before: int) -> bool:
-    marks = rf"\+\s*gp|\+|plus[\s_-]*(gp|group)?|>\s?({age_before}|{age_before + 1})"
-    return bool(re.fullmatch(marks, text.lower()))
+    return bool(PLUS_GROUP.fullmatch(text) or re.fullmatch(rf">\s?({age_before}|{age_before + 1})", text))
 
 
 def _label(table: Headed, row: Row, at: int, what: str) -> Label:
