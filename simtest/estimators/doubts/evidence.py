@@ -1,0 +1,96 @@
+"""A batch of fits, with the figures and refits that several checks share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simtest.data.batch import Biology, Floats, StockBatch
+from simtest.errors import DataError, InputError
+from simtest.estimators.doubts.survey_view import Series, SurveyView, survey_series, survey_view, surviving_share
+from simtest.estimators.fit_batch import FitBatch
+
+if TYPE_CHECKING:
+    from simtest.estimators.base import Estimator
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Tables are (replicates, years, ages), with 0 for what was not estimated."""
+
+    estimator: Estimator
+    stocks: StockBatch
+    fits: FitBatch
+
+    @property
+    def year(self) -> int:
+        """The last."""
+        return int(self.stocks.years[-1])
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """On 1 January."""
+        return np.nan_to_num(self.fits.numbers)
+
+    @cached_property
+    def f(self) -> Floats:
+        """Fishing mortality."""
+        return np.nan_to_num(self.fits.fishing_mortality)
+
+    @cached_property
+    def biology(self) -> Biology:
+        """With M as the fit has it."""
+        return self.fits.biology(self.stocks)
+
+    @cached_property
+    def summary(self) -> dict[str, Floats]:
+        """Recruits, TSB, SSB and Fbar, each (replicates, years)."""
+        return self.fits.summary(self.stocks)
+
+    @property
+    def ssb(self) -> Floats:
+        """In the last year."""
+        return self.summary["ssb"][:, -1]
+
+    @cached_property
+    def ssb_shares(self) -> Floats:
+        """(replicates, ages): the share of each age in the last year's mature biomass."""
+        mature = np.nan_to_num(self.numbers[:, -1] * (self.biology.stock_weight * self.biology.maturity)[:, -1])
+        return mature / mature.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """The indices beside the fit."""
+        return list(survey_series(self.stocks, self.biology, self.numbers, self.f))
+
+    @cached_property
+    def view(self) -> SurveyView:
+        """What the indices say of the last year."""
+        share = surviving_share(self.f[:, -1:], self.stocks.plus_group)[:, 0]
+        return survey_view(self.series, (share * self.ssb_shares).sum(axis=1))
+
+    @property
+    def can_refit(self) -> bool:
+        """Outside code is never run again for a doubt."""
+        return self.estimator.capabilities.refits and not self.estimator.slow
+
+    def refit(self, settings: Mapping[str, object], stocks: StockBatch | None = None) -> Evidence | None:
+        """The fits with other settings or data. Those that do not count are NaN. None if it is refused."""
+        stocks = stocks or self.stocks
+        try:
+            estimator = self.estimator.replace(**settings)
+            estimator.check(stocks)
+        except (DataError, InputError):
+            return None
+        fits = estimator.fit_batch(stocks)
+        numbers = np.where(fits.counted[:, None, None], fits.numbers, np.nan)
+        return Evidence(estimator, stocks, replace(fits, numbers=numbers))
+
+
+def factor(ratio: Floats) -> Floats:
+    """How many times off a ratio is, whichever way."""
+    return np.maximum(ratio, 1 / ratio)
