@@ -39,6 +39,8 @@ from .estimators.base import Estimator as Estimator
 from .estimators.capabilities import Capabilities as Capabilities
 from .estimators.catch_at_age.estimator import CatchAtAge as CatchAtAge
 from .estimators.checker import check_estimator as check_estimator
+from .estimators.doubts.doubt import Doubt as Doubt
+from .estimators.doubts.examine import find_doubts as find_doubts
 from .estimators.external import CommandEstimator as CommandEstimator
 from .estimators.external import FunctionEstimator as FunctionEstimator
 from .estimators.fit import Fit as Fit

@@ -10,6 +10,7 @@ from simtest.data.batch import StockBatch
 from simtest.data.stock import Stock
 from simtest.errors import InputError
 from simtest.estimators.capabilities import UNDECLARED, Capabilities
+from simtest.estimators.doubts.doubt import Alternatives
 from simtest.estimators.fit import Fit, first_fit
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import fill_catch, require_one_plus_group
@@ -57,9 +58,10 @@ class Estimator(Settings):
         stocks = StockBatch.of(stock)
         self.check(stocks)
         fit = first_fit(self, stock, stocks, self.fit_batch(stocks, Request(detail=True)))
-        if self.capabilities is UNDECLARED or self.slow:
-            return fit
-        return replace(fit, notes=(*fit.notes, *data_notes(self.capabilities, stocks, fit.fitted_indices)))
+        notes = [*fit.notes, *self._idle_notes(stocks)]
+        if not (self.capabilities is UNDECLARED or self.slow):
+            notes += data_notes(self.capabilities, stocks, fit.fitted_indices)
+        return replace(fit, notes=tuple(notes))
 
     def as_assessed(self, stock: Stock) -> Stock:
         """The stock, with anything that the settings say of it, such as its Fbar ages. `fit` calls it."""
@@ -108,6 +110,28 @@ class Estimator(Settings):
         By their kind, each a table of source, year, age and residual.
         """
         return {}
+
+    def alternatives(self, stocks: StockBatch) -> Alternatives:
+        """Changes of settings that relax an assumption, by which `Fit.doubts` tests it.
+
+        The keys are "shrinkage", "oldest age" (its rule for F) and "no surveys" (how to fit them).
+        """
+        return {}
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        """The settings that can change no fit to these stocks, each with the reason, as in "without a taper".
+
+        A fit has a note on each that is not at its default.
+        """
+        return {}
+
+    def _idle_notes(self, stocks: StockBatch) -> list[str]:
+        fields = type(self).model_fields
+        return [
+            f"The setting {name} has no effect {reason}."
+            for name, reason in self.idle_settings(stocks).items()
+            if getattr(self, name) != fields[name].get_default(call_default_factory=True)
+        ]
 
     def fingerprint(self) -> str:
         """A digest of any outside code that it runs, so that a resumed study notices a change."""

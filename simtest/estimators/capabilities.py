@@ -38,6 +38,8 @@ class Capabilities:
     """Whether its search begins at `Request.start`."""
     refits: bool = True
     """Whether other data give another answer. If not, it has no bootstrap and no retrospective."""
+    harmless_bounds: tuple[str, ...] = ()
+    """How those reasons for `at_bound` begin that raise no doubt, such as a variance that went to zero."""
     seconds_per_fit: float = 1e-4
     """The rough CPU time of one fit in a batch. A study shares out costly fits in smaller chunks."""
 

@@ -4,8 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from simtest.data.batch import StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
+from simtest.estimators.doubts.doubt import Alternatives
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import ZeroRule
 from simtest.settings import Settings
 
@@ -68,3 +71,17 @@ class AdaptSettings(Settings):
         if self.min_f >= self.max_f:
             raise ValueError(f"min_f ({self.min_f:g}) must be below max_f ({self.max_f:g}).")
         return self
+
+    def alternatives(self, stocks: StockBatch) -> Alternatives:
+        """No shrinkage; and the oldest age's F from three ages, or from one if it has several."""
+        oldest: Alternatives = {"oldest age": {"oldest_f_ages": 3 if self.oldest_f_ages == 1 else 1}}
+        return oldest | ({"shrinkage": {"shrinkage": 0}} if self.shrinkage else {})
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        """The settings that can change no fit to these stocks, each with the reason."""
+        return idle(
+            (not stocks.plus_group, "plus_group_rule", "without a plus group"),
+            (not self.powers, "last_power_age", "without powers"),
+            (self.taper_range is None, "taper_power", "without taper_range"),
+            (not self.shrinkage, "shrinkage_years", "without shrinkage"),
+        )

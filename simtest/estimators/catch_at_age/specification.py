@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from simtest.data.batch import StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
 from simtest.estimators.catch_at_age.settings import (
@@ -16,6 +17,8 @@ from simtest.estimators.catch_at_age.settings import (
     Source,
     Survey,
 )
+from simtest.estimators.doubts.doubt import Alternatives
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import ZeroRule
 from simtest.settings import Settings
 
@@ -117,6 +120,20 @@ class Specification(Settings):
             rule.name in kinds and rule.fixed is not None and rule.ages is None for rule in self.parameters
         )
         return fixed or not self.estimate
+
+    def alternatives(self, stocks: StockBatch) -> Alternatives:
+        """No penalties on F; and more ages behind the oldest age's F in a VPA."""
+        found: Alternatives = {}
+        if penalties := [name for name in ("f_shrinkage", "f_smoothing") if getattr(self, name)]:
+            # Their companions are refused without them, so the penalties are made slight, not zero.
+            found["shrinkage"] = dict.fromkeys(penalties, 1e-6)
+        if self.has_vpa and self.oldest_rule == "ratio":
+            found["oldest age"] = {"oldest_f_ages": 3 if self.oldest_f_ages == 1 else 1}
+        return found
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        """The settings that can change no fit to these stocks. Most such are refused outright."""
+        return idle((not stocks.plus_group, "plus_group_rule", "without a plus group"))
 
     def survey(self, name: str) -> Survey:
         """The settings of one index."""

@@ -1,13 +1,16 @@
 """A reason not to believe an answer, for one fit and for a batch."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Flags = NDArray[np.bool_]  # (replicates,)
+Assumption = Literal["shrinkage", "oldest age", "no surveys"]  # what `Estimator.alternatives` can relax
+Alternatives = dict[Assumption, dict[str, object]]
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,13 @@ class DoubtBatch:
             for one in self.findings
             if one.raised[replicate]
         )
+
+
+def figure(value: float) -> str:
+    """A biomass or a catch in a sentence."""
+    return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.3g}"
+
+
+def written(settings: Mapping[str, object]) -> str:
+    """Settings as a study file has them."""
+    return " and ".join(f"{name} = {json.dumps(value)}" for name, value in settings.items())

@@ -10,12 +10,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simtest.data.batch import Biology, Floats, StockBatch
-from simtest.errors import DataError, InputError
-from simtest.estimators.doubts.survey_view import Series, SurveyView, survey_series, survey_view, surviving_share
+from simtest.errors import InputError
+from simtest.estimators.capabilities import UNDECLARED
+from simtest.estimators.doubts.doubt import Flags
+from simtest.estimators.doubts.survey_view import (
+    Series,
+    SurveyView,
+    deviance,
+    survey_series,
+    survey_view,
+    surviving_share,
+)
 from simtest.estimators.fit_batch import FitBatch
 
 if TYPE_CHECKING:
     from simtest.estimators.base import Estimator
+
+FAR, GRAVELY_FAR = 1.5, 2.0  # factors between two figures for the last year's SSB
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,9 @@ class Evidence:
     @cached_property
     def ssb_shares(self) -> Floats:
         """(replicates, ages): the share of each age in the last year's mature biomass."""
-        mature = np.nan_to_num(self.numbers[:, -1] * (self.biology.stock_weight * self.biology.maturity)[:, -1])
+        mature = np.nan_to_num(
+            self.numbers[:, -1] * (self.biology.stock_weight * self.biology.maturity)[:, -1]
+        )
         return mature / mature.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -73,6 +86,30 @@ class Evidence:
         share = surviving_share(self.f[:, -1:], self.stocks.plus_group)[:, 0]
         return survey_view(self.series, (share * self.ssb_shares).sum(axis=1))
 
+    @cached_property
+    def has_surveys(self) -> Flags:
+        """Which fits have an index to be compared with."""
+        return np.isfinite(self.view.best)
+
+    @property
+    def uses_surveys(self) -> bool:
+        """Whether the method fits any of the stock's indices."""
+        kinds = self.estimator.capabilities.index_kinds
+        return any(index.kind in kinds for index in self.stocks.indices.values())
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether anything but the catches and an assumption sets the last year."""
+        can = self.estimator.capabilities
+        if can is UNDECLARED or not can.refits:  # what it rests on is not known
+            return not self.estimator.untuned
+        return (self.uses_surveys or can.effort) and not self.estimator.untuned
+
+    @cached_property
+    def deviance(self) -> Floats:
+        """Of the indices about the fit. Fits to the same data can be compared by it."""
+        return deviance(self.series, self.stocks.size)
+
     @property
     def can_refit(self) -> bool:
         """Outside code is never run again for a doubt."""
@@ -80,11 +117,13 @@ class Evidence:
 
     def refit(self, settings: Mapping[str, object], stocks: StockBatch | None = None) -> Evidence | None:
         """The fits with other settings or data. Those that do not count are NaN. None if it is refused."""
+        if not self.can_refit:
+            return None
         stocks = stocks or self.stocks
         try:
-            estimator = self.estimator.replace(**settings)
+            estimator = self.estimator.replace(**settings) if settings else self.estimator
             estimator.check(stocks)
-        except (DataError, InputError):
+        except InputError:
             return None
         fits = estimator.fit_batch(stocks)
         numbers = np.where(fits.counted[:, None, None], fits.numbers, np.nan)

@@ -6,22 +6,20 @@ import numpy as np
 
 from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
 
-_LEAST_AGES = 4  # that pooling must leave
+_LEAST_AGES = 5  # that pooling must leave
+_RECENT_YEARS = 20
+_SPARSE = 0.1  # the share of those years, or of all, with no catch at an age
 
 
 def pooling_age(stocks: StockBatch) -> Labels:
-    """For each replicate, the oldest plus group that has a catch, as has the age below, in every year.
-
-    It is the stock's last age if the old ages are not sparse.
-    """
+    """For each replicate, the age before the first old one that is sparse, or else the stock's last age."""
     catch = np.broadcast_to(stocks.catch, (stocks.size, *stocks.catch.shape[1:]))
-    fished = (catch > 0).any(axis=2, keepdims=True)
-    empty = ((catch == 0) & fished).mean(axis=1)
-    commonest = np.nansum(catch, axis=1).argmax(axis=1)
+    empty = (catch == 0) & (catch > 0).any(axis=2, keepdims=True)
     position = np.arange(len(stocks.ages))
-    sparse = (empty > 0.0) & (position > commonest[:, None])
-    first = np.where(sparse.any(axis=1), sparse.argmax(axis=1) - 1, position[-1])
-    return stocks.ages[np.clip(first, min(_LEAST_AGES - 1, position[-1]), None)]
+    old = position > np.nansum(catch, axis=1).argmax(axis=1)[:, None]
+    sparse = old & (np.maximum(empty.mean(axis=1), empty[:, -_RECENT_YEARS:].mean(axis=1)) >= _SPARSE)
+    plus = np.where(sparse.any(axis=1), sparse.argmax(axis=1) - 1, position[-1])
+    return stocks.ages[np.maximum(plus, min(_LEAST_AGES - 1, position[-1]))]
 
 
 def pooled(stocks: StockBatch, age: int) -> StockBatch:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.data.batch import Biology, Floats, StockBatch
+from simtest.data.batch import Biology, Floats, Labels, StockBatch
 
 _STEPS = np.array([0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.6, 2.1, 2.8, 3.8, 5.5])
 _SCALES = np.exp(np.concatenate([-_STEPS[::-1], [0.0], _STEPS]))
@@ -27,14 +27,13 @@ class SurveyView(NamedTuple):
     lower: Floats  # the ends of its 95% interval, likewise
     upper: Floats
     excess: Floats  # the fit's deviance over that of the best
-    deviance: Floats  # of the fit itself; fits to the same data can be compared by it
 
 
 class Series(NamedTuple):
-    """The columns of one index beside the fit. Each is (replicates, columns, years), and 0 where not `used`."""
+    """One index beside the fit. Tables are (replicates, columns, years), and 0 where not `used`."""
 
     name: str
-    years: Floats
+    years: Labels
     used: Floats  # 1 or 0
     caught_later: Floats  # the abundance that the catches account for, over the index
     surviving: Floats  # and the rest
@@ -53,7 +52,7 @@ def surviving_share(f: Floats, plus_group: bool) -> Floats:
     """
     share, oldest = np.exp(-f), max(f.shape[2] - 1 - plus_group, 1)
     for year in range(f.shape[1] - 2, -1, -1):
-        share[:, year, :oldest] *= share[:, year + 1, 1 : oldest + 1] if f.shape[2] > 1 else 0.0
+        share[:, year, :oldest] *= share[:, year + 1, 1 : oldest + 1] if f.shape[2] > 1 else 1.0
         share[:, year, oldest:] = share[:, year, oldest - 1, None]
     return share
 
@@ -70,7 +69,9 @@ def survey_series(stocks: StockBatch, biology: Biology, numbers: Floats, f: Floa
         surviving = seen * np.minimum(share * np.exp(moment * f), 1.0)[:, years]
         columns = [
             slice(first, last + 1)
-            for first, last in zip(aligned.first_ages - stocks.ages[0], aligned.last_ages - stocks.ages[0], strict=True)
+            for first, last in zip(
+                aligned.first_ages - stocks.ages[0], aligned.last_ages - stocks.ages[0], strict=True
+            )
         ]
         whole, part = (
             np.stack([np.nansum(table[:, :, ages], axis=2) for ages in columns], axis=1)
@@ -115,7 +116,6 @@ def survey_view(series: list[Series], surviving_ssb: Floats) -> SurveyView:
         np.where(inside, ssb, np.inf).min(axis=1),
         np.where(inside, ssb, 0.0).max(axis=1),
         excess[:, _AS_FITTED],
-        deviances[:, _AS_FITTED],
     )
     compared = sum(one.used.sum(axis=(1, 2)) for one in series) > np.zeros(size)
     return SurveyView(*(np.where(compared, values, np.nan) for values in view))
@@ -127,7 +127,9 @@ def _overdispersion(series: list[Series], size: int) -> Floats:
     for one in series:
         # Differences between years, so that a trend which the fit has missed is not taken for noise.
         steps = np.diff(one.residuals(), axis=2) * one.used[:, :, 1:] * one.used[:, :, :-1]
-        steps /= np.sqrt((steps**2).sum(axis=2) / np.maximum(one.used.sum(axis=2), 1) + _LEAST_VARIANCE)[..., None]
+        steps /= np.sqrt((steps**2).sum(axis=2) / np.maximum(one.used.sum(axis=2), 1) + _LEAST_VARIANCE)[
+            ..., None
+        ]
         together += (steps.sum(axis=1) ** 2).sum(axis=1)
         apart += (steps**2).sum(axis=2).sum(axis=1)
     return np.fmax(together / apart, 1.0)

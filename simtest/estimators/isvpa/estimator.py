@@ -8,15 +8,17 @@ import numpy as np
 from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.capabilities import EVERY_INDEX_KIND, Capabilities
+from simtest.estimators.doubts.doubt import Alternatives
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.isvpa.detail import with_detail
 from simtest.estimators.isvpa.kernel import M_UNIT, SUMMARY, IsvpaOutputs, Task
 from simtest.estimators.isvpa.notes import notes
 from simtest.estimators.isvpa.outcomes import FAILURES, OUTCOMES, flat_if_steady, outcome_of
-from simtest.estimators.isvpa.settings import ISVPASettings
+from simtest.estimators.isvpa.settings import MEDIAN_LOSSES, ISVPASettings
 from simtest.estimators.isvpa.task import LEAST_PERIOD, PARAMETERS, held, run, true_ages
 from simtest.estimators.isvpa.tuning import check_indices, tuning
 from simtest.estimators.shared.catch_gaps import require_catch_every_year
+from simtest.estimators.shared.idle import idle
 
 _LEAST_AGES = 3
 
@@ -43,6 +45,19 @@ class ISVPA(ISVPASettings):
     @property
     def untuned(self) -> bool:
         return self.terminal_effort is not None
+
+    def alternatives(self, stocks: StockBatch) -> Alternatives:
+        return {} if self.uses_indices or self.untuned else {"no surveys": {"indices": "all"}}
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        uses = self.indices.values() if isinstance(self.indices, dict) else ()
+        medians = any(loss in MEDIAN_LOSSES for loss in (self.loss, *(use.loss for use in uses)))
+        return idle(
+            (not medians, "central_values", 'without a median loss ("mdn" or "amd")'),
+            (self.natural_mortality == "given", "natural_mortality_bounds", "when M is given"),
+            (self.untuned, "terminal_effort_bounds", "when terminal_effort is given"),
+            (not self.uses_indices, "zero_index", "when no index is fitted"),
+        )
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         if self.natural_mortality == "given":  # holding M replaces the stock's with a constant

@@ -4,6 +4,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from simtest.data.batch import StockBatch
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.peer_names import WithPeerNames
 
 _Selectivity = Annotated[float, Field(ge=1e-9, le=1000)]
@@ -53,6 +55,13 @@ class SeparableSettings(WithPeerNames):
     """The upper bound on the year effects; in the effort form, on F at mean effort."""
     max_iterations: int = Field(default=500, ge=1, le=1_000_000)
     """A fit that has not settled after this many iterations is `not_converged`."""
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        return idle(
+            (self.terminal_f is not None, "terminal_f_years", "when terminal_f is given"),
+            (self.form == "effort", "terminal_f_years", "in the effort form"),
+            (not stocks.plus_group, "plus_selectivity", "without a plus group"),
+        )
 
     @model_validator(mode="after")
     def _suit_the_form(self) -> Self:

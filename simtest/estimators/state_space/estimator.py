@@ -54,6 +54,7 @@ class StateSpace(StateSpaceSettings, Estimator):
             last_states=True,
             joint_draws=True,
             warm_start=True,
+            harmless_bounds=("f_sd[", "n_sd[", "sd[", "f_correlation", "correlation"),
             seconds_per_fit=3e-3,
         )
 

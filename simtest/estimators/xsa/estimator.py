@@ -9,8 +9,10 @@ from simtest.data.batch import Labels, StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.errors import DataError, spans
 from simtest.estimators.capabilities import Capabilities
+from simtest.estimators.doubts.doubt import Alternatives
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import Observations, ZeroRule, observe
 from simtest.estimators.shared.peer_names import WithPeerNames
 from simtest.estimators.shared.taper import time_taper
@@ -20,6 +22,7 @@ from simtest.estimators.xsa.work import LINE_ROWS, SHRINKAGE_ROWS, XsaInputs, Xs
 from simtest.numerics.jit import floats, integers
 
 _INSTANT = 1e-5  # FLXSA stretches a survey at one moment to this length, and its results show it
+_LIGHT_SHRINKAGE = 2.0  # a standard error that working groups use to let the surveys speak
 _ROUNDING = 1e-26  # a squared change or a variance this small is rounding error
 
 
@@ -87,6 +90,31 @@ class XSA(WithPeerNames):
             index_kinds=("numbers",), index_errors=True, index_residuals=True, seconds_per_fit=3e-5
         )
 
+    def alternatives(self, stocks: StockBatch) -> Alternatives:
+        """Light shrinkage, since with none the oldest age often drifts; and fewer ages behind its F."""
+        found: Alternatives = {}
+        if self._shrunk and self.f_shrinkage_se < _LIGHT_SHRINKAGE:
+            found["shrinkage"] = {"f_shrinkage_se": _LIGHT_SHRINKAGE}
+        if self._shrunk and self.f_shrinkage_ages > 2:
+            found["oldest age"] = {"f_shrinkage_ages": 2}
+        return found
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        return idle(
+            (not self.f_shrinkage, "f_shrinkage_se", "without F shrinkage"),
+            (not self._shrunk, "f_shrinkage_years f_shrinkage_ages", "without F shrinkage"),
+            (
+                self.last_power_age < stocks.ages[0],
+                "population_shrinkage",
+                "unless last_power_age covers an age",
+            ),
+            (self.taper_range is None, "taper_power", "without taper_range"),
+        )
+
+    @property
+    def _shrunk(self) -> bool:
+        return self.f_shrinkage and self.f_shrinkage_se > 0
+
     def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "XSA")
         oldest = len(stocks.ages) - 1 - stocks.plus_group
@@ -132,7 +160,6 @@ class XSA(WithPeerNames):
         above_plateau = np.maximum(series.first_age - max(self.plateau_age - first_age, 0), 0)
         fleet_start = np.searchsorted(series.fleet, series.fleet)
         power_ages = max(self.last_power_age - first_age + 1, 0)
-        shrunk = self.f_shrinkage and self.f_shrinkage_se > 0
         return XsaModel(
             series=series._replace(
                 first_year=series.first_year + cut,
@@ -149,7 +176,7 @@ class XSA(WithPeerNames):
             oldest=len(stocks.ages) - 1 - int(stocks.plus_group),
             power_ages=power_ages,
             mean_shrinkage_ages=power_ages * self.population_shrinkage,
-            f_shrinkage_weight=1 / max(self.f_shrinkage_se**2, _ROUNDING) if shrunk else 0.0,
+            f_shrinkage_weight=1 / max(self.f_shrinkage_se**2, _ROUNDING) if self._shrunk else 0.0,
             f_shrinkage_years=self.f_shrinkage_years,
             f_shrinkage_ages=self.f_shrinkage_ages,
             min_variance=max(self.min_se**2, _ROUNDING),
