@@ -178,6 +178,11 @@ class Stock:
 
     def replace(self, **changes: object) -> "Stock":
         """A checked copy with some arguments changed."""
+        if changes and changes.keys() <= {"notes", "fbar_ages"}:  # checking tables takes milliseconds
+            parts, stock = vars(self) | changes, object.__new__(Stock)
+            fbar_ages = resolve_fbar_ages(parts["fbar_ages"], list(self.ages), self.plus_group)
+            vars(stock).update(parts, notes=tuple(parts["notes"]), fbar_ages=fbar_ages)
+            return stock
         return Stock(**vars(self) | changes)  # type: ignore[arg-type]
 
     def select(

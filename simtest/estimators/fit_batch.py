@@ -45,7 +45,8 @@ class Request:
 class LastStates:
     """The last year that a method estimates, with what a stochastic forecast needs. Replicates come first.
 
-    The errors are NaN for a fit that has no covariance.
+    The errors are good to a few per cent, and exact with `Request.standard_errors`, which takes longer. They
+    are NaN for a fit that has no covariance.
     """
 
     year: int  # the last of the catch, or the next if an index runs that late

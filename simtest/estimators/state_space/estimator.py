@@ -64,14 +64,13 @@ class StateSpace(StateSpaceSettings, Estimator):
             return stock  # which `check` refuses
         guessed = stock.fbar_ages == resolve_fbar_ages(None, list(stock.ages), stock.plus_group)
         fbar_ages = self.fbar_ages if self.fbar_ages and guessed else stock.fbar_ages
-        plus_group = stock.plus_group if self.plus_group is None else self.plus_group
+        if self.plus_group not in (None, stock.plus_group):
+            stock = stock.replace(plus_group=self.plus_group)
         settled = (_FBAR_GUESS,) * bool(self.fbar_ages) + (_PLUS_GROUP_GUESS,) * (self.plus_group is not None)
         notes = tuple(note for note in stock.notes if not note.startswith(settled))
         if fbar_ages != stock.fbar_ages:
             notes += ("Fbar is over ages {}-{}, as the method's settings say.".format(*fbar_ages),)
-        if (fbar_ages, plus_group, notes) == (stock.fbar_ages, stock.plus_group, stock.notes):
-            return stock
-        return stock.replace(fbar_ages=fbar_ages, plus_group=plus_group, notes=notes)
+        return stock if notes == stock.notes else stock.replace(fbar_ages=fbar_ages, notes=notes)
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """Every parameter, beginning with the catchabilities, which set the size of the stock."""
@@ -141,7 +140,9 @@ class StateSpace(StateSpaceSettings, Estimator):
                 iterations=found.evaluations,
                 parameters=dict(zip(layout.parameters.names, values.T.copy(), strict=True)),
                 warm=found.last_fit(),
-                last_states=last_states(found, failed) if request.last_states else None,
+                last_states=last_states(found, failed, request.standard_errors)
+                if request.last_states
+                else None,
             )
             # A covariance costs a third of a fit, so a batch gets one only by asking for errors.
             errors = (

@@ -87,7 +87,7 @@ def search(
     """Fit the data in each of `rows`, with at most `limit` evaluations of the marginal likelihood.
 
     `precisions`, unless they are empty, replace the terms' and the pairs' own in each fit. The states
-    count as settled when Newton's step is below `tolerance`.
+    count as settled when Newton's step is below `tolerance`. With a `limit` of 0, only they are found.
     """
     size, count = len(table), len(plan.envelope.row)
     data, errors, point = new_data(plan, size), new_errors(plan, size), new_point(plan)
@@ -122,8 +122,10 @@ def search(
             rough = minimum(splat(1e-3), 1e-3 * sqrt(outer.state[DECREMENT]))
             enough = where(outer.state[EVALUATIONS] == 0.0, tolerance, maximum(splat(tolerance), rough))
             ended = _settle(plan, data, errors, point, newton, running, enough, steps)
-            correction = differentiate(plan, data, errors, point, back, newton.step, rho_slope)
-            to_coordinates(table, slopes, back.gradient, gradient)
+            correction = splat(0.0)
+            if limit:
+                correction = differentiate(plan, data, errors, point, back, newton.step, rho_slope)
+                to_coordinates(table, slopes, back.gradient, gradient)
             accepted = advance(outer, ended, constant + newton.state[_VALUE] + correction, gradient, limit)
             for k in range(count):
                 newton.best[k] = where(accepted, point.states[k] - newton.step[k], newton.best[k])

@@ -197,6 +197,14 @@ def evaluate(
     return job
 
 
+def step_states(found: Solution, rows: Labels, coordinates: Floats) -> Floats:
+    """The states of some replicates at coordinates very near their own, by one of Newton's steps."""
+    states, outcome = found.end.states[rows], np.empty((len(rows), bfgs.STATE_SIZE))
+    job = Job(np.array(coordinates, float, order="C"), states, _NOTHING, outcome, *[_NOTHING] * 8)
+    search(found.problem.plan, found.table, found.data, integers(rows), (_NOTHING, _NOTHING), 0, np.inf, job)
+    return states
+
+
 def examine(found: Solution, rows: Labels, *wanted: str) -> Job:
     """`evaluate` where some replicates' searches ended."""
     at = found.end.coordinates[rows], found.end.states[rows]

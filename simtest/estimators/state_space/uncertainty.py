@@ -9,7 +9,7 @@ from simtest.data.batch import Floats, Labels, pick
 from simtest.dynamics.timing import spawning_share
 from simtest.dynamics.year import row_sums
 from simtest.estimators.fit_batch import LastStates
-from simtest.estimators.state_space.solve import Solution, evaluate, examine
+from simtest.estimators.state_space.solve import Solution, evaluate, examine, step_states
 from simtest.numerics.solvers import bfgs
 
 _STEP = 1e-5  # of the forward differences of the exact gradient
@@ -28,10 +28,7 @@ class Spread(NamedTuple):
 
 
 def spread(found: Solution, rows: Labels) -> Spread:
-    """Differences fill the lanes, so even a single fit's are made eight at a time.
-
-    The Hessian that they give also replaces the search's rough one in `found`, for a warm start.
-    """
+    """Differences fill the lanes, so even a single fit's are made eight at a time."""
     count, size = len(rows), len(found.table)
     moved = found.end.coordinates[rows, None] + _STEP * np.eye(size + 1, size)
     at = moved.reshape(-1, size), np.repeat(found.end.states[rows], size + 1, axis=0)
@@ -50,18 +47,35 @@ def spread(found: Solution, rows: Labels) -> Spread:
         if not np.isnan(lower := _cholesky((hessian[k] + hessian[k].T)[block] / 2)).any():
             root[k] = 0.0
             root[k][block] = np.linalg.inv(lower).T
-            inverse = found.end.inverse[rows[k]]
-            inverse[:] = root[k] @ root[k].T + np.diag(inverse.diagonal() * ~free[k])
     return Spread(slopes(job.theta)[:, :-1] @ root, slopes(job.states) @ root)
 
 
-def yearly_covariances(found: Solution, rows: Labels, through: Floats, first_year: int = 0) -> Floats:
-    """That of each year's states: (replicates, years, states, states). `through` is `Spread.states`."""
+def _rough_spread(found: Solution, rows: Labels) -> Floats:
+    """The last year's `Spread.states` from the curvature that the search has learnt, for a third of the work.
+
+    Standard errors then err by 0.4% on average for cod, and by up to 3% for other stocks.
+    """
+    count, size, idle = len(rows), len(found.table), ~found.estimated[rows, None]
+    roots = np.stack([_cholesky(one) for one in found.end.inverse[rows] + idle * np.eye(size)]) * ~idle
+    roots[found.status[rows] != bfgs.CONVERGED] = np.nan
+    moved = found.end.coordinates[rows, None] + _STEP * np.eye(size + 1, size)
+    states = step_states(found, np.repeat(rows, size + 1), moved.reshape(-1, size))
+    last = states.reshape(count, size + 1, -1)[:, :, -found.problem.layout.walk.width :]
+    return np.asarray(((last[:, :-1] - last[:, -1:]) / _STEP).swapaxes(1, 2) @ roots)
+
+
+def yearly_covariances(found: Solution, rows: Labels, through: Floats) -> Floats:
+    """That of each year's states: (replicates, years, states, states).
+
+    `through` is `Spread.states`, or its part for the last years.
+    """
     walk, row = found.problem.layout.walk, found.problem.plan.envelope.row
-    state = np.arange(walk.years * walk.width).reshape(walk.years, walk.width)[first_year:]
+    state = np.arange(walk.years * walk.width).reshape(walk.years, walk.width)[
+        -through.shape[1] // walk.width :
+    ]
     one, other = state[:, :, None], state[:, None, :]
     within = examine(found, rows, "covariance").covariance
-    yearly = through.reshape(len(rows), walk.years, walk.width, -1)[:, first_year:]
+    yearly = through.reshape(len(rows), len(state), walk.width, -1)
     return np.take(
         within, row[np.maximum(one, other)] + np.minimum(one, other), axis=1
     ) + yearly @ yearly.swapaxes(2, 3)
@@ -122,12 +136,13 @@ def uncertainty(found: Solution) -> Uncertainty:
     return Uncertainty(np.concatenate(covariances), np.concatenate(errors_of_states), log_errors)
 
 
-def last_states(found: Solution, failed: Floats) -> LastStates:
+def last_states(found: Solution, failed: Floats, exact: bool) -> LastStates:
     """`failed` is NaN for a replicate that failed, and otherwise 0."""
     layout, ages = found.problem.layout, np.arange(len(found.problem.layout.ages))
     root = np.full((found.problem.size, layout.walk.width, layout.walk.width), np.nan)
     for rows in _blocks(found):
-        covariances = yearly_covariances(found, rows, spread(found, rows).states, -1)[:, 0]
+        through = spread(found, rows).states[:, -layout.walk.width :] if exact else _rough_spread(found, rows)
+        covariances = yearly_covariances(found, rows, through)[:, 0]
         for row, covariance in zip(rows, covariances, strict=True):
             root[row] = _cholesky(covariance)
     n, f = (np.exp(one[:, -1] + failed[:, None]) for one in layout.by_age(found.end.states))

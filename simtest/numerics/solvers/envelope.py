@@ -103,15 +103,20 @@ def invert(shape: Envelope, factor: VecArray, inverse: VecArray, scratch: VecArr
         start, count = shape.column[j], shape.column[j + 1] - shape.column[j]
         scale = lower[row[j] + j]
         for a in range(count):
-            i = below[start + a]
-            own = row[i]
-            multiplier = lower[own + j] * scale
-            total = result[own + i] * multiplier
+            multipliers[a] = lower[row[below[start + a]] + j] * scale
+        if count % 2:
+            sums[0] = result[row[below[start]] + below[start]] * multipliers[0]
+        for a in range(count % 2, count, 2):  # two rows at a time, which halves the loads and stores
+            i, k = below[start + a], below[start + a + 1]
+            own, other, first, second = row[i], row[k], multipliers[a], multipliers[a + 1]
+            own_sum = result[own + i] * first + result[other + i] * second
+            other_sum = result[other + i] * first + result[other + k] * second
             for c in range(a):
-                known = result[own + below[start + c]]
-                total += known * multipliers[c]
-                sums[c] += known * multiplier
-            multipliers[a], sums[a] = multiplier, total
+                in_own, in_other = result[own + below[start + c]], result[other + below[start + c]]
+                own_sum += in_own * multipliers[c]
+                other_sum += in_other * multipliers[c]
+                sums[c] = sums[c] + in_own * first + in_other * second
+            sums[a], sums[a + 1] = own_sum, other_sum
         diagonal = scale * scale
         for a in range(count):
             result[row[below[start + a]] + j] = -sums[a]

@@ -33,11 +33,17 @@ def stocks(fit):
 def test_a_replicate_gives_the_same_bits_in_any_batch(fit, stocks):
     def answers(rows):
         some = stocks.take(rows)
-        earlier = fit.estimator.fit_batch(some.peel(1))
+        earlier = fit.estimator.fit_batch(some.peel(1), Request(last_states=True))
         fits = fit.estimator.fit_batch(
             some, Request(standard_errors=True, last_states=True, warm=earlier.warm)
         )
-        return earlier.numbers, fits.numbers, fits.objective, fits.log_errors["ssb"], fits.last_states.root
+        return (
+            earlier.last_states.root,
+            fits.numbers,
+            fits.objective,
+            fits.log_errors["ssb"],
+            fits.last_states.root,
+        )
 
     whole = answers(range(11))
     assert list(np.isnan(whole[2])) == [k == 4 for k in range(11)]
@@ -62,12 +68,14 @@ def test_a_start_from_another_model_is_ignored(fit, stocks):
     assert_array_equal(*(fit.estimator.fit_batch(one, Request(warm=warm)).numbers for warm in (other, None)))
 
 
-def test_the_last_states_have_the_fits_standard_errors(fit):
-    last = fit.estimator.fit_batch(StockBatch.of(fit.stock), Request(last_states=True)).last_states
+@pytest.mark.parametrize(("exact", "tolerance"), [(True, 1e-6), (False, 0.03)])
+def test_the_last_states_have_the_fits_standard_errors(fit, exact, tolerance):
+    request = Request(last_states=True, standard_errors=exact)
+    last = fit.estimator.fit_batch(StockBatch.of(fit.stock), request).last_states
     assert last.year == fit.stock.years[-1] + 1
     assert_allclose(np.column_stack([last.numbers[0], last.fishing_mortality[0]]), fit.tables["next_year"])
     errors = np.concatenate([fit.tables[name].iloc[-1] for name in ("log_n_se", "log_f_se")])
-    assert_allclose(np.sqrt(np.diag(last.covariance[0])), errors, rtol=1e-6)
+    assert_allclose(np.sqrt(np.diag(last.covariance[0])), errors, rtol=tolerance)
     assert last.n_sd[0, 0] == pytest.approx(fit.parameters["n_sd[2]"])
     steps = last.f_covariance[0]
     assert steps[0, 1] / np.sqrt(steps[0, 0] * steps[1, 1]) == pytest.approx(fit.parameters["f_correlation"])
