@@ -38,7 +38,8 @@ class Intervals(Settings):
     cv: _CV | dict[str, _CV] | None = None
     """The CV of parametric errors, for all sources or by name. By default the residuals give it."""
     by_age: bool = False
-    """Keep the residuals of each age apart, as well as those of each source."""
+    """Keep the residuals of each age apart, as well as those of each source. That is always done for a
+    method that estimates the size of errors by age."""
     rescale: bool = True
     """Correct the residuals for how much fitting changes their spread."""
     bounds: Literal["percentile", "basic"] = "percentile"

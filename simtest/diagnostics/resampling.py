@@ -120,9 +120,8 @@ class Resampler:
         from_file = {name for name, choice in choices.items() if choice.kind == "file"}
         from_samples = {name for name, choice in choices.items() if choice.kind == _SAMPLES}
         drawn = choices.keys() - from_file - from_samples
-        noises = [
-            Noise.of(one, intervals.by_age) for one in sources if one.fitted is not None or one.name in drawn
-        ]
+        by_age = intervals.by_age or estimator.capabilities.errors_by_age
+        noises = [Noise.of(one, by_age) for one in sources if one.fitted is not None or one.name in drawn]
         if intervals.rescale and any(choices[name].cv is None for name in drawn):
             noises = rescaled(estimator, stocks, noises, streams)
         noises = [_as_chosen(one, choices[one.source.name]) for one in noises if one.source.name in drawn]

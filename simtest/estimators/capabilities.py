@@ -28,6 +28,8 @@ class Capabilities:
     """Whether `Request.detail` brings `FitBatch.fitted_catch`."""
     index_residuals: bool = False
     """Whether `Request.detail` brings `FitBatch.fitted_indices`."""
+    errors_by_age: bool = False
+    """Whether it estimates the size of errors by age. A bootstrap then keeps the ages' residuals apart."""
     covariance: bool = False
     """Whether `Request.standard_errors` brings `FitBatch.log_errors`."""
     last_states: bool = False

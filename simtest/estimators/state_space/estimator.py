@@ -17,6 +17,7 @@ from simtest.estimators.fit_batch import COUNTED, FitBatch, Request
 from simtest.estimators.shared.catch_gaps import fill_catch
 from simtest.estimators.state_space import details
 from simtest.estimators.state_space.draws import JointDraws, joint_draws
+from simtest.estimators.state_space.groups import is_split
 from simtest.estimators.state_space.outcomes import classify, has_data
 from simtest.estimators.state_space.problem import Problem, pose
 from simtest.estimators.state_space.residuals import one_step_ahead, process_residuals
@@ -44,18 +45,20 @@ class StateSpace(StateSpaceSettings, Estimator):
 
     @property
     def capabilities(self) -> Capabilities:
+        indices = self.indices.values() if isinstance(self.indices, dict) else self.indices
         return Capabilities(
             index_kinds=("numbers", "ssb", "biomass"),
             index_plus_group=True,
             index_errors=True,
             catch_residuals=True,
             index_residuals=True,
+            errors_by_age=any(is_split(one.variance) for one in (self.catch, *indices)),
             covariance=True,
             last_states=True,
             joint_draws=True,
             warm_start=True,
             harmless_bounds=("f_sd[", "n_sd[", "sd[", "f_correlation", "correlation"),
-            seconds_per_fit=3e-3,
+            seconds_per_fit=4e-3,
         )
 
     def as_assessed(self, stock: Stock) -> Stock:

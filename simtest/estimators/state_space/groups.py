@@ -52,3 +52,10 @@ def group_keys(groups: Groups, ages: Sequence[int], owner: Hashable = None) -> l
         else:
             keys.append(None if groups[start] == NONE else groups[start])
     return keys
+
+
+def is_split(groups: Groups) -> bool:
+    """Whether there may be more than one group."""
+    if isinstance(groups, str):
+        return groups not in ("shared", NONE)
+    return len(set(groups.values()) - {NONE} if isinstance(groups, dict) else groups) > 1

@@ -93,12 +93,11 @@ def cold_start(problem: Problem, guess: Guess, last_f: Floats | None = None) -> 
 def _first_variances(problem: Problem) -> Floats:
     """A rough variance of each coordinate, from how many terms inform it; 0 if none does."""
     parameters, walk = problem.layout.parameters, problem.layout.walk
-    information = 5.0 * problem.counts("level") + 3.0 * problem.counts("shape") + 0.7 * problem.counts("sd")
-    information = np.where(parameters.having("scale"), 4.0 * information, information)
-    information += 0.25 * problem.counts("gap") + 0.5 * walk.years * np.bincount(
-        walk.sd, minlength=len(parameters)
-    )
-    information[:, parameters.having("f_correlation")] = 0.25 * walk.years * len(walk.sd)
+    information = problem.counts("level") * np.where(parameters.having("scale"), 20.0, 8.0)
+    information += problem.counts("sd") * np.where(parameters.having("n_sd"), 0.5, 1.2)
+    information += 3.0 * problem.counts("shape") + 0.125 * problem.counts("gap")
+    information += 0.5 * walk.years * np.bincount(walk.sd, minlength=len(parameters))
+    information[:, parameters.having("f_correlation")] = 0.125 * walk.years * len(walk.sd)
     return np.where(information > 0, 1 / np.maximum(information, 1.0), 0.0)
 
 

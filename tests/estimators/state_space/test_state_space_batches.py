@@ -140,3 +140,11 @@ def test_the_defaults_fit_every_real_stock_that_has_a_survey(shared, path, tunin
     )
     assert fit.status in ("converged", "at_bound")
     assert fit.tables["log_summary_se"]["ssb"].between(0.01, 1).all()
+
+
+def test_a_bootstrap_keeps_apart_the_ages_that_have_their_own_variance():
+    stock = fished_stock()
+    for variance, apart in (("first-apart", True), ("shared", False)):
+        estimator = StateSpace(catch={"variance": variance})
+        usual, by_age = (simtest.bootstrap(estimator, stock, refits=4, by_age=one) for one in (False, True))
+        assert usual.summaries.equals(by_age.summaries) == apart
