@@ -29,6 +29,7 @@ def command(
     from simtest.report.outline import Outline
     from simtest.report.screen import print_report
     from simtest.report.truth import truth_sentence
+    from simtest.samples.batch import SampledBatch
     from simtest.simulation.model import make_model
 
     chosen = make_model(parse_settings(settings) | {"model": model})
@@ -39,6 +40,8 @@ def command(
     by_year = {name: values[0] for name, values in summarise_truth(truth).items()}
     tables["summary"] = pd.DataFrame(by_year, index=tables["n"].index)
     true_files = {f"true_{name}.csv": table.reset_index() for name, table in tables.items()}
+    samples = stocks.sample_tables() if isinstance(stocks, SampledBatch) else {}
+    true_files |= {f"samples/{name}.csv": table for name, table in samples.items()}
     true_output = Output(out, "truth")
     true_output.check(true_files)
     Output(out, STOCK).replace(stock_files(stock))
@@ -46,4 +49,5 @@ def command(
     extent = f"years {spans(stock.years)} and ages {spans(stock.ages)}{'+' * stock.plus_group}"
     answer = f"{truth_sentence(truth)} The stock has {extent}."
     closing = f"Wrote the data to {out / 'index.txt'}, and the truth beside it in true_*.csv."
+    closing += " The samples are in samples/." * bool(samples)
     print_report(Outline(answer, notes=chosen.caveats()), full=True, closing=closing)
