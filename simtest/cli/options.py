@@ -76,7 +76,7 @@ def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
 
 def _stock_source(
     stock: Annotated[
-        Path, typer.Argument(help="A Lowestoft index file, a folder of SAM or CSV files, or a workbook.")
+        Path, typer.Argument(help="A Lowestoft index, a SAM or CSV folder, a workbook, FLR or ASAP.")
     ],
     tuning: Annotated[Path | None, typer.Option(metavar="FILE", help="A tuning file.")] = None,
     plus_group: Annotated[bool | None, typer.Option(help="Whether the last age is a plus group.")] = None,

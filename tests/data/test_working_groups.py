@@ -1,15 +1,20 @@
-"""Stocks as working groups keep them: split catches, fleets, odd tables, and the invented cases."""
+"""Stocks as working groups keep them: odd tables, other names, and the invented cases."""
 
 import io
 import json
 import random
 import re
+import tempfile
+from base64 import b64decode
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from simtest import ADAPT, InputError, Study, read_stock
 from simtest.data.read import read_files
@@ -24,12 +29,12 @@ from tests.data.samples import (
     STOCK,
     TABLES,
     assert_is_sample,
-    data_file,
     index_file,
     save,
     workbook,
 )
 from tests.data.test_damaged_files import reads
+from tests.data.test_write import labels, tables
 
 CASES = Path(__file__).parents[1] / "cases"
 NO_CATCH = TABLES | {"catch.csv": None}
@@ -173,6 +178,30 @@ def test_tables_stacked_on_one_sheet(tmp_path):
         assert_is_sample(read_stock(tmp_path / path), indices={}, f_before_spawning=0, m_before_spawning=0)
 
 
+@given(st.data())
+def test_any_tables_read_back_when_stacked_turned_and_totalled(data):
+    years, ages = data.draw(labels(1900, 2100)), range(1, data.draw(st.integers(3, 5)))
+    parts = {
+        title: data.draw(tables(years, ages, 1e6, gaps=False)) for title in ("Catch", "Natural mortality")
+    }
+    text = ""
+    for title, part in parts.items():
+        part = part.rename_axis("year").rename(columns=data.draw(st.sampled_from([str, "Age {}".format])))
+        part = part.T.rename_axis("age") if data.draw(st.booleans()) else part
+        part = part.assign(Total=part.sum(axis=1)) if data.draw(st.booleans()) else part
+        text += f"{title}\n{part.to_csv()}\n"
+    with tempfile.TemporaryDirectory() as folder:
+        stock = read_stock(save(Path(folder), {"cod.csv": text}) / "cod.csv")
+    np.testing.assert_array_equal([stock.catch, stock.natural_mortality], list(parts.values()))
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_any_ods_values_keep_every_digit(tmp_path, seed):
+    catch = pd.DataFrame(np.random.default_rng(seed).lognormal(5, 3, (40, 12)), range(1980, 2020))
+    stock = read_stock(save(tmp_path, {"cod.ods": open_document({"catch": csv(catch), "M": "0.2"})}))
+    np.testing.assert_array_equal(stock.catch, catch)
+
+
 def test_ods_and_xls(tmp_path):
     formatted = (
         '<table:table-row table:number-rows-repeated="1048000">'
@@ -192,108 +221,6 @@ def test_an_ods_or_xls_file_that_is_damaged_or_repeats_past_the_limit(tmp_path):
     draw, book = random.Random(1), Path(__file__).with_name("sample.xls").read_bytes()
     damaged = [book[:at] + draw.randbytes(4) + book[at + 4 :] for at in range(20, len(book), 700)]
     assert {reads(save(tmp_path, {"cod.xls": content})) for content in damaged} == {True, False}
-
-
-LANDED, DISCARDED = csv(CATCH * 0.75), csv(CATCH * 0.25)
-SPLITS = {
-    "plain": NO_CATCH | {"landings.csv": LANDED, "discards.csv": DISCARDED},
-    "TAF": NO_CATCH | {"latage.csv": LANDED, "datage.csv": DISCARDED},
-    "TAF, with the total": NO_CATCH
-    | {"catage.csv": csv(CATCH), "latage.csv": LANDED, "datage.csv": DISCARDED},
-    "suffixes": NO_CATCH | {"canum_lan.csv": LANDED, "canum_dis.csv": DISCARDED},
-    "words": NO_CATCH | {"Landings at age.csv": LANDED, "Discard numbers at age.csv": DISCARDED},
-    "the catch and its discards": TABLES | {"discards.csv": DISCARDED},
-    "run together": NO_CATCH | {"LandingsNumbers.csv": LANDED, "DiscardNumbers.csv": DISCARDED},
-    "wanted and unwanted": NO_CATCH | {"wanted_catch.csv": LANDED, "unwanted_catch.csv": DISCARDED},
-    "stacked": TABLES | {"catch.csv": f"Landings\n{LANDED}\nDiscards\n{DISCARDED}"},
-    "the landings and their share": NO_CATCH | {"landings.csv": LANDED, "landed_share.csv": "0.75"},
-    "a share": TABLES | {"landed_share.csv": "0.75"},
-    "SAM": FILES | {"lf.dat": data_file(2, 3, "0.75")},
-    "columns": NO_CATCH
-    | {
-        "data.csv": LONG[["year", "age"]]
-        .assign(landings=LONG.value * 0.75, discards=LONG.value / 4)
-        .to_csv(index=False)
-    },
-    "a column of categories": TABLES
-    | {
-        "catch.csv": pd.concat(
-            [
-                LONG.assign(category="Landings", value=LONG.value * 0.75),
-                LONG.assign(category="Discards", value=LONG.value / 4),
-            ]
-        ).to_csv(index=False)
-    },
-}
-
-
-@pytest.mark.parametrize("split", SPLITS)
-def test_landings_and_discards(tmp_path, split):
-    assert_is_sample(read_stock(save(tmp_path, SPLITS[split])), landed_share=0.75)
-
-
-def test_landings_and_discards_have_their_own_weights(tmp_path):
-    files = SPLITS["TAF"] | {"catch_weight.csv": None, "wlandings.csv": "2", "wdiscards.csv": "1"}
-    stock = read_stock(save(tmp_path, files))
-    assert [
-        one.loc[2001, 1] for one in (stock.landings_weight, stock.discards_weight, stock.catch_weight)
-    ] == [2, 1, 1.75]
-
-
-@pytest.mark.parametrize(
-    ("files", "message"),
-    [
-        ({"discards_canum.csv": DISCARDED}, "these are discards, and no landings"),
-        ({"catch.csv": LANDED, "canum.csv": csv(CATCH)}, "canum.csv and catch.csv both"),
-        ({"catch.csv": LANDED, "catch_revised.csv": csv(CATCH)}, "catch.csv and catch_revised.csv both"),
-        (
-            {"canum.csv": LANDED, "disnum.csv": DISCARDED},
-            "canum.csv may hold the landings alone, or .* disnum.csv",
-        ),
-        (
-            {"catch_2023.csv": LANDED, "catch_revised.csv": csv(CATCH)},
-            "catch_2023.csv and catch_revised.csv both",
-        ),
-        ({"catch.csv": DISCARDED, "discards.csv": LANDED}, "catch.csv has fewer fish than discards.csv"),
-    ],
-)
-def test_two_readings_are_refused(tmp_path, files, message):
-    with pytest.raises(InputError, match=message):
-        read_stock(save(tmp_path, NO_CATCH | files))
-
-
-def test_fleets_in_files_or_in_a_column(tmp_path):
-    effort = {"effort.csv": "year,trawl,gillnet\n2001,1,5\n2002,2,6\n2003,3,7\n2004,4,8"}
-    both = pd.concat(
-        [
-            LONG.assign(fleet="trawl", value=LONG.value * 0.75),
-            LONG.assign(fleet="gillnet", value=LONG.value / 4),
-        ]
-    )
-    for name, files in {
-        "files": {"catch_trawl.csv": LANDED, "catch_gillnet.csv": DISCARDED},
-        "column": {"catch.csv": both.to_csv(index=False)},
-    }.items():
-        stock = read_stock(save(tmp_path / name, NO_CATCH | files | effort))
-        assert stock.catch.equals(STOCK.catch)
-        assert stock.fleet_catches["gillnet"].equals(STOCK.catch / 4)
-        assert list(stock.fleet_efforts["trawl"]) == [1, 2, 3, 4]
-
-
-def test_sams_fleets_continue_its_total(tmp_path):
-    files = FILES | {"cn.dat": None, "cw.dat": None}
-    files |= {
-        "cn_all.dat": data_file(2, 1, "1 2 3\n" * 2, "2001 2002"),
-        "cw_all.dat": data_file(3, 1, "1 1 1\n" * 2, "2001 2002"),
-    }
-    for fleet, value in (("A", 1), ("B", 3)):
-        files |= {
-            f"{name}_{fleet}.dat": data_file(2, 1, f"{value} " * 3 + "\n" + f"{value} " * 3, "2003 2004")
-            for name in ("cn", "cw")
-        }
-    stock = read_stock(save(tmp_path, files))
-    assert (list(stock.catch[3]), list(stock.catch_weight[3])) == ([3, 3, 4, 4], [1, 1, 2.5, 2.5])
-    np.testing.assert_array_equal(stock.fleet_catches["B"][1], [np.nan, np.nan, 3, 3])
 
 
 def test_what_a_table_says_of_an_index(tmp_path):
@@ -357,3 +284,16 @@ def test_a_windows_path_in_a_study_file(tmp_path, path):
         InputError, match=re.escape("line 4: ") + ".* single quotes, as " + re.escape(f"'{path}'")
     ):
         Study.from_toml(tmp_path / "study.toml")
+
+
+def test_a_control_character_in_a_name_leaves_the_figures_sound(cli, tmp_path):
+    study = (
+        'replicates = 8\n[scenarios.a]\nmodel = "Age-Structured"\n[estimators."x\\u000by"]\nmethod = "XSA"\n'
+    )
+    assert (
+        cli("run", save(tmp_path, {"a.toml": study}) / "a.toml", "--jobs", 1, "--out", tmp_path / "out")[0]
+        == 0
+    )
+    figures = re.findall(r"svg\+xml;base64,([^\"]+)", (tmp_path / "out/report.html").read_text())
+    assert figures
+    assert all(ElementTree.fromstring(b64decode(one)).tag.endswith("svg") for one in figures)

@@ -1,6 +1,7 @@
 """The small JSON file that holds what a stock's other files cannot."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,15 +36,7 @@ class IndexFacts(Settings):
         if self.effort is not None:
             changes["effort"] = as_series(self.effort)
         if isinstance(self.errors, dict):
-            by_age = any(isinstance(row, dict) for row in self.errors.values())
-            for axis, labels in (
-                ("year", self.errors),
-                *(("age", row) for row in self.errors.values() if by_age),
-            ):
-                whole_numbers(labels, axis, "errors")
-            changes["errors"] = (
-                pd.DataFrame(self.errors, dtype=float).T if by_age else pd.Series(self.errors, dtype=float)
-            )
+            changes["errors"] = _errors_table(self.errors)
         return index.replace(**changes) if changes else index
 
 
@@ -70,6 +63,16 @@ class SideFile(Settings):
     fleets: dict[str, FleetFacts] = {}  # noqa: RUF012
     next_recruits: float | None = None
     indices: dict[str, IndexFacts] = {}  # noqa: RUF012
+
+
+def _errors_table(errors: Mapping[int, object]) -> pd.DataFrame | pd.Series:
+    rows = [row for row in errors.values() if isinstance(row, dict)]
+    if not rows:
+        return pd.Series(errors, dtype=float)
+    # This checks the limits, before a table of every year by every age is made.
+    whole_numbers(errors, "year", "errors")
+    whole_numbers({age for row in rows for age in row}, "age", "errors")
+    return pd.DataFrame(errors, dtype=float).T
 
 
 def as_series(by_year: ByYear) -> pd.Series:

@@ -57,7 +57,7 @@ class RValue:
         if self._type not in ("STR", "SYM"):
             return []
         parts = self._parsed.value if self._type == "STR" else [self._parsed.value]
-        return [decode_text(bytes(part.value or b""), "a name") for part in parts]
+        return [decode_text(part.value, "a name") if isinstance(part.value, bytes) else "" for part in parts]
 
     def numbers(self) -> NDArray[np.float64]:
         """The values of a numeric or logical vector, with NaN for NA."""

@@ -81,7 +81,7 @@ class Source:
         named = [next((line for line in lines if quantity_within(line)), None) for lines in titles]
         if len(stacked) < 2 or not (own == TUNING or any(named[1:])):
             return [self]
-        found = []
+        found: list[Source] = []
         for lines, title, (_, grid) in zip(titles, named, stacked, strict=True):
             stem = title or next(iter(lines), self.stem)
             if own == TUNING and quantity_within(stem) != TUNING:

@@ -73,9 +73,9 @@ def _add_errors(contents: Contents, source: Source, scale: str) -> None:
 def _add_timings(contents: Contents, source: Source) -> None:
     """A column for each survey, with its moment, or its start and end."""
     grid = read_csv_grid(source.origin) if isinstance(source.origin, Path) else source.origin
-    header, *rows = grid.rows or [None]
+    headings, rows = grid.rows[0].cells if grid.rows else [], grid.rows[1:]
     names = {"".join(words(name)): name for name in contents.indices}
-    for at, cell in enumerate(header.cells if header else []):
+    for at, cell in enumerate(headings):
         key = "".join(words(text_of(cell)))
         if (name := names.get(key) or names.get(key.removeprefix("survey"))) and rows:
             moments = parse_numbers(

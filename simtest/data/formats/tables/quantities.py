@@ -195,8 +195,10 @@ def _refuse_ages_past(grid: Grid, group: list[Record], pooled: set[int]) -> None
             )
 
 
-def _from_per_cent(grid: Grid, quantity: str, heading: str, values: Values) -> Values:
+def _from_per_cent(
+    grid: Grid, quantity: str, heading: str, values: pd.DataFrame | pd.Series | float
+) -> Values:
     if quantity in PROPORTIONS and "%" in heading + short(grid.place) and (np.asarray(values) > 1).any():
         grid.note(f"the {in_words(quantity)} is read as percentages.")
-        return np.divide(values, 100)
+        return values / 100
     return values
