@@ -1,5 +1,6 @@
 """simtest check"""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from simtest.cli.options import Full, takes_stock
@@ -33,6 +34,7 @@ def command(source: "StockSource", *, full: Full = False) -> None:
         f"Fbar over ages {spans(_ages(stock.fbar_ages))}.{' There are no indices.' * (not stock.indices)}"
     )
     answer += "\n- ".join(["\n\nWarnings", *warnings]) if warnings else ""
+    answer += _account(files)  # in the answer, so that it is never held back for --full
     names = ("catch", *BIOLOGY, "landings", "effort", *SPLIT, *ACCEPTED)
     tables = {name: table for name in names if (table := getattr(stock, name)) is not None}
     tables |= {f"catch of {fleet}": table for fleet, table in stock.fleet_catches.items()}
@@ -40,13 +42,24 @@ def command(source: "StockSource", *, full: Full = False) -> None:
     details = {
         "Tables": pd.DataFrame({"table": name, **_contents(table)} for name, table in tables.items()),
         "Indices": pd.DataFrame({"index": name, **_about(index)} for name, index in stock.indices.items()),
-        "": pd.DataFrame({"Files": [f"{name}: {use}" for name, use in files.items()]}),
     }
     notes = list(stock.notes)
     if weighted := [name for name, index in stock.indices.items() if index.errors is not None]:
         notes.append(f"These indices have standard errors: {', '.join(weighted)}.")
     shown = [Titled(title, table) for title, table in details.items() if len(table)]
     print_report(Outline(answer, notes=[note for note in notes if note not in warnings]), shown, full)
+
+
+def _account(files: dict[str, str]) -> str:
+    """The files that are used share one paragraph, and the others a line for each reason."""
+    used, left = [], defaultdict(list)
+    for name, use in files.items():
+        if use.startswith("not used"):
+            left[use].append(name)
+        else:
+            used.append(f"{name}: {use}")
+    lines = ["; ".join(used), *(f"{', '.join(names)}: {reason}" for reason, names in left.items())]
+    return "\n- ".join(["\n\nFiles", *lines])
 
 
 def _ages(ends: tuple[int, int]) -> range:

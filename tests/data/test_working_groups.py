@@ -261,7 +261,8 @@ def test_check_accounts_for_every_file(cli, tmp_path, files):
         "lengths.csv",
         "map.png",
     ]
-    assert re.search(r"- (catch\.csv|cn\.dat): catch numbers", cli("check", tmp_path)[1])
+    shown = " ".join(cli("check", tmp_path)[1].split())
+    assert all(name in shown and use in shown for name, use in uses.items())
 
 
 def test_check_accounts_for_every_sheet(tmp_path):
