@@ -57,7 +57,7 @@ class StateSpace(StateSpaceSettings, Estimator):
             last_states=True,
             joint_draws=True,
             warm_start=True,
-            harmless_bounds=("f_sd[", "n_sd[", "sd[", "f_correlation", "correlation"),
+            harmless_bounds=("f_sd[", "n_sd[", "sd[", "f_correlation", "correlation", "break_ssb"),
             seconds_per_fit=4e-3,
         )
 

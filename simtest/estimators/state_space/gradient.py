@@ -204,7 +204,7 @@ def _of_means(plan: Plan, errors: Errors, point: Point, back: Adjoint) -> None:
         if term.form == LINEAR:
             changes = first * point.log_sum[i], first, zero
         elif term.form == HOCKEY_STICK:
-            changes = -first, zero, zero
+            changes = -first, -curve[3 * i + 1], -curve[3 * i + 2]
         else:
             changes = first - 1.0, curve[3 * i + 1], curve[3 * i + 2]
         through_slope = 0.5 * force * back.sum_trace[i]

@@ -14,7 +14,7 @@ from simtest.estimators.state_space.plan import (
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat
 from simtest.numerics.simd.elementary import exp, expm1, log
-from simtest.numerics.simd.lanes import Vec, minimum, splat, where
+from simtest.numerics.simd.lanes import Vec, maximum, minimum, splat, where
 
 
 @routine
@@ -55,7 +55,9 @@ def _catch(f: Vec, m: Vec) -> tuple[Vec, Vec, Vec, Vec]:
 
 
 @formula
-def mean(form: int, level: Vec, shape: Vec, exp_shape: Vec, log_sum: Vec) -> tuple[Vec, Vec, Vec, Vec]:
+def mean(
+    form: int, level: Vec, shape: Vec, exp_shape: Vec, log_sum: Vec, rounding: Vec
+) -> tuple[Vec, Vec, Vec, Vec]:
     """A term's mean, and three derivatives of it in the log of its sum."""
     zero = 0.0 * level
     if form == CATCH:
@@ -63,7 +65,12 @@ def mean(form: int, level: Vec, shape: Vec, exp_shape: Vec, log_sum: Vec) -> tup
     if form == LINEAR:
         return level + exp_shape * log_sum, exp_shape, zero, zero
     if form == HOCKEY_STICK:
-        return level - shape + minimum(log_sum, shape), where(log_sum < shape, 1.0, 0.0), zero, zero
+        width = maximum(rounding, 1e-100)
+        tail = exp(-abs(shape - log_sum) / width)
+        first = where(log_sum < shape, 1.0, tail) / (1.0 + tail)
+        second = first * (first - 1.0) / width
+        sharp = level - shape + minimum(log_sum, shape)
+        return sharp - width * log(1.0 + tail), first, second, second * (2.0 * first - 1.0) / width
     crowding = exp(shape + log_sum)
     if form == RICKER:
         return level + log_sum - crowding, 1.0 - crowding, -crowding, -crowding
@@ -82,6 +89,7 @@ def _predict(plan: Plan, data: Data, errors: Errors, point: Point) -> None:
     share, bend, curve = flat(point.share), flat(point.bend), flat(point.curve)
     sum_slope, slope, residual = flat(point.sum_slope), flat(point.slope), flat(point.residual)
     theta, exp_theta = flat(errors.theta), flat(errors.exp_theta)
+    rounding = data.rounding[0]
     for i in range(len(plan.terms)):
         term = plan.terms[i]
         if term.curved:
@@ -110,7 +118,7 @@ def _predict(plan: Plan, data: Data, errors: Errors, point: Point) -> None:
             bend[3 * c + 1], bend[3 * c + 2] = second, third
             sum_slope[cell.n_slot], sum_slope[cell.f_slot] = splat(1.0), first
         expected, first, second, third = mean(
-            term.form, theta[term.level], theta[term.shape], exp_theta[term.shape], log_sum
+            term.form, theta[term.level], theta[term.shape], exp_theta[term.shape], log_sum, rounding
         )
         point.log_sum[i], curve[3 * i] = log_sum, first
         if term.curved:

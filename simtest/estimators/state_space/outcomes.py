@@ -20,6 +20,7 @@ _FIRST = (
     Outcome("not_converged", "the search found no way down"),
     Outcome("at_bound", "F has gone to zero: the data do not fix the size of the stock"),
     Outcome("at_bound", "the data do not fix the first year's states, which were given a prior"),
+    Outcome("at_bound", "break_ssb lies on a year's SSB, so the break of the curve was rounded"),
 )
 
 
@@ -40,6 +41,7 @@ def classify(found: Solution) -> tuple[Labels, tuple[Outcome, ...]]:
         found.status == bfgs.STALLED,
         layout.by_age(found.end.states)[1].max(axis=(1, 2)) < np.log(_LEAST_F),
         found.has_prior,
+        found.rounding[:, 0] > 0,
         *found.on_bound.T,
         np.ones(found.problem.size, bool),
     )

@@ -70,6 +70,7 @@ class Data(NamedTuple):
     elapsed: VecArray  # by cell: the share of the year's F that has acted
     prior: VecArray  # the means of the first year's states, and then their precisions, which are mostly 0
     anchor: VecArray  # by parameter: see `coordinates`
+    rounding: VecArray  # one value: the width, in log SSB, over which the break of a hockey stick is rounded
 
 
 class Errors(NamedTuple):
@@ -107,7 +108,8 @@ def new_data(plan: Plan, parameters: int) -> Data:
     """Room for eight replicates."""
     terms, cells = len(plan.terms), len(plan.cells)
     pairs, prior = zeros(len(plan.pairs)), zeros(2 * plan.walk.width)
-    return Data(zeros(terms), zeros(terms), pairs, zeros(cells), zeros(cells), prior, zeros(parameters))
+    anchor, rounding = zeros(parameters), zeros(1)
+    return Data(zeros(terms), zeros(terms), pairs, zeros(cells), zeros(cells), prior, anchor, rounding)
 
 
 @allocator

@@ -19,7 +19,7 @@ from simtest.numerics.solvers.envelope import envelope
 
 @dataclass(frozen=True)
 class Problem:
-    """The model and its data. `data` has no prior and no anchors yet."""
+    """The model and its data. `data` has no prior, anchors or rounding yet."""
 
     sources: Sources
     layout: Layout
@@ -75,7 +75,7 @@ def pose(settings: StateSpaceSettings, stocks: StockBatch) -> Problem:
     weight = np.where(terms["column"] < 0, 1.0, present * sources.weights[terms["column"]])
     pairs, linked = correlated_pairs(terms["gap"] != NO_PARAMETER, present)
     observed, nothing = np.log(np.where(present, values, 1.0)), np.zeros((1, 0))
-    data = observed, weight, linked, *_cell_values(biology, terms[owner], age), nothing, nothing
+    data = observed, weight, linked, *_cell_values(biology, terms[owner], age), nothing, nothing, nothing
     return Problem(sources, layout, biology, _plan(layout, owner, age, pairs), Data._make(map(floats, data)))
 
 

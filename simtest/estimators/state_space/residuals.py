@@ -12,7 +12,6 @@ from simtest.estimators.state_space.draws import state_errors
 from simtest.estimators.state_space.joint import mean
 from simtest.estimators.state_space.parameters import NO_PARAMETER
 from simtest.estimators.state_space.plan import Data, Plan
-from simtest.estimators.state_space.problem import Problem
 from simtest.estimators.state_space.solve import WIDE_PRIOR_SD, Solution, evaluate
 from simtest.numerics.jit import floats, integers
 from simtest.numerics.solvers import bfgs
@@ -79,12 +78,11 @@ def _likelihoods(
     walk, shape = plan.walk._replace(years=years), envelope(plan.envelope.first[:states])
     prior = np.repeat([0.0, WIDE_PRIOR_SD**-2], walk.width)[None]
     parts = data.observed[:1, :terms], data.weight[:1, :terms], np.zeros((1, len(pairs)))
+    by_cell = data.offset[:1, :cells], data.elapsed[:1, :cells]
     job = evaluate(
         Plan(plan.terms[:terms], plan.cells[:cells], plan.slots, integers(pairs), walk, shape),
         found.table,
-        Data._make(
-            map(floats, (*parts, data.offset[:1, :cells], data.elapsed[:1, :cells], prior, data.anchor))
-        ),
+        Data._make(map(floats, (*parts, *by_cell, prior, data.anchor, data.rounding))),
         np.zeros(count, np.int64),
         (np.tile(found.end.coordinates[0], (count, 1)), np.tile(found.end.states[0, :states], (count, 1))),
         ("influence",),
@@ -108,7 +106,7 @@ def process_residuals(found: Solution, streams: Streams) -> pd.DataFrame:
     problem, layout, theta = found.problem, found.problem.layout, found.theta
     estimate, change, process = found.end.states[:1], state_errors(found, streams), ~problem.is_observation
     # To first order, as the draw is: the curvature of survival would swamp a variance that is near zero.
-    at, near = (_process_errors(problem, theta[0], estimate + share * change) for share in (0.0, _NEAR))
+    at, near = (_process_errors(found, estimate + share * change) for share in (0.0, _NEAR))
     errors = (at + (near - at) / _NEAR)[process] / np.exp(theta[0, layout.terms["sd"][process]])
     steps = np.diff((estimate + change).reshape(len(layout.years), -1)[:, len(layout.ages) :], axis=0)
     steps = np.linalg.solve(np.linalg.cholesky(layout.step_covariance(theta)[0]), steps.T).T
@@ -120,12 +118,12 @@ def process_residuals(found: Solution, streams: Streams) -> pd.DataFrame:
     return pd.concat(tables, names=["source", "year", "age"]).reset_index()
 
 
-def _process_errors(problem: Problem, theta: Floats, states: Floats) -> Floats:
+def _process_errors(found: Solution, states: Floats) -> Floats:
     """By term, log N less its prediction. Those of observations mean nothing."""
-    terms, theta = problem.plan.terms, np.append(theta, 0.0)
+    problem, terms, theta = found.problem, found.problem.plan.terms, np.append(found.theta[0], 0.0)
     log_sums, errors = problem.log_sums(states)[0], states[0, problem.plan.slots[terms["target"]]]
     for form in np.unique(terms["form"]):
         own = terms["form"] == form
         level, shape = theta[terms["level"][own]], theta[terms["shape"][own]]
-        errors[own] -= mean(form, level, shape, np.exp(shape), log_sums[own])[0]
+        errors[own] -= mean(form, level, shape, np.exp(shape), log_sums[own], found.rounding[0])[0]
     return errors

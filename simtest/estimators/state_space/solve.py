@@ -10,7 +10,7 @@ from simtest.data.batch import Floats, Labels
 from simtest.dynamics.year import row_sums
 from simtest.estimators.state_space.coordinates import distance_from_bound
 from simtest.estimators.state_space.kernel import Job, search
-from simtest.estimators.state_space.plan import Data, Plan
+from simtest.estimators.state_space.plan import HOCKEY_STICK, Data, Plan
 from simtest.estimators.state_space.problem import Problem
 from simtest.estimators.state_space.start import GUESSES, LastFit, Start, cold_start, warm_start
 from simtest.numerics.jit import floats, integers
@@ -19,6 +19,7 @@ from simtest.numerics.solvers import bfgs
 WIDE_PRIOR_SD = 10.0  # of the first year's log states, where they need one
 _NEVER_CAUGHT_SD = 1.0
 _SEARCH_TOLERANCE, _EVALUATION_TOLERANCE = 1e-7, 1e-8  # on Newton's step in the states
+_ROUNDING = 0.1
 _LEAP = 0.1  # in the coordinates, over a pole
 _AT_BOUND = 0.02  # a coordinate this near a fold
 _NOTHING = np.zeros((0, 0))
@@ -34,6 +35,7 @@ class Solution:
     end: Start
     theta: Floats  # the parameters, on SAM's scales
     prior: Floats
+    rounding: Floats  # (replicates, 1): see `Data`
     status: Labels  # of `bfgs`
     value: Floats  # the marginal negative log-likelihood, without its constants
     evaluations: Labels
@@ -41,7 +43,7 @@ class Solution:
     @property
     def data(self) -> Data:
         """All that the kernel needs."""
-        return self.problem.data._replace(prior=self.prior, anchor=self.end.anchor)
+        return self.problem.data._replace(prior=self.prior, anchor=self.end.anchor, rounding=self.rounding)
 
     @property
     def has_prior(self) -> NDArray[np.bool_]:
@@ -80,7 +82,8 @@ def solve(
 ) -> Solution:
     """Search from each start in turn, until a replicate converges.
 
-    The last start has a prior on the first year's states, for data that leave some of those free.
+    The last start has a prior on the first year's states, for data that leave some of those free. A hockey
+    stick is fitted with its break rounded, and then sharp: no search settles while an SSB lies on the break.
     """
     parameters, size, width = problem.layout.parameters, problem.size, problem.layout.walk.width
     is_held = np.array([name in held for name in parameters.names])
@@ -99,6 +102,7 @@ def solve(
         end=Start._make(one.copy() for one in first),
         theta=np.full((size, len(parameters)), np.nan),
         prior=np.zeros((size, 2 * width)),
+        rounding=np.full((size, 1), _ROUNDING * (problem.plan.terms["form"] == HOCKEY_STICK).any()),
         status=np.full(size, bfgs.UNUSABLE),
         value=np.full(size, np.nan),
         evaluations=np.zeros(size, np.int64),
@@ -117,6 +121,8 @@ def solve(
         stuck = np.isin(found.status, (bfgs.STALLED, bfgs.UNUSABLE))
         _try(found, first, _prior(problem, first), stuck, limit)
         _try_beyond(found, first, limit)
+    if found.rounding.any():
+        _try(found, found.end, found.prior, found.status == bfgs.CONVERGED, limit, sharpen=True)
     return found
 
 
@@ -150,13 +156,16 @@ def _prior(problem: Problem, start: Start) -> Floats:
     return np.hstack([start.states[:, : layout.walk.width], precision])
 
 
-def _try(found: Solution, start: Start, prior: Floats, chosen: NDArray[np.bool_], limit: int) -> None:
+def _try(
+    found: Solution, start: Start, prior: Floats, chosen: NDArray[np.bool_], limit: int, sharpen: bool = False
+) -> None:
     """Search for some replicates, and keep whatever is better than what they had."""
     rows = np.flatnonzero(chosen)
     if not len(rows):
         return
     problem, end = found.problem, Start._make(floats(one[rows]) for one in start)
-    data = problem.data._replace(prior=prior, anchor=floats(start.anchor))
+    rounding = found.rounding * (not sharpen)
+    data = problem.data._replace(prior=prior, anchor=floats(start.anchor), rounding=rounding)
     outcome, theta = np.empty((len(rows), bfgs.STATE_SIZE)), np.empty((len(rows), len(found.table) + 1))
     inverse = end.inverse.reshape(len(rows), -1)
     job = Job(end.coordinates, end.states, inverse, outcome, theta, *[_NOTHING] * 7)
@@ -165,8 +174,10 @@ def _try(found: Solution, start: Start, prior: Floats, chosen: NDArray[np.bool_]
     )
     status, value = outcome[:, bfgs.STATUS], outcome[:, bfgs.VALUE]
     found.evaluations[rows] += outcome[:, bfgs.EVALUATIONS].astype(np.int64)
-    better = (status == bfgs.CONVERGED) | ((status != bfgs.UNUSABLE) & ~(value >= found.value[rows]))
+    lower = (status != bfgs.UNUSABLE) & (found.status[rows] != bfgs.CONVERGED) & ~(value >= found.value[rows])
+    better = (status == bfgs.CONVERGED) | lower
     kept = rows[better]
+    found.rounding[kept] = rounding[kept]
     found.status[kept], found.value[kept], found.prior[kept] = status[better], value[better], prior[kept]
     for whole, part in zip((*found.end, found.theta), (*end, theta[:, :-1]), strict=True):
         whole[kept] = part[better]

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import simtest
 from simtest.estimators.state_space.problem import pose
-from simtest.estimators.state_space.solve import examine, solve
+from simtest.estimators.state_space.solve import evaluate, examine, solve
+from simtest.numerics.solvers.bfgs import VALUE
 from simtest.numerics.solvers.envelope import elements
 from tests.naive import state_space as plain
 
@@ -111,4 +112,18 @@ def test_likelihood_states_covariance_and_gradient(variant, tmp_path):
     inverse = np.linalg.inv(hessian)[np.ix_(order, order)]
     assert_allclose(job.covariance[0], inverse[elements(problem.plan.envelope)], atol=1e-8)
     above, below = np.split(found.objective[1:], 2)
+    assert_allclose(job.gradient[0], (above - below) / 2e-5, atol=1e-5, rtol=1e-6)
+
+
+def test_the_gradient_with_a_rounded_break():
+    estimator = plain.StateSpace(recruitment="segmented")
+    with np.errstate(all="ignore"):
+        stocks = simtest.StockBatch.of(simtest.read_stock(plain.SYNTHETIC / "synthetic-default"))
+        found = solve(pose(estimator, stocks), {}, 3, None, None)  # which stops short of the minimum
+    assert found.rounding[0, 0] > 0
+    steps = 1e-5 * np.eye(len(found.table))
+    points = found.end.coordinates + np.vstack([0 * steps[:1], steps, -steps])
+    at = points, np.repeat(found.end.states, len(points), axis=0)
+    job = evaluate(found.problem.plan, found.table, found.data, np.zeros(len(points), int), at, ("gradient",))
+    above, below = np.split(job.outcome[1:, VALUE], 2)
     assert_allclose(job.gradient[0], (above - below) / 2e-5, atol=1e-5, rtol=1e-6)
