@@ -29,6 +29,8 @@ _TABLES = {
 def next_numbers(fit: Fit, recruits: GivenRecruits) -> tuple[Floats, str]:
     """Numbers on the next 1 January, (1, ages) with NaN where unknown, and where the recruits come from."""
     table = fit.tables.get("next_year_numbers")
+    if "next_year" in fit.tables:  # of a method that also estimates that year's F
+        table = fit.tables["next_year"][["n"]].T
     numbers = np.full((1, len(fit.stock.ages)), np.nan) if table is None else table.to_numpy(float, copy=True)
     if recruits == "mean":
         numbers[0, 0] = np.nan

@@ -71,16 +71,7 @@ def test_next_years_recruits_come_from_the_setting_the_stock_or_the_fit():
 
 
 def test_yield_and_catch_options_in_landings():
-    stock = case("landings-and-discards-advice")
-    ln, lw, dw = (
-        pd.DataFrame(
-            np.loadtxt(CASES / "landings-and-discards-advice" / f"{one}.txt", skiprows=5),
-            stock.years,
-            stock.ages,
-        )
-        for one in ("ln", "lw", "dw")
-    )
-    fit = ADAPT().fit(stock.replace(landed_share=ln / stock.catch, landings_weight=lw, discards_weight=dw))
+    fit = ADAPT().fit(case("landings-and-discards-advice"))
     whole, landed = advise(fit), advise(fit, yield_of="landings")
     assert whole.reference_point("Fmax") == pytest.approx(0.310, abs=5e-4)
     assert landed.reference_point("Fmax") == pytest.approx(0.227, abs=5e-4)

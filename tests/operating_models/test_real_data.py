@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from operating_models import AgeStructured
+import simtest
+from operating_models import AgeStructured, FittedStock
 from simtest import ADAPT, InputError, Streams
 
 EXACT = AgeStructured(
@@ -50,6 +51,23 @@ def test_discards_and_fleets_add_up_to_the_catch():
     np.testing.assert_allclose(sum(stock.fleet_efforts.values()), stock.effort)
     assert stock.catch_weight.loc[1, :3].tolist() == [1, 1.5, 2]
     assert stock.landed_share.loc[14, 2] == 0.5
+
+
+def test_a_real_stock_keeps_its_kinds_of_index(tmp_path):
+    surveys = SURVEYS | {"uneven": {"errors": ERRORS}}
+    stock = EXACT.replace(surveys=surveys, landed_share=0.8).simulate(Streams(1, 0, 1)).stocks.stock()
+    exact_data_alone = ADAPT(weights={"uneven": 0})
+    model = FittedStock(path=simtest.write_stock(stock, tmp_path), fitted_by=exact_data_alone)
+    stocks = model.simulate(Streams(1, 0, 200)).stocks
+    drawn = stocks.stock()
+    for name in SURVEYS:
+        np.testing.assert_allclose(drawn.indices[name].values, stock.indices[name].values, rtol=0.02)
+    assert drawn.indices["pooled"].plus_group
+    assert drawn.indices["fishable"].kind == "fishable"
+    np.testing.assert_allclose(drawn.landed_share, 0.8)
+    np.testing.assert_allclose(drawn.indices["uneven"].errors[1], ERRORS)
+    spread = np.log(stocks.indices["uneven"].values).std(axis=0).mean(axis=1)
+    np.testing.assert_allclose(spread, ERRORS, rtol=0.3)
 
 
 @pytest.mark.parametrize(

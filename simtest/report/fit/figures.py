@@ -68,10 +68,10 @@ def add_legend(figure: Figure, named: Mapping[str, Artist]) -> None:
 def summary_figure(
     fit: Fit, bounds: Bootstrap | None = None, refits: dict[str, pd.DataFrame] | None = None
 ) -> Figure:
-    """The four summaries through time, with bands and the courses of named refits."""
-    figure, axes = panels(4, columns=2, size=(4.9, 2.6))
+    """The four summaries through time, with bands, and the courses of named refits or else the catch."""
+    figure, axes = panels(4 if refits else 5, columns=2, size=(4.9, 2.6))
     named, years = {}, fit.summary.index
-    for plot, (name, label) in zip(axes, quantity_labels(fit).items(), strict=True):
+    for plot, (name, label) in zip(axes[:4], quantity_labels(fit).items(), strict=True):
         (named["fit to all the data"],) = plot.plot(fit.summary[name], color="black", linewidth=1.6, zorder=3)
         if bounds is not None:
             named[f"{100 * bounds.settings.level:g}% interval"] = plot.fill_between(
@@ -91,8 +91,29 @@ def summary_figure(
         plot.set_ylim(0, min(plot.get_ylim()[1], 3 * top) if 0 < top < 1e300 else 1)
         plot.set(xlabel="Year", ylabel=label)
         whole_ticks(plot.xaxis)
+    for plot in axes[4:]:
+        plot.set_subplotspec(plot.get_gridspec()[2, :])
+        named |= _catch_panel(plot, fit)
     add_legend(figure, named if len(named) > 1 else {})
     return figure
+
+
+def _catch_panel(plot: Axes, fit: Fit) -> dict[str, Artist]:
+    """The observed catch as bars, and the fitted one as a line unless the method takes it as exact."""
+    catch = fit.catch_in_weight
+    landed = catch.get("landings", catch["catch"])
+    bars = {"observed landings" if "landings" in catch else "observed catch": (landed, 0.0)}
+    if "discards" in catch:
+        bars["observed discards"] = catch["discards"], landed
+    named: dict[str, Artist] = {
+        name: plot.bar(catch.index, height, bottom=bottom, color=colour(k), alpha=0.6)[0]
+        for k, (name, (height, bottom)) in enumerate(bars.items())
+    }
+    if fit.fitted_catch is not None:
+        plot.plot(catch["fitted_catch"], color="black", linewidth=1.6)
+    plot.set(xlabel="Year", ylabel=f"Catch in weight\n({BIOMASS})")
+    whole_ticks(plot.xaxis, most=12)
+    return named
 
 
 def retrospective_figure(result: Retrospective, bounds: Bootstrap | None) -> Figure:

@@ -26,7 +26,8 @@ _TABLES_OF = {
 
 def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[str]:
     """The names that `fit_files` will give. A method's own tables are known only once it has fitted."""
-    stems = ["n", "f", "summary", *(stem for name in diagnostics for stem in _TABLES_OF.get(name, ()))]
+    stems = ["n", "f", "summary", "catch_in_weight"]
+    stems += [stem for name in diagnostics for stem in _TABLES_OF.get(name, ())]
     for name in fit.tables if fit else ():
         stems.append(_file_stem(name, stems))
     return [*(f"{stem}.csv" for stem in stems), "fit.json"]
@@ -36,7 +37,7 @@ def fit_files(diagnosis: Diagnosis, page: Files) -> dict[str, Content]:
     """Every table, the files of the page, and fit.json, which lists all but itself and the page."""
     fit = diagnosis.fit
     tables = {"n": fit.numbers, "f": fit.fishing_mortality, "summary": fit.summary}
-    tables |= _diagnostic_tables(diagnosis)
+    tables |= {"catch_in_weight": fit.catch_in_weight} | _diagnostic_tables(diagnosis)
     for name, table in fit.tables.items():
         tables[_file_stem(name, tables)] = table
     files: dict[str, Content] = {f"{stem}.csv": with_labels(table) for stem, table in tables.items()}

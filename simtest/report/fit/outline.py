@@ -59,8 +59,10 @@ def fit_details(diagnosis: Diagnosis) -> Iterator[Titled]:
 
 
 def summary_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    """The yearly summaries for reading, with the bounds of SSB and Fbar where there are intervals."""
-    table, bounds = with_labels(diagnosis.fit.summary), diagnosis.bootstrap
+    """The yearly summaries for reading, with the catch, and any intervals of SSB and Fbar."""
+    fit, bounds = diagnosis.fit, diagnosis.bootstrap
+    catch = fit.catch_in_weight[["catch", *["fitted_catch"] * (fit.fitted_catch is not None)]]
+    table = with_labels(fit.summary.join(catch.rename(columns={"fitted_catch": "fitted catch"})))
     if bounds is not None:
         for name in ("ssb", "fbar"):
             for side in ("upper", "lower"):
