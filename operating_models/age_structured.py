@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.ageing import ageing_matrix
+from operating_models.departures import Departures
 from operating_models.fleets import Fleet, FleetDefaults, Survey
 from operating_models.noise import Noise, NoiseSetting
 from operating_models.plan import FleetPlan, Plan
@@ -21,7 +21,6 @@ from operating_models.tables import (
     Floats,
     Labels,
     Share,
-    Shares,
     ShareTable,
     Year,
     YearCount,
@@ -72,7 +71,7 @@ class BasicSettings(PlannedModel):
         return self
 
 
-class AgeStructured(BasicSettings):
+class AgeStructured(Departures, BasicSettings):
     """A general age-structured stock, with any number of fleets and surveys.
 
     Biology is one number, a list by age, or a row of those for each year.
@@ -112,30 +111,12 @@ class AgeStructured(BasicSettings):
     report_fleets: bool = False
     """Whether the data hold each fleet's catch at age and effort, beside the totals."""
 
-    # These five hold for every fleet or survey that does not give its own.
     effort: EffortSetting = Field(default_factory=Effort)
     """The effort of every fleet that gives none of its own: a number, one for each year, or a shape."""
-    process_noise: NoiseSetting = Field(default_factory=Noise)
-    """The error in F at each age in each year, for every fleet that gives none of its own."""
     catch_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.1))
     """The error in the reported catch, for every fleet that gives none of its own."""
     survey_noise: NoiseSetting = Field(default_factory=lambda: Noise(sd=0.2))
     """The error in every survey that gives none of its own."""
-    unreported_catch: Shares = 0.0
-    """The share of the true catch that is not reported: one number, or one for each year."""
-
-    ageing_error: ShareTable = 0.0
-    """The chance that an age is read one year out, or a matrix of true ages (down) by read ages. It acts on
-    catches and on surveys by age."""
-    # What the estimators are told, where it is not the truth.
-    assumed_natural_mortality: AmountTable | None = None
-    """The M that the estimators are told. By default the true one."""
-    assumed_stock_weight: AmountTable | None = None
-    """The stock weights that the estimators are told. By default the true ones."""
-    assumed_catch_weight: AmountTable | None = None
-    """The catch weights that the estimators are told. By default the true ones."""
-    assumed_maturity: ShareTable | None = None
-    """The maturity that the estimators are told. By default the true one."""
 
     def _make_plan(self) -> Plan:
         years, ages = self.first_year + np.arange(self.years), self.first_age + np.arange(self.ages)
@@ -145,25 +126,27 @@ class AgeStructured(BasicSettings):
         first_year = biology.map(lambda table: table[0, 0])
         curve, numbers = self._start(first_year, fleets, ages)
         given_start = (float(numbers[0]),) if isinstance(self.initial_numbers, tuple) else ()
-        return Plan(
+        recruits = self.recruitment.series or given_start
+        given = np.full((1, len(recruits), len(ages)), np.nan)
+        given[..., 0] = recruits
+        plan = Plan(
             years=years,
             ages=ages,
             plus_group=self.plus_group,
             fbar_ages=resolve_fbar_ages(self.fbar_ages, list(ages), self.plus_group),
             biology=biology,
-            assumed_biology=self._assumed(biology, years, ages),
+            assumed_biology=biology,
             pulse_timing=self._pulse_timing,
-            recruitment=self.recruitment,
-            stock_recruit=curve,
-            initial_numbers=numbers,
-            given_recruits=self.recruitment.series or given_start,
+            recruitment=self.recruitment.plan(curve),
+            initial_numbers=numbers[None],
+            given_numbers=given,
             fleets=fleets,
             surveys=tuple(
                 one.plan(name, years, ages, self.survey_noise) for name, one in self.surveys.items()
             ),
-            ageing=ageing_matrix(self.ageing_error, self.ages),
             reports_fleets=self.report_fleets,
         )
+        return self._departing(plan, one_weight=self.catch_weight is None)
 
     @property
     def _fishing_fleets(self) -> dict[str, Fleet]:
@@ -212,16 +195,6 @@ class AgeStructured(BasicSettings):
         return BiologyWithDiscards(
             **tables, landed_share=share, landings_weight=landed, discards_weight=discarded
         )
-
-    def _assumed(self, biology: Biology, years: Labels, ages: Labels) -> Biology:
-        told = {
-            name: year_by_age(value, years, ages, f"assumed_{name}")[None]
-            for name in ("natural_mortality", "stock_weight", "catch_weight", "maturity")
-            if (value := getattr(self, f"assumed_{name}")) is not None
-        }
-        if self.catch_weight is None and "stock_weight" in told:
-            told.setdefault("catch_weight", told["stock_weight"])
-        return replace(biology, **told)
 
     def _fleets(self, years: Labels, ages: Labels) -> tuple[FleetPlan, ...]:
         shared = FleetDefaults(self.effort, self.process_noise, self.catch_noise, self.unreported_catch)

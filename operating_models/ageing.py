@@ -26,7 +26,7 @@ def misread(numbers: Floats, matrix: Floats | None) -> Floats:
     """Numbers by the age that they are given. A BLAS product would round differently in each batch size."""
     if matrix is None:
         return numbers
-    read = np.zeros(numbers.shape)
+    read, known = 0.0 * numbers, np.nan_to_num(numbers)  # a gap in a fit stays at its own age
     for true_age, read_age in np.argwhere(matrix):
-        read[..., read_age] += matrix[true_age, read_age] * numbers[..., true_age]
+        read[..., read_age] += matrix[true_age, read_age] * known[..., true_age]
     return read

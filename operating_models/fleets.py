@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from operating_models.noise import LARGEST_SD, Noise, NoiseSetting
+from operating_models.noise import LARGEST_SD, Noise, NoisePlan, NoiseSetting
 from operating_models.plan import Catchability, FleetPlan, SurveyPlan
 from operating_models.shapes import Effort, EffortSetting, Selectivity, SelectivitySetting
 from operating_models.tables import (
@@ -47,29 +47,51 @@ class FleetDefaults(NamedTuple):
     unreported_catch: float | tuple[float, ...]
 
 
-class _Gear(Settings):
-    """What fleets and surveys have in common: how well they catch each age in each year."""
+class GearChanges(Settings):
+    """How a fleet or a survey departs from a constant catchability at each age."""
 
-    catchability: Amount = 1.0
-    """What scales the selectivity: to F at an effort of 1 for a fleet, and to the index for a survey."""
     catchability_trend: Trend = 0.0
     """The relative change in catchability each year: 0.03 is a creep of 3%."""
     power: Power = 1.0
     """Catch rates go with abundance to this power, so below 1 they stay high as the stock falls. A fleet's
     catchability goes with (TSB / first TSB)^(power - 1)."""
-    selectivity: SelectivitySetting = Field(default_factory=Selectivity)
-    """Selectivity at age: one number, one for each age, a row of those for each year, or a shape."""
     selectivity_breaks: dict[int, SelectivitySetting] = Field(default_factory=dict)
     """By year, the selectivity that holds from then on."""
     selectivity_drift: float = 0.0
     """Ages by which the selectivity moves towards older fish each year."""
+    selectivity_shifts: dict[int, float] = Field(default_factory=dict)
+    """By year, the ages by which the selectivity moves towards older fish at once, and stays."""
 
-    def _catchability(self, years: Labels, ages: Labels, place: str) -> Catchability:
-        table = self.selectivity.table(years, ages, self.selectivity_drift, f"{place}.selectivity")
+    def _shifts(self, years: Labels, place: str) -> Floats:
+        require_years(self.selectivity_shifts, years, f"{place}.selectivity_shifts")
+        steps = (shift * (years >= year) for year, shift in self.selectivity_shifts.items())
+        return sum(steps, np.zeros(len(years)))
+
+    def _moves(self, years: Labels, place: str) -> Floats:
+        """The ages by which the selectivity has moved in each year."""
+        return self.selectivity_drift * (years - years[0]) + self._shifts(years, place)
+
+    def _selectivities(self, first: Selectivity, years: Labels, ages: Labels, place: str) -> Floats:
+        """Years by ages, from the selectivity that holds until the first break."""
+        drift, shifts = self.selectivity_drift, self._shifts(years, place)
+        table = first.table(years, ages, drift, f"{place}.selectivity", shifts)
         for year, selectivity in sorted(self.selectivity_breaks.items()):
             name = f"{place}.selectivity_breaks"
-            _require_years([year], years, name)
-            table[years >= year] = selectivity.table(years, ages, self.selectivity_drift, name)[years >= year]
+            require_years([year], years, name)
+            table[years >= year] = selectivity.table(years, ages, drift, name, shifts)[years >= year]
+        return table
+
+
+class _Gear(GearChanges):
+    """What fleets and surveys have in common: how well they catch each age in each year."""
+
+    catchability: Amount = 1.0
+    """What scales the selectivity: to F at an effort of 1 for a fleet, and to the index for a survey."""
+    selectivity: SelectivitySetting = Field(default_factory=Selectivity)
+    """Selectivity at age: one number, one for each age, a row of those for each year, or a shape."""
+
+    def _catchability(self, years: Labels, ages: Labels, place: str) -> Catchability:
+        table = self._selectivities(self.selectivity, years, ages, place)
         return Catchability(self.catchability * table, self.catchability_trend, self.power)
 
 
@@ -100,16 +122,14 @@ class Fleet(_Gear):
 
     def plan(self, name: str, years: Labels, ages: Labels, shared: FleetDefaults) -> FleetPlan:
         """Resolve the settings."""
-        place, process_noise = f"fleets.{name}", self.process_noise or shared.process_noise
-        if process_noise.sample_size:
-            raise InputError("process_noise cannot have a sample_size: that belongs in catch_noise.")
+        place = f"fleets.{name}"
         unreported = shared.unreported_catch if self.unreported_catch is None else self.unreported_catch
         return FleetPlan(
             name=name,
             catchability=self._catchability(years, ages, place),
             effort=(self.effort or shared.effort).by_year(years, "effort"),
-            process_noise=process_noise.for_ages(ages, "process_noise"),
-            catch_noise=(self.catch_noise or shared.catch_noise).for_ages(ages, "catch_noise"),
+            process_noise=process_error(self.process_noise or shared.process_noise, ages, "process_noise"),
+            catch_noise=NoisePlan((self.catch_noise or shared.catch_noise).for_ages(ages, "catch_noise")),
             reported=1 - one_each(unreported, years, "year", "unreported_catch")[:, None],
             index_ages=within(self.index_ages, ages, f"{place}.index_ages") if self.index else None,
         )
@@ -145,7 +165,7 @@ class Survey(_Gear):
         """Resolve the settings."""
         place, noise = f"surveys.{name}", self.noise or shared_noise
         columns, rows = within(self.ages, ages, f"{place}.ages"), within(self.years, years, f"{place}.years")
-        _require_years(self.gaps, years, f"{place}.gaps")
+        require_years(self.gaps, years, f"{place}.gaps")
         if self.kind != "numbers" and (noise.sample_size or isinstance(noise.sd, tuple)):
             raise InputError(f"{place} is of {self.kind}, so its noise needs one sd and no sample_size.")
         if self.lead and rows.stop < len(years):
@@ -163,14 +183,13 @@ class Survey(_Gear):
             kind=self.kind,
             ages=columns,
             timing=self.timing,
-            noise=noise.for_ages(ages, f"{place}.noise", columns),
+            noise=NoisePlan(noise.for_ages(ages, f"{place}.noise", columns), errors),
             reported=np.append(np.where(np.isin(years, self.gaps), np.nan, 1.0), 1.0)[:, None],
             first=rows.start,
             stop=rows.stop if rows.stop < len(years) else None,
             lead=self.lead,
             plus_group=self.plus_group,
             errors=errors,
-            noise_scale=errors,
         )
 
     def _errors(self, years: Labels, ages: Labels, columns: slice, name: str) -> Floats | None:
@@ -187,6 +206,14 @@ class Survey(_Gear):
         return errors
 
 
-def _require_years(given: Iterable[int], years: Labels, name: str) -> None:
+def process_error(noise: Noise, ages: Labels, name: str) -> NoisePlan:
+    """A noise that acts on the stock itself, which nobody samples."""
+    if noise.sample_size:
+        raise InputError(f"{name} cannot have a sample_size: that belongs in catch_noise.")
+    return NoisePlan(noise.for_ages(ages, name))
+
+
+def require_years(given: Iterable[int], years: Labels, name: str) -> None:
+    """Raise `InputError` if a setting names a year that the model lacks."""
     if outside := set(given) - set(years.tolist()):
         raise InputError(f"{name}: {spans(outside)} must lie within the model's years, {spans(years)}.")

@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 from functools import reduce
+from typing import Literal
 
 import numpy as np
 
 from operating_models.ageing import misread
-from operating_models.noise import Noise
+from operating_models.noise import NoisePlan
 from operating_models.plan import Plan, Record, SurveyPlan, biology_in
-from operating_models.tables import Floats, in_years, join_years, over_ages, ratio, within
-from simtest import NOT_BY_AGE, Biology, IndexBatch, IndexKind, StockBatch, Streams, sample_ages
+from operating_models.tables import Floats, in_years, join_years, mean_over, over_ages, ratio, within
+from simtest import NOT_BY_AGE, Biology, FishingYear, IndexBatch, IndexKind, StockBatch, Streams, sample_ages
 
 
 def index_weight(kind: IndexKind, biology: Biology, f: Floats, fbar_ages: slice) -> Floats | None:
     """What one fish adds to an index of biomass; None for an index of numbers."""
     if kind == "fishable":
-        averaged = np.nan_to_num(f[..., fbar_ages])
-        return biology.catch_weight * ratio(f, over_ages(averaged)[..., None] / averaged.shape[-1])
+        return biology.catch_weight * ratio(f, mean_over(np.nan_to_num(f), fbar_ages))
     if kind == "numbers":
         return None
     return biology.stock_weight * biology.maturity if kind == "ssb" else biology.stock_weight
@@ -35,13 +35,9 @@ def index_quantity(numbers: Floats, weight: Floats | None, ages: slice, plus_gro
 class _Errors:
     """All the draws of one source of observation error, for every year that may be observed."""
 
-    def __init__(
-        self, noise: Noise, streams: Streams, source: str, shape: tuple[int, int], scale: Floats | None = None
-    ) -> None:
-        self._size = noise.sample_size
-        self._factors = noise.factors(
-            streams, source, shape, None if scale is None else in_years(scale, slice(0, shape[0]))
-        )
+    def __init__(self, plan: NoisePlan, streams: Streams, source: str, shape: tuple[int, int]) -> None:
+        self._size = plan.noise.sample_size
+        self._factors = plan.factors(streams, source, shape)
         if self._size:
             self._draws = streams.uniform(f"age sample of {source}", shape)
 
@@ -51,8 +47,21 @@ class _Errors:
             values = sample_ages(values, self._size, self._draws[:, rows], weight)
         factors = self._factors[:, rows]
         # Where nothing is to follow, the factors can be used up, which saves a third of the time.
-        spare = factors.shape == self._factors.shape and len(factors) >= len(values)
-        return np.multiply(values * reported, factors, out=factors if spare else None)
+        expected = values * reported
+        spare = factors.shape == self._factors.shape and len(factors) >= len(expected)
+        return np.multiply(expected, factors, out=factors if spare else None)
+
+
+def _with_real(values: Floats, rows: slice, real: Floats | None) -> Floats:
+    """Simulated values, but for the years that have real ones."""
+    if real is None or rows.start >= real.shape[1]:
+        return values
+    return join_years([real[:, rows], values[:, real.shape[1] - rows.start :]])
+
+
+def alive_when_seen(year: FishingYear, timing: tuple[float, float] | Literal["spawning"]) -> Floats:
+    """The numbers that a survey meets, over those on 1 January."""
+    return year.alive_at_spawning() if timing == "spawning" else year.alive_during(*timing)
 
 
 class Observer:
@@ -65,13 +74,7 @@ class Observer:
             for fleet in plan.fleets
         ]
         self._survey_errors = [
-            _Errors(
-                one.noise,
-                streams,
-                f"survey {one.name}",
-                (horizon + one.lead, len(self._columns(one))),
-                one.noise_scale,
-            )
+            _Errors(one.noise, streams, f"survey {one.name}", (horizon + one.lead, len(self._columns(one))))
             for one in plan.surveys
         ]
         self._series: dict[tuple[str, str], Floats] = {}  # each from the model's first year
@@ -82,7 +85,8 @@ class Observer:
         weight, catches = biology_in(plan.biology, rows).catch_weight, []
         for k, fleet in enumerate(plan.fleets):
             read = misread(record.fleet_catches[k], plan.ageing)
-            catches.append(self._catch_errors[k].apply(read, rows, in_years(fleet.reported, rows), weight))
+            reported = self._catch_errors[k].apply(read, rows, in_years(fleet.reported, rows), weight)
+            catches.append(_with_real(reported, rows, fleet.real))
             self._extend("effort", fleet.name, record.efforts[k])
             if plan.reports_fleets:
                 self._extend("fleet", fleet.name, catches[k])
@@ -143,16 +147,19 @@ class Observer:
         biology, catchability = biology_in(plan.biology, rows), survey.catchability
         met = numbers
         weight = index_weight(survey.kind, biology, f, within(plan.fbar_ages, plan.ages, "fbar_ages"))
-        if survey.timing != (0, 0):
-            met = met * plan.year(f, biology).alive_during(*survey.timing)
-        if catchability.power != 1:
+        if (timing := survey.true_timing or survey.timing) != (0, 0):
+            met = met * alive_when_seen(plan.year(f, biology), timing)
+        if np.any(catchability.power != 1):
             density = met if weight is None else index_quantity(met, weight, survey.ages)
+            if survey.plus_group:
+                density = met.copy()
+                density[..., survey.ages.stop - 1 :] = index_quantity(met, None, survey.ages, True)[..., -1:]
             met = met * np.exp((catchability.power - 1) * np.log(np.maximum(density, 1e-100)))
         caught = met * catchability.at(rows)
         if survey.kind == "numbers":
             caught = misread(caught, plan.ageing)
         values = index_quantity(caught, weight, survey.ages, survey.plus_group)
-        return errors.apply(values, rows, in_years(survey.reported, rows))
+        return _with_real(errors.apply(values, rows, in_years(survey.reported, rows)), rows, survey.real)
 
     def _columns(self, survey: SurveyPlan) -> np.ndarray:
         return self._plan.ages[survey.ages] if survey.kind == "numbers" else np.array([NOT_BY_AGE])

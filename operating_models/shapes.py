@@ -62,12 +62,14 @@ class Selectivity(Settings):
     values: AmountTable | None = None
     """One number, one for each age, or a row of those for each year, in place of a shape."""
 
-    def table(self, years: Labels, ages: Labels, drift: float, name: str) -> Floats:
-        """Years by ages. The curve moves `drift` ages to the right each year."""
-        shifted = ages - drift * (years - years[0])[:, None]
+    def table(
+        self, years: Labels, ages: Labels, drift: float, name: str, shift: Floats | float = 0.0
+    ) -> Floats:
+        """Years by ages. The curve moves `drift` ages to the right each year, and `shift` more in each."""
+        moves = drift * (years - years[0]) + shift
         if self.values is not None:
-            given = year_by_age(self.values, years, ages, name)
-            return np.array([np.interp(at, ages, row) for at, row in zip(shifted, given, strict=True)])
+            return moved(year_by_age(self.values, years, ages, name), moves)
+        shifted = ages - moves[:, None]
         rising = ages[0] + 1 if self.age_50 is None else self.age_50
         log_curve = -np.logaddexp(0, self.slope * (rising - shifted))
         if self.shape == "domed":
@@ -75,6 +77,15 @@ class Selectivity(Settings):
             log_curve -= np.logaddexp(0, self.falling_slope * (shifted - falling))
             log_curve -= log_curve.max(axis=1, keepdims=True)
         return np.exp(log_curve)
+
+
+def moved(table: Floats, moves: Floats) -> Floats:
+    """Tables of years by ages, with each year's row moved so many ages to the right. The ends stay level."""
+    last = table.shape[-1] - 1
+    place = np.clip(np.arange(last + 1) - moves[:, None], 0, last)
+    years, below = np.arange(len(moves))[:, None], place.astype(int)
+    low, high = table[..., years, below], table[..., years, np.minimum(below + 1, last)]
+    return np.asarray(low + (high - low) * (place - below))
 
 
 def _shorthand(kind: type[Settings]) -> BeforeValidator:

@@ -63,9 +63,15 @@ def within(pair: tuple[int, int] | None, labels: Labels, name: str) -> slice:
     return slice(int(first - labels[0]), int(last - labels[0]) + 1)
 
 
-def in_years(table: Floats, rows: slice, axis: int = 0) -> Floats:
-    """Some rows of a table by year, whose last row stands for all later years."""
-    return table.take(np.arange(rows.start, rows.stop), axis=axis, mode="clip")
+def in_years(table: Floats, rows: slice) -> Floats:
+    """Some years of a series, or of tables of years by ages. The last year stands for all later ones."""
+    return table.take(np.arange(rows.start, rows.stop), axis=-min(table.ndim, 2), mode="clip")
+
+
+def mean_over(values: Floats, ages: slice) -> Floats:
+    """The mean over some ages, as one column."""
+    averaged = values[..., ages]
+    return over_ages(averaged)[..., None] / averaged.shape[-1]
 
 
 def over_ages(values: Floats) -> Floats:
@@ -79,6 +85,18 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
         return np.asarray(top / bottom)
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def correlated(draws: Floats, correlation: Floats) -> Floats:
+    """Standard normal draws, which are used up, as an AR(1) along their last axis.
+
+    `correlation` is that of each with the one before, and may differ along any axis.
+    """
+    rho = np.broadcast_to(correlation, (*correlation.shape[:-1], draws.shape[-1]))
+    draws[..., 1:] *= np.sqrt(1 - rho[..., 1:] ** 2)
+    for k in range(1, draws.shape[-1]):
+        draws[..., k] += rho[..., k] * draws[..., k - 1]
+    return draws
 
 
 def join_years(parts: Sequence[Floats]) -> Floats:

@@ -6,12 +6,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from operating_models.future import drawn_future, usual_biology, usual_selectivity
 from operating_models.observation import Observer
 from operating_models.plan import Plan, Record, biology_in
 from operating_models.population import Population
 from operating_models.prepared import PreparedModel
-from operating_models.tables import Floats, over_ages, within
-from simtest import Fished, InputError, Outlook, Simulation, Streams, Truth, World
+from operating_models.tables import Floats, mean_over, over_ages, within
+from simtest import Biology, Fished, InputError, Outlook, Simulation, StockRecruit, Streams, Truth, World
 
 
 class PlannedModel(PreparedModel):
@@ -44,8 +45,9 @@ class PlannedWorld:
 
     def __init__(self, plan: Plan, streams: Streams, projection_years: int) -> None:
         _keep_freed_memory()
-        self._plan, self._size = plan, streams.count
-        self._horizon = len(plan.years) + projection_years
+        self._size, self._horizon = streams.count, len(plan.years) + projection_years
+        self._plan = plan = drawn_future(plan, streams, projection_years + 1)
+        self._so_far: Simulation | None = None
         self._population = Population(plan, streams, self._horizon)
         self._observer = Observer(plan, streams, self._horizon)
         self._records: list[Record] = []
@@ -54,15 +56,17 @@ class PlannedWorld:
     def outlook(self) -> Outlook:
         """The year that `advance` will fish."""
         plan, population = self._plan, self._population
+        fixed = plan.future.catches[population.year - len(plan.years) :]
         return Outlook(
             year=int(plan.years[0]) + population.year,
             numbers=population.numbers[:, 0],
-            selectivity=self._selectivity()[:, 0],
+            selectivity=self._for_unit_fbar(population.planned_f())[:, 0],
             biology=population.biology,
-            stock_recruit=replace(
-                plan.stock_recruit, a=plan.stock_recruit.a * plan.recruitment.mean_deviation
-            ),
+            stock_recruit=self._curve,
             pulse_timing=plan.pulse_timing,
+            fixed_catch=fixed[0] if fixed else None,
+            usual_selectivity=self._usual[0],
+            usual_biology=self._usual[1],
         )
 
     def advance(
@@ -76,10 +80,10 @@ class PlannedWorld:
         asked = np.broadcast_to(np.asarray(catch if fbar is None else fbar, dtype=float), self._size)[:, None]
         if not (asked >= 0).all():
             raise InputError("the Fbar or the catch of every replicate must be a number, zero or more.")
-        selectivity, biology = self._selectivity(), self._population.biology
+        selectivity, biology = self._for_unit_fbar(self._population.planned_f()), self._population.biology
         if fbar is None:
             year = self._plan.year(selectivity, biology)
-            level, capped = year.multiplier_for(self._population.numbers, asked, max_fbar)
+            level, capped = year.multiplier_for(self._population.exposed, asked, max_fbar)
         else:
             level, capped = np.minimum(asked, max_fbar), asked > max_fbar
         record = self._population.fish(level[..., None] * selectivity)
@@ -88,22 +92,34 @@ class PlannedWorld:
 
     def simulation(self) -> Simulation:
         """The truth and the data for all years fished so far."""
+        if self._so_far is not None:
+            return self._so_far
         if len(self._records) > 1:
             self._records = [Record.join(self._records)]
         record, stocks = self._records[0], self._observer.stocks()
         tables = record.numbers, record.fishing_mortality, record.catch
         biology = biology_in(self._plan.biology, slice(0, len(stocks.years)))
-        return Simulation(Truth(stocks.years, stocks.ages, *tables, biology, stocks.fbar_ages), stocks)
+        self._so_far = Simulation(
+            Truth(stocks.years, stocks.ages, *tables, biology, stocks.fbar_ages), stocks
+        )
+        return self._so_far
+
+    @cached_property
+    def _curve(self) -> StockRecruit:
+        return self._plan.recruitment.expected_curve()
+
+    @cached_property
+    def _usual(self) -> tuple[Floats | None, Biology | None]:
+        f = usual_selectivity(self._plan)
+        return None if f is None else self._for_unit_fbar(f)[:, 0], usual_biology(self._plan)
 
     def _note(self, record: Record) -> None:
+        self._so_far = None
         self._records.append(record)
         self._observer.observe(record, self._population.numbers)
 
-    def _selectivity(self) -> Floats:
-        """This year's F at age, for an Fbar of 1."""
-        f = self._population.planned_f()
-        averaged = f[..., within(self._plan.fbar_ages, self._plan.ages, "fbar_ages")]
-        fbar = over_ages(averaged)[..., None] / averaged.shape[-1]
+    def _for_unit_fbar(self, f: Floats) -> Floats:
+        fbar = mean_over(f, within(self._plan.fbar_ages, self._plan.ages, "fbar_ages"))
         if not (fbar > 0).all():
             raise InputError("no fleet takes the ages of Fbar, so it cannot be set. Choose other fbar_ages.")
         return f / fbar

@@ -74,7 +74,7 @@ from .settings import Settings as Settings
 from .simulation.age_samples import sample_ages as sample_ages
 from .simulation.checks import check_model as check_model
 from .simulation.conditioning import Conditioning as Conditioning
-from .simulation.conditioning import FittedTruth as FittedTruth
+from .simulation.fitted_truth import FittedTruth as FittedTruth
 from .simulation.model import Fished as Fished
 from .simulation.model import OperatingModel as OperatingModel
 from .simulation.model import Outlook as Outlook

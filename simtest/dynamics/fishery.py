@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.data.batch import Biology, Floats
-from simtest.dynamics.fishery_kernels import fbar_kernel, per_recruit_kernel
+from simtest.dynamics.fishery_kernels import per_recruit_kernel
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.dynamics.year import FishingYear, row_sums
 from simtest.numerics.jit import floats
@@ -59,15 +59,8 @@ class Fishery:
         return self.at(fbar).next_numbers(numbers, recruits)
 
     def fbar_for_catch(self, numbers: Floats, catch: float | Floats, most: float) -> Floats:
-        """The Fbar that takes a given weight, or `most` if that is not enough.
-
-        It agrees with `FishingYear.multiplier_for`, which a world uses, but not to the last bit.
-        """
-        tables = *self._tables[:2], floats(numbers * self.biology.catch_weight)
-        wanted = floats(np.ravel(catch))
-        out = np.empty(max(len(wanted), *map(len, tables)))
-        fbar_kernel(tables, self._timing, wanted, float(most), out)
-        return out
+        """The Fbar that takes a given weight, or `most` if that is not enough."""
+        return self.at(1.0).multiplier_for(numbers, np.ravel(catch), most)[0]
 
     def per_recruit(self, fbar: Floats) -> Equilibrium:
         """Yield and SSB from one recruit a year, at each Fbar in (replicates or 1, k)."""

@@ -11,7 +11,6 @@ from simtest.advice.forecast import Forecast
 from simtest.advice.levels import level_value, split_level
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Floats
-from simtest.dynamics.fishery import Fishery
 from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError, InputError
 from simtest.estimators.base import Estimator
@@ -26,7 +25,7 @@ _PROBE = Streams(seed=0, first=0, count=8)
 
 
 def check_procedure(model: OperatingModel, procedure: Procedure, projection_years: int) -> None:
-    """Raise `InputError` if the procedure cannot manage the model's stock. It tries the first year."""
+    """Raise `InputError` if the procedure cannot manage the model's stock. It tries the first advice."""
     world = model.start(_PROBE, projection_years)
     stocks = world.simulation().stocks
     if procedure.data_lag >= len(stocks.years):
@@ -42,7 +41,10 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
         point = _true_points(world, world.outlook(), procedure.assumptions).find(name)
         if np.isnan(point.value).all():
             raise DataError(f"the model has no true {name}: {point.reason[0]}. Give a number in its place.")
-    next(_years(world, procedure, _PROBE, projection_years))
+    if not any(year["assessed"].any() for year in _years(world, procedure, _PROBE, projection_years)):
+        raise InputError(
+            f"the catches of all {projection_years} projection_years are fixed. Project further."
+        )
 
 
 def run_loop(
@@ -71,14 +73,18 @@ def _years(world: World, procedure: Procedure, streams: Streams, count: int) -> 
         1 + procedure.overcatch
     )
     manager = Manager(procedure, world.simulation().stocks.peel(procedure.data_lag))
-    judge = _Judge(procedure)
+    judge, advised = _Judge(procedure), 0
     for step in range(count):
         outlook = world.outlook()
         with np.errstate(all="ignore"):  # failed fits run through as NaN, and are counted
             benchmarks = judge.benchmarks(world, outlook)
-            due = step % procedure.interval == 0
-            decision = _decide(manager, procedure, world, outlook) if due else manager.hold(outlook.year)
-        fished = world.advance(catch=decision.quota * taken[:, step], max_fbar=procedure.max_fbar)
+            if outlook.fixed_catch is None:
+                due, advised = advised % procedure.interval == 0, advised + 1
+                decision = _decide(manager, procedure, world, outlook) if due else manager.hold(outlook.year)
+                catch = decision.quota * taken[:, step]
+            else:
+                decision = manager.accept(outlook.year, catch := np.full(streams.count, outlook.fixed_catch))
+        fished = world.advance(catch=catch, max_fbar=procedure.max_fbar)
         outcome = {"year": np.array(outlook.year), "catch": fished.catch, "capped": fished.capped}
         yield outcome | decision._asdict() | benchmarks
 
@@ -97,14 +103,13 @@ def _decide(manager: Manager, procedure: Procedure, world: World, outlook: Outlo
     elif estimator is Perfect.KNOWLEDGE:
         exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
         points = _true_points(world, outlook, procedure.assumptions)
-        forecast = Forecast(outlook.numbers, points.fishery, exact.status_quo, points)
+        forecast = Forecast(outlook.numbers, outlook.fishery(stocks.plus_group), exact.status_quo, points)
     return manager.decide(year, stocks, forecast)
 
 
 def _true_points(world: World, outlook: Outlook, assumptions: Assumptions) -> ReferencePoints:
     truth, stocks = world.simulation()
-    biology = outlook.biology.map(lambda values: values.reshape(len(values), -1))
-    fishery = Fishery(outlook.selectivity, biology, stocks.plus_group, outlook.pulse_timing)
+    fishery = outlook.usual().fishery(stocks.plus_group)
     history = Estimates.exact(truth, len(truth.years), stocks.plus_group, assumptions)
     return ReferencePoints(fishery, history.pairs, assumptions, outlook.stock_recruit)
 
@@ -120,8 +125,8 @@ class _Judge:
         self._benchmarks: dict[str, Floats] = {}
 
     def benchmarks(self, world: World, outlook: Outlook) -> dict[str, Floats]:
-        curve = outlook.stock_recruit
-        basis = [outlook.selectivity, *vars(outlook.biology).values(), curve.a, curve.b, curve.c]
+        curve, usual = outlook.stock_recruit, outlook.usual()
+        basis = [usual.selectivity, *vars(usual.biology).values(), curve.a, curve.b, curve.c]
         if not (self._basis and all(map(np.array_equal, basis, self._basis))):
             points = _true_points(world, outlook, self._assumptions)
             self._basis = [np.array(values) for values in basis]

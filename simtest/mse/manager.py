@@ -81,6 +81,11 @@ class Manager:
             fell_back=fell_back,
         )
 
+    def accept(self, year: int, quota: Floats) -> Decision:
+        """Take a quota that was set beforehand as one's own."""
+        self._previous = quota
+        return self.hold(year)
+
     def hold(self, year: int) -> Decision:
         """Keep the quota for another year."""
         self._quotas[year] = self._previous

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Annotated, ClassVar, NamedTuple, Protocol
+from typing import Annotated, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,10 @@ from pydantic import AfterValidator
 
 from simtest.data import limits
 from simtest.data.batch import Biology, Floats, StockBatch, Truth
+from simtest.dynamics.fishery import Fishery
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.errors import InputError, unknown
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.numerics.streams import Streams
 from simtest.outside import study_folder
 from simtest.settings import Settings, spelling
@@ -45,6 +47,22 @@ class Outlook:
     """The expected recruitment, from SSB."""
     pulse_timing: float | None = None
     """When in the year the catch is taken; None for continuous fishing."""
+    fixed_catch: float | None = None
+    """The weight that is caught in this year whatever the advice, as when its quota has been set already."""
+    usual_selectivity: Floats | None = None
+    """Where `selectivity` is drawn afresh each year, its mean. The true reference points then use that."""
+    usual_biology: Biology | None = None
+    """Likewise for `biology`."""
+
+    def usual(self) -> Self:
+        """The same year, with the usual selectivity and biology in place of any that were drawn."""
+        selectivity = self.selectivity if self.usual_selectivity is None else self.usual_selectivity
+        return replace(self, selectivity=selectivity, biology=self.usual_biology or self.biology)
+
+    def fishery(self, plus_group: bool) -> Fishery:
+        """Its selectivity and biology, held constant."""
+        biology = self.biology.map(lambda values: values.reshape(len(values), -1))
+        return Fishery(self.selectivity, biology, plus_group, self.pulse_timing)
 
 
 class Fished(NamedTuple):
@@ -100,6 +118,14 @@ class OperatingModel(Settings):
 
     def caveats(self) -> tuple[str, ...]:
         """What every table from this model must say, such as that it is an analogue."""
+        return ()
+
+    def doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
+        """Reasons not to believe this world, which a study's output leads with.
+
+        Args:
+            closed_loop: whether its future will be used, and not only its history.
+        """
         return ()
 
     def available_replicates(self) -> int | None:

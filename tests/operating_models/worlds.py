@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from operating_models import AgeStructured
+from simtest import FishingYear, Streams
 
 EXACT = {"catch_noise": 0.0, "survey_noise": 0.0, "recruitment": {"sd": 0.0}}
 
@@ -39,6 +40,20 @@ def arrays(simulation):
     tables = {"n": truth.numbers, "f": truth.fishing_mortality, "true catch": truth.catch}
     tables |= {"catch": stocks.catch} | {name: index.values for name, index in stocks.indices.items()}
     return {name: np.broadcast_to(one, (stocks.size, *one.shape[1:])) for name, one in tables.items()}
+
+
+def projected(model, years, replicates=4, *, fbar):
+    """The simulation after some years at one Fbar."""
+    world = model.start(Streams(1, 0, replicates), years)
+    for _ in range(years):
+        world.advance(fbar=np.full(replicates, fbar))
+    return world.simulation()
+
+
+def survival_errors(truth):
+    """The log of numbers over last year's survivors, from the second year and age, with a plus group."""
+    survivors = FishingYear(truth.fishing_mortality, truth.biology, True).next_numbers(truth.numbers, 1.0)
+    return np.log(truth.numbers[:, 1:, 1:] / survivors[:, :-1, 1:])
 
 
 def assert_same(one, other):

@@ -1,11 +1,12 @@
 """Joint draws of a fit's parameters and states, from the normal approximation to their uncertainty."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from simtest.data.batch import Floats, Labels
+from simtest.data.batch import Floats, IndexBatch, Labels
 from simtest.errors import DataError
 from simtest.estimators.state_space.solve import Solution, examine
 from simtest.estimators.state_space.uncertainty import spread
@@ -41,18 +42,44 @@ class JointDraws:
         return f"JointDraws({len(self.numbers)} of {self.years[0]}-{self.years[-1]})"
 
 
-def joint_draws(found: Solution, streams: Streams) -> JointDraws:
-    """A draw for each of the streams' replicates, from the first replicate's fit."""
+@dataclass(frozen=True, eq=False, repr=False)
+class JointFit:
+    """One stock's fit, which can be drawn from again and again."""
+
+    found: Solution
+
+    @property
+    def indices(self) -> dict[str, IndexBatch]:
+        """The stock's indices, with whatever the settings say of their kinds and plus groups."""
+        return self.found.problem.sources.stocks.indices
+
+    @np.errstate(all="ignore")
+    def estimate(self) -> JointDraws:
+        """The estimates themselves, as a single draw."""
+        return _described(self.found, self.found.theta[:1], self.found.end.states[:1])
+
+    @np.errstate(all="ignore")
+    def draw(self, streams: Streams) -> JointDraws:
+        """A draw for each of the streams' replicates."""
+        found, (of_theta, of_states) = self.found, self._spread
+        normals = streams.normal("state-space parameters", (len(of_theta),))[:, :, None]
+        theta = found.theta[0] + (of_theta @ normals)[..., 0]
+        states = found.end.states[0] + (of_states @ normals)[..., 0] + state_errors(found, streams)
+        return _described(found, theta, states)
+
+    @cached_property
+    def _spread(self) -> tuple[Floats, Floats]:
+        of_theta, of_states = (one[0] for one in spread(self.found, np.arange(1)))
+        if np.isnan(of_theta).any():
+            raise DataError(
+                "this state-space fit has no covariance to draw from, as its likelihood is not at a clear "
+                "minimum. Let more ages share their parameters."
+            )
+        return of_theta, of_states
+
+
+def _described(found: Solution, theta: Floats, states: Floats) -> JointDraws:
     layout = found.problem.layout
-    of_theta, of_states = (one[0] for one in spread(found, np.arange(1)))
-    if np.isnan(of_theta).any():
-        raise DataError(
-            "this state-space fit has no covariance to draw from, as its likelihood is not at a clear "
-            "minimum. Let more ages share their parameters."
-        )
-    normals = streams.normal("state-space parameters", (len(of_theta),))[:, :, None]
-    theta = found.theta[0] + (of_theta @ normals)[..., 0]
-    states = found.end.states[0] + (of_states @ normals)[..., 0] + state_errors(found, streams)
     values = np.where(found.estimated[0] | found.held, layout.parameters.values(theta), np.nan)
     n, f = map(np.exp, layout.by_age(states))
     sources, terms = found.problem.sources, layout.terms

@@ -16,7 +16,7 @@ from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import COUNTED, FitBatch, Request
 from simtest.estimators.shared.catch_gaps import fill_catch
 from simtest.estimators.state_space import details
-from simtest.estimators.state_space.draws import JointDraws, joint_draws
+from simtest.estimators.state_space.draws import JointDraws, JointFit
 from simtest.estimators.state_space.groups import is_split
 from simtest.estimators.state_space.outcomes import classify, has_data
 from simtest.estimators.state_space.problem import Problem, pose
@@ -173,10 +173,14 @@ class StateSpace(StateSpaceSettings, Estimator):
         for name, value, least in (("count", count, 1), ("seed", seed, 0), ("first", first, 0)):
             if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
                 raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+        fit = self.joint_fit(stock)
+        check_limit(count * fit.found.end.states.size, _MOST_DRAWN, "states", "these draws")
+        return fit.draw(Streams(seed, first, count))
+
+    def joint_fit(self, stock: Stock) -> JointFit:
+        """Fit a stock once, for many sets of draws. The result has `estimate()` and `draw(streams)`."""
         with np.errstate(all="ignore"):
-            found = self._fit_one(stock)
-            check_limit(count * found.end.states.size, _MOST_DRAWN, "states", "these draws")
-            return joint_draws(found, Streams(seed, first, count))
+            return JointFit(self._fit_one(stock))
 
     def standardised_residuals(self, stock: Stock) -> dict[str, pd.DataFrame]:
         """One-step-ahead residuals of the observations, and the process residuals of one joint draw."""
