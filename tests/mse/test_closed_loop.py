@@ -253,7 +253,7 @@ def test_a_procedure_survives_json_and_pickle():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"rule": "ICES"}, "unknown rule 'ICES'"),
+        ({"rule": "isec"}, "unknown rule 'isec'"),
         ({"rule": {"fbar": 0.2}}, "give the rule's `name`"),
         ({"rule": {"name": "ices", "fbar": "Bmsy"}}, "unknown reference point 'Bmsy'"),
         ({"rule": {"name": "ices", "fbar": -0.1}}, "fbar"),
