@@ -67,7 +67,7 @@ class LengthSampled(SampledModel):
     def simulate(self, streams: Streams) -> Simulation:
         """The replicates that `streams` stands for, with their samples."""
         truth, stocks = self._history(streams)
-        edges = self.class_width * np.arange(*self._classes())
+        edges = (self.class_width * np.arange(*self._classes())).astype(np.float64)
         joint = truth.catch[:, :, None, :] * self._length_at_age(truth, edges, streams)
         at_length = over_ages(joint)
         raising = ratio(over_ages(stocks.catch), over_ages(truth.catch))[..., None]

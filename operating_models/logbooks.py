@@ -1,5 +1,6 @@
 """A stock whose index comes from the records of a fleet that gets better at fishing."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -84,8 +85,11 @@ class Logbooks(SampledModel):
         values = np.full((streams.count, self.years, 1), np.nan)
         values[:, raw.years - self.first_year, 0] = raw.values
         index = IndexBatch(truth.years, np.array([NOT_BY_AGE]), values, timing, "fishable")
-        data = parts_of(stocks) | {"indices": stocks.indices | {NAME: index}, "records": {NAME: records}}
-        return Simulation(SampledTruth(**parts_of(truth), indices={NAME: biomass}), SampledBatch(**data))
+        stocks = replace(stocks, indices=stocks.indices | {NAME: index})
+        return Simulation(
+            SampledTruth(**parts_of(truth), indices={NAME: biomass}),
+            SampledBatch(**parts_of(stocks), records={NAME: records}),
+        )
 
     def _counts(self) -> Labels:
         return one_each(self.records, self.first_year + np.arange(self.years), "year", "records").astype(int)

@@ -9,7 +9,8 @@ from simtest import OperatingModel, Simulation, StockBatch, Streams, Truth
 class SampledModel(AgeStructured):
     """The general model, to whose history a subclass adds samples."""
 
-    start = OperatingModel.start  # the samples do not go on in a closed loop
+    # The samples do not go on in a closed loop.
+    start = OperatingModel.start  # type: ignore[pydantic-field]
 
     def _history(self, streams: Streams) -> Simulation:
         return AgeStructured.start(self, streams, 0).simulation()

@@ -87,7 +87,7 @@ def convert_samples(
 
 
 def _all_missing(values: Floats) -> NDArray[np.bool_]:
-    return np.isnan(values).all(axis=(1, 2))
+    return np.all(np.isnan(values), axis=(1, 2))
 
 
 def _standardised(index: IndexBatch, records: CatchRecords, cpue: Standardisation) -> IndexBatch:

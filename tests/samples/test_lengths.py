@@ -138,6 +138,12 @@ def test_files_and_records_read_as_tables_do(tmp_path):
     assert_allclose(found, ages_from_lengths(MEASURED, READ))
 
 
+@pytest.mark.parametrize("style", ["X{0:g}", "{0:g}-{1:g}", "{0:.1f} cm"])
+def test_a_class_may_be_headed_in_several_ways(style):
+    headed = MEASURED.rename(columns=lambda edge: style.format(edge, edge + 2))
+    assert_allclose(ages_from_lengths(headed, READ), ages_from_lengths(MEASURED, READ))
+
+
 def test_titles_totals_and_footnotes_are_passed_over(tmp_path):
     table = MEASURED.assign(Total=MEASURED.sum(axis=1))
     table.loc["Total"] = table.sum()

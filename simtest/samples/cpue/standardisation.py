@@ -47,7 +47,7 @@ class Standardisation(Settings):
     @field_validator("factors", "covariates", mode="before")
     @classmethod
     def _one_name(cls, given: object) -> object:
-        return (given,) if isinstance(given, str) else given
+        return (given,) if isinstance(given, str) else () if given is None else given
 
     @field_validator("areas", mode="before")
     @classmethod
@@ -112,7 +112,7 @@ class Standardisation(Settings):
         if model == "lognormal":
             return fit_glm(layout.design, np.log(np.where(catch > 0, catch, np.nan) / effort), "normal")
         if model == "binomial":
-            return fit_glm(layout.design, catch > 0, "binomial")
+            return fit_glm(layout.design, np.sign(catch), "binomial")
         offset = np.log(effort / effort.mean())
         return fit_glm(layout.design, catch / catch.mean(axis=1, keepdims=True), "poisson", offset)
 

@@ -109,8 +109,8 @@ def convert_lengths(
     growth = conversion.growth if found.curve else None
     if found.curve and not growth:
         growth = _fitted_growth(found, notes)
-    mixture = _components(samples, found, conversion) if found.mixture else (None, None)
-    return AgedCatch(catch, conversion, tuple(notes), growth, *mixture, samples, found.variance)
+    components, deviance = _components(samples, found, conversion) if found.mixture else (None, None)
+    return AgedCatch(catch, conversion, tuple(notes), growth, components, deviance, samples, found.variance)
 
 
 def ages_from_lengths(

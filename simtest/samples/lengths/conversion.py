@@ -87,7 +87,7 @@ class LengthToAge(Settings):
             raise DataError(f"the growth curve gives no length at age {samples.ages[0]}. Check its t0.")
         if self.means and len(self.means) != ages:
             raise DataError(f"`means` has {len(self.means)} values, but there are {ages} ages.")
-        gaps = not samples.aged.any(axis=(0, 2, 3))[samples.shares().any(axis=(0, 2))].all()
+        gaps = not np.any(samples.aged, axis=(0, 2, 3))[samples.shares().any(axis=(0, 2))].all()
         inverse = self.method == "key" and gaps and self.gaps == "inverse-key"
         needed = ages * (inverse or self.method in ("inverse-key", "growth"))
         if self.method == "mixture":
@@ -140,7 +140,7 @@ class LengthToAge(Settings):
             shares[:, needed] = _from_aged_fish(lengths[:, needed], _raised(samples, keyed))
         elif needed.any() and self.gaps == "nearest":
             apart = np.abs(samples.years[needed, None] - samples.years)
-            nearest = np.where(samples.aged.any(axis=(2, 3))[:, None], apart, np.inf).argmin(axis=2)
+            nearest = np.where(np.any(samples.aged, axis=(2, 3))[:, None], apart, np.inf).argmin(axis=2)
             borrowed = samples.aged[np.arange(len(lengths))[:, None], nearest]
             shares[:, needed] = forward_key(lengths[:, needed], borrowed, samples.measured[needed]).shares
         return shares

@@ -23,7 +23,8 @@ def forward_key(length_shares: Floats, aged: Floats, measured: Floats) -> Keyed:
     `measured` is the number of fish behind each year's length shares; infinity takes them as exact.
     """
     replicates, years, classes, ages = aged.shape
-    keyed = Keyed(*np.zeros((2, replicates, years, ages)), np.zeros((replicates, classes, ages)))
+    shares, variance = np.zeros((2, replicates, years, ages))
+    keyed = Keyed(shares, variance, np.zeros((replicates, classes, ages)))
     _forward_key(floats(length_shares), floats(aged), floats(measured), *keyed)
     return keyed
 

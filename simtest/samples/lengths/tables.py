@@ -1,6 +1,7 @@
 """A user's length frequencies and aged fish, checked and put on one grid."""
 
 import os
+import re
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ from simtest.samples.records import Records, TableSource, is_total, read_records
 
 ByYear: TypeAlias = float | pd.Series | dict[int, float] | str | os.PathLike
 _COUNTS = ("count", "number", "numbers", "n", "frequency", "freq")
+# Such as 14, X14 (from R), 14-16, 14 cm or 80+.
+_CLASS = re.compile(r"^(?:X|L)?([\d.,]+)(?: ?[-\u2013] ?[\d.,]+)? ?(?:cm|mm)? ?\+?$")
 _MOST_CELLS = 20_000_000  # years x classes x ages
 
 
@@ -49,13 +52,13 @@ def _from_columns(records: Records) -> pd.DataFrame:
     positions = [
         k for k, heading in enumerate(records.headings) if k != first and heading and not is_total(heading)
     ]
-    labels = [records.headings[k].removesuffix("+") for k in positions]
+    labels = [_CLASS.sub(r"\1", records.headings[k]) for k in positions]
     place = f"{records.place}, among the lower edges of the classes"
     edges = parse_numbers(labels, lambda _: place, records.usual_mark)
     if not (positions and (edges >= 0).all() and len(set(edges)) == len(edges)):
         raise InputError(f"{place}: each column needs a length of its own, zero or more.")
     values = records.values(positions)
-    records.refuse((values < 0).any(axis=1), "a number of fish is negative.")
+    records.refuse(np.any(values < 0, axis=1), "a number of fish is negative.")
     return pd.DataFrame(values, whole_numbers(years, "year", records.place), edges)
 
 
