@@ -42,8 +42,11 @@ def print_report(
             left_out["table"] += 1
             if left_out["table"] == _MOST_COUNTED:
                 break
-    more = [counted(count, f"more {noun}") for noun, count in left_out.items() if count]
-    more = [text.replace(f"{_MOST_COUNTED} more tables", "many more tables") for text in more]
+    more = [
+        "many more tables" if (noun, count) == ("table", _MOST_COUNTED) else counted(count, f"more {noun}")
+        for noun, count in left_out.items()
+        if count
+    ]
     ending = [f"Add --full for {listed(more)}." if more else "", closing]
     for line in (*lines, *_paragraph(notes), *_paragraph([line for line in ending if line])):
         say(line)

@@ -110,6 +110,20 @@ def test_a_lead_is_clear_only_if_it_exceeds_its_error(tmp_path):
     assert "is within twice the Monte Carlo error" in study_outline(tied).answer
 
 
+def test_a_closed_loop_leads_with_the_best_rule_within_the_limit_on_risk(tmp_path):
+    rule = {"rule": {"name": "constant-f"}, "estimator": "perfect", "vary": {"rule.fbar": [0.01, 0.05, 2.0]}}
+    study = simtest.Study(scenarios={"a": MODEL}, procedures={"F": rule}, replicates=16, projection_years=15)
+    results = study.run(tmp_path, jobs=1, report=False)
+    table = pd.read_csv(tmp_path / "management.csv")
+    assert list(table)[5:] == ["n", "rule.fbar"]
+    assert all(table["procedure"] == [f"F (fbar={fbar})" for fbar in table["rule.fbar"]])
+    risks = table.query("measure == 'risk3_long_term'")["value"]
+    assert list(risks <= 0.05) == [True, True, False]
+    assert (
+        "for 2 of 3 procedures. Of these, F (fbar=0.05) yields most" in study_outline(results._summary).answer
+    )
+
+
 def test_a_replay_sets_the_fit_beside_the_truth(cli, grid, tmp_path):
     scenario, estimator = "s (survey_noise=0.2, sd=0.4)", "xsa (f_shrinkage_se=2.0)"
     flags = "--scenario", scenario, "--estimator", estimator, "--replicate", 3, "--out", tmp_path

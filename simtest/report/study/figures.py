@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import MOST_SCENARIOS, colour, panels, plain_log_axis, styled
-from simtest.report.names import BIOMASS, NUMBERS
+from simtest.report.names import BIOMASS
 from simtest.report.study.effects import MEASURES, by_factor, level_text
 from simtest.report.study.tables import NAMES
 
@@ -23,7 +23,7 @@ _LABELS = {
     "ssb": ("Year", f"SSB\n({BIOMASS})"),
     "fbar": ("Year", "Fbar (per year)"),
     "selectivity": ("Age", "Selectivity"),
-    "catch": ("Year", f"Catch\n({NUMBERS})"),
+    "catch": ("Year", "Catch in numbers"),
 }
 _ITERATED = {"loss": "Loss", "selectivity": "Selectivity, middle age", "effort": "Effort, middle year"}
 _ITERATED |= {"total_stock": "Total stock, middle year"}
@@ -132,7 +132,8 @@ def first_replicate(summary: StudySummary) -> Figure:
                 if not (own := rows[rows["estimator"] == name]).empty:
                     line = axis.plot(own["x"], own["value"], color=colour(position), linewidth=1)[0]
                     handles[summary.label(name)] = line
-            axis.set(xlabel=x_label, ylabel=y_label, ylim=(0, None))
+            top = np.fmin(axis.get_ylim()[1], 3 * true["value"].max())  # one wild fit may not flatten it
+            axis.set(xlabel=x_label, ylabel=y_label, ylim=(0, top if top > 0 else 1))
             axis.locator_params(nbins=4)
             axis.locator_params("x", integer=True)
         row[0].set_title(scenario, loc="left", y=1.08)
@@ -163,7 +164,7 @@ def _fixed_layout(figure: Figure, lines: Sequence[Artist], labels: list[str], ti
     figure.set_figheight(height)
     figure.set_layout_engine(None)
     figure.subplots_adjust(
-        left=0.115, right=0.99, bottom=0.55 / height, top=1 - top / height, wspace=0.75, hspace=0.65
+        left=0.125, right=0.99, bottom=0.55 / height, top=1 - top / height, wspace=0.75, hspace=0.65
     )
     figure.legend(lines, labels, loc="upper center", ncols=columns)
 

@@ -29,7 +29,7 @@ def study_outline(summary: StudySummary) -> Outline:
     return Outline(
         " ".join(part.answer for part in parts),
         parts[0].table,
-        [doubt for part in parts for doubt in part.doubts],
+        [*tables.caveat_notes(summary), *(doubt for part in parts for doubt in part.doubts)],
         [size, *tables.study_notes(summary)],
     )
 
