@@ -19,6 +19,8 @@ from simtest.report.terminal import cell_text, holds_words
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SMALL_TABLE = 12  # rows
+
 
 class Page:
     """It opens with the outline's answer and doubts, and ends with its notes. Add the detail in order."""
@@ -29,9 +31,12 @@ class Page:
         self.tables: list[Titled] = []
         self._outline = outline or Outline("")
         self._blocks: list[dict[str, object]] = []
-        if self._outline.table is not None:
-            self.table(self._outline.table.table, self._outline.table.title)
-        self._blocks.append({"kind": "doubts", "lines": self._outline.labelled_doubts()})
+        first = self._outline.table
+        if first is not None:
+            self.table(first.table, first.title)
+        # A long table would push the doubts off the first screen.
+        place = 1 if first is not None and len(first.table) <= _SMALL_TABLE else 0
+        self._blocks.insert(place, {"kind": "doubts", "lines": self._outline.labelled_doubts()})
 
     def heading(self, text: str) -> None:
         """Start a section."""

@@ -30,7 +30,8 @@ def beside_the_paper(summary: StudySummary) -> Titled:
         words = summary.descriptions.get(scenario)
         about = wrap(f"{scenario}: {words}" if words else scenario, _ABOUT_WIDTH)
         about[len(shown) - 1 :] = [" ".join(about[len(shown) - 1 :])]
-        for label, (name, cells) in zip_longest(about, shown.items(), fillvalue=""):
+        for label, name in zip_longest(about, shown, fillvalue=""):
+            cells = shown[name]
             table.append([label, name, *(cells.get(estimator, "") for estimator in summary.estimators)])
     title = (
         "Median bias and typical error in the last year's SSB, and the share of all numbers at age (N) "
