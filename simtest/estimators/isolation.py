@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from simtest.data.batch import Floats, StockBatch, pick
+from simtest.data.batch import StockBatch, pick
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import FitBatch, Request
 
@@ -46,14 +46,15 @@ def isolated(
     return join(results)
 
 
-def fit_isolated(estimator: Estimator, stocks: StockBatch, start: Floats | None) -> FitBatch:
+def fit_isolated(estimator: Estimator, stocks: StockBatch, request: Request) -> FitBatch:
     """The outcomes, N, F and M of a batch, in which only the replicates at fault fail."""
 
     def fit(positions: range) -> FitBatch:
         if len(positions) == stocks.size:
-            return estimator.fit_batch(stocks, Request(start=start))
-        own_start = None if start is None else pick(start, positions)
-        return estimator.fit_batch(stocks.take(positions), Request(start=own_start))
+            return estimator.fit_batch(stocks, request)
+        start = None if request.start is None else pick(request.start, positions)
+        warm = None if request.warm is None else request.warm.take(positions)
+        return estimator.fit_batch(stocks.take(positions), replace(request, start=start, warm=warm))
 
     return isolated(estimator, stocks, fit, lambda _, fits: fits, lambda parts: _joined(parts, stocks))
 

@@ -11,6 +11,7 @@ from simtest.advice.rules import Situation
 from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.year import row_sums
 from simtest.estimators.base import Estimator
+from simtest.estimators.fit_batch import Request
 from simtest.estimators.isolation import fit_isolated
 from simtest.mse.procedure import Procedure
 
@@ -34,17 +35,18 @@ class Manager:
         self._procedure = procedure
         self._previous = np.broadcast_to(_last_reported_catch(stocks), stocks.size)
         self._quotas: dict[int, Floats] = {}
-        self._start: Floats | None = None
+        self._request = Request()
 
     def assess_and_decide(self, year: int, stocks: StockBatch, estimator: Estimator) -> Decision:
         """Fit the data, forecast to `year` and apply the rule."""
         procedure = self._procedure
-        fits = fit_isolated(estimator, stocks, self._start)
+        fits = fit_isolated(estimator, stocks, self._request)
         at_bound = fits.has_status("at_bound")
         converged = fits.has_status("converged")
         failed = ~(fits.counted if procedure.accept_at_bound else converged)
         if procedure.warm_start:  # a search that starts on a bound may never leave it
-            self._start = np.where(converged[:, None], fits.fishing_mortality[:, -1], np.nan)
+            start = np.where(converged[:, None], fits.fishing_mortality[:, -1], np.nan)
+            self._request = Request(start=start, warm=fits.warm)
         tables = fits.numbers, fits.fishing_mortality, fits.biology(stocks)
         estimates = Estimates(
             *tables, stocks.ages, stocks.fbar_ages, stocks.plus_group, procedure.assumptions

@@ -48,7 +48,7 @@ class Procedure(Settings):
     accept_at_bound: bool = True
     """Whether a fit at a bound gives advice. One that did not converge never does."""
     warm_start: bool = True
-    """Offer each fit the previous one's F as a start. A method takes it only if its answer stays the same."""
+    """Offer each fit the previous one as a start. A method takes it only if its answer stays the same."""
 
     implementation_error: Annotated[float, Field(ge=0, le=5)] = 0.0
     """The log standard deviation of catch over quota, whose mean is 1 + `overcatch`."""

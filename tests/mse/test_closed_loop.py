@@ -70,9 +70,11 @@ def test_when_its_forecast_assumptions_hold_adapt_does_what_perfect_knowledge_do
     np.testing.assert_allclose(adapt["fbar"], perfect["fbar"], rtol=1e-6)
 
 
-def test_a_warm_start_gives_the_same_advice():
-    warm, cold = (loop(estimator="adapt", warm_start=flag)["quota"] for flag in (True, False))
-    np.testing.assert_allclose(warm, cold, rtol=1e-5)
+@pytest.mark.parametrize(("method", "tolerance"), [("adapt", 1e-5), ("state-space", 1e-3)])
+def test_a_warm_start_gives_the_same_advice(method, tolerance):
+    warm, cold = (loop(estimator=method, warm_start=flag)["quota"] for flag in (True, False))
+    np.testing.assert_allclose(warm, cold, rtol=tolerance)
+    assert (warm != cold).any()
 
 
 @pytest.mark.parametrize("lag", [0, 1, 2])

@@ -41,7 +41,11 @@ def spread(found: Solution, rows: Labels) -> Spread:
         return ((values[:, :-1] - values[:, -1:]) / _STEP).swapaxes(1, 2)
 
     hessian, root = slopes(job.gradient), np.full((count, size, size), np.nan)
-    free = (found.estimated & ~found.on_bound)[rows] & ~(np.abs(np.diagonal(hessian, 0, 1, 2)) < _FLAT)
+    # The correlation of errors whose variance has collapsed has a curvature that is mere rounding.
+    curvature = np.diagonal(hessian, 0, 1, 2)
+    correlation = found.problem.layout.parameters.having("correlation", "f_correlation")
+    flat = np.where(correlation, curvature, np.abs(curvature)) < _FLAT
+    free = (found.estimated & ~found.on_bound)[rows] & ~flat
     for k in np.flatnonzero(found.status[rows] == bfgs.CONVERGED):
         block = np.ix_(free[k], free[k])
         if not np.isnan(lower := _cholesky((hessian[k] + hessian[k].T)[block] / 2)).any():

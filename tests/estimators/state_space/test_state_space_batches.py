@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import simtest
+from operating_models import AgeStructured
 from simtest import DataError, Request, StateSpace, StockBatch
 from tests.diagnostics.toy import fished_stock
 from tests.naive import state_space as plain
@@ -148,3 +149,10 @@ def test_a_bootstrap_keeps_apart_the_ages_that_have_their_own_variance():
         estimator = StateSpace(catch={"variance": variance})
         usual, by_age = (simtest.bootstrap(estimator, stock, refits=4, by_age=one) for one in (False, True))
         assert usual.summaries.equals(by_age.summaries) == apart
+
+
+def test_fits_to_a_constant_f_have_standard_errors_though_its_correlation_is_not_determined():
+    model = AgeStructured(effort=0.4, survival_noise=0.15)
+    fits = StateSpace().fit_batch(model.simulate(simtest.Streams(1, 0, 48))[1], Request(standard_errors=True))
+    assert fits.has_status("at_bound").sum() > 12
+    assert np.isfinite(fits.log_errors["ssb"]).all()
