@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import simtest
-from simtest.cli import main
+from simtest.cli import analyse, main
 from simtest.report import page
 
 TESTS = Path(__file__).parents[1]
@@ -30,7 +30,17 @@ COMMANDS = {
     "replay": ("replay {results} --scenario a --replicate 1 --out {out}", "canum.txt"),
     "crosstest": ("crosstest {stock} --method xsa --replicates 4 --jobs 1 --out {out}", "status.csv"),
     "examples": ("run lassen-medley-examples --out {out}", "verdicts.csv"),
+    "measure": ("simulate length-samples --set years=4 --set ages=5 --out {out}", "samples/aged.csv"),
+    "log": ("simulate logbooks --set years=4 --out {out}", "samples/logbooks.csv"),
+    "ages": ("analyse ages {sizes}/lengths.csv --aged {sizes}/aged.csv --out {out}", "catch.csv"),
+    "jones": (
+        "analyse jones {sizes}/lengths.csv --linf 80 --k 0.3 --natural-mortality 0.2 --out {out}",
+        "by_length.csv",
+    ),
+    "cpue": ("analyse cpue {logs}/logbooks.csv --factor vessel --out {out}", "by_year.csv"),
 }
+# The command that makes each input.
+MAKERS = {"{stock}": "simulate", "{results}": "run", "{sizes}": "measure", "{logs}": "log"}
 READ_ONLY = {"check", "list"}
 each_command = pytest.mark.parametrize("command", COMMANDS)
 
@@ -41,6 +51,7 @@ class Commands:
     def __init__(self, home):
         self.home = home
         self.places = {"stock": home / "simulate", "results": home / "run", "study": home / "study.toml"}
+        self.places |= {"sizes": home / "measure/samples", "logs": home / "log/samples"}
         self.places["study"].write_text(STUDY)
 
     def arguments(self, command, out):
@@ -48,7 +59,7 @@ class Commands:
 
     def made(self, command):
         if not (folder := self.home / ("run" if command == "report" else command)).exists():
-            for needed, place in (("simulate", "{stock}"), ("run", "{results}")):
+            for place, needed in MAKERS.items():
                 if place in COMMANDS[command][0]:
                     self.made(needed)
             with pytest.raises(SystemExit, match="0"):
@@ -87,6 +98,7 @@ def refused(cli, commands, tmp_path, snapshot, monkeypatch):
 
 def test_every_command_is_here():
     assert set(main.COMMANDS) - READ_ONLY <= {line.split()[0] for line, _ in COMMANDS.values()}
+    assert set(analyse.COMMANDS) <= {line.split()[1] for line, _ in COMMANDS.values()}
 
 
 @each_command
@@ -97,6 +109,7 @@ def test_a_file_that_simtest_did_not_write_is_kept(commands, command, tmp_path, 
         shutil.copy(made / "manifest.json", out)
         (out / ".lock").touch()
         shutil.copytree(made / "chunks", out / "chunks")
+    (out / name).parent.mkdir(exist_ok=True)
     (out / name).write_text("year,mine\n2001,5\n")
     refused(command, out, f"holds {name}, which simtest did not write")
 
@@ -107,7 +120,7 @@ def test_an_edit_is_kept_even_if_the_size_and_the_time_stay_the_same(command, ou
     before = file.stat()
     file.write_bytes(file.read_bytes().replace(b"1", b"2").replace(b"xsa", b"XSA"))
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-    refused(command, out, f"holds {file.name}, which has been changed")
+    refused(command, out, f"holds {COMMANDS[command][1]}, which has been changed")
 
 
 @each_command
@@ -130,7 +143,7 @@ def test_it_writes_again_beside_a_user_s_files_and_through_no_link(cli, commands
     (out / COMMANDS[command][1]).unlink()
     before, times = snapshot(outside), [path.stat().st_mtime_ns for path in outside.glob("[!.]*")]
     assert cli(*commands.arguments(command, out))[0] == 0
-    assert (out / COMMANDS[command][1]).read_bytes() == before[COMMANDS[command][1]]
+    assert (out / COMMANDS[command][1]).read_bytes() == before[Path(COMMANDS[command][1]).name]
     assert (out / "notes.csv").read_text() == "mine"
     assert snapshot(outside) == before
     assert [path.stat().st_mtime_ns for path in outside.glob("[!.]*")] == times
