@@ -1,78 +1,40 @@
 """Catch advice from one fit: reference points, catch options and projections, as labelled tables."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Literal, Self, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
 
-from simtest.advice.assumptions import Assumptions, NotNegative
+from simtest.advice.doubts import catch_doubts, data_doubts, point_doubts, recruitment_notes
 from simtest.advice.estimates import Estimates
 from simtest.advice.forecast import Forecast
 from simtest.advice.medium_term import Projection, RecruitDraws, draw_recruitment, f_at_risk
 from simtest.advice.own_rule import GivenRule, make_rule
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
+from simtest.advice.settings import AdviceSettings
 from simtest.advice.starts import Starts, bootstrap_starts
 from simtest.advice.stock_data import later_biology, next_numbers, stock_data_notes
 from simtest.advice.tables import (
     MEANINGS,
     catch_options,
-    catch_warnings,
     curve_table,
     fit_warnings,
     percentiles,
-    recruitment_warnings,
 )
 from simtest.data.batch import Floats, StockBatch
 from simtest.data.limits import MAX_YEARS
 from simtest.diagnostics.baseline import require_count
-from simtest.diagnostics.intervals import Intervals
 from simtest.errors import DataError, InputError, spans, unknown
+from simtest.estimators.doubts.doubt import Doubt, gravest_first
 from simtest.estimators.fit import Fit
-from simtest.numerics.solvers.grid_search import first_root
 from simtest.numerics.streams import Streams
 
 _OPTIONS = ("Fmsy", "Fmax", "F0.1", "Fmed", "Frisk", "Fpa", "Flim")
-
-
-class AdviceSettings(Assumptions):
-    """The settings of `advise`."""
-
-    intermediate_fbar: NotNegative | None = None
-    """Fbar in the year after the last catch; by default, the last year's."""
-    intermediate_catch: NotNegative | None = None
-    """The weight caught in that year, in place of its Fbar."""
-    intermediate_recruits: NotNegative | Literal["mean"] | None = None
-    """The recruits of that year, or "mean" for the recent geometric mean. By default the stock's
-    `next_recruits`, or else the fit's estimate, or else that mean."""
-    risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
-    """The chance of SSB below Blim that defines Frisk."""
-    recruit_draws: RecruitDraws = "residuals"
-    """Medium-term recruits are past recruits resampled whatever the SSB ("past-recruits"), or the curve's
-    times a resampled residual ("residuals") or times a lognormal error with the residuals' spread."""
-    bootstrap: Intervals = Intervals(refits=500)
-    """How the replicates that start a medium-term projection are made."""
-    seed: Annotated[int, Field(ge=0)] = 1
-    """The seed of the bootstrap and of the projections."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.intermediate_fbar is not None and self.intermediate_catch is not None:
-            raise ValueError("fix the intermediate year by its Fbar or by its catch, not by both.")
-        if (self.intermediate_fbar or 0) > self.search_fbar:
-            raise ValueError(
-                f"an intermediate Fbar of {self.intermediate_fbar:g} is above search_fbar "
-                f"({self.search_fbar:g}). Give a catch as intermediate_catch, or raise search_fbar."
-            )
-        if self.bootstrap.kind in ("covariance", "file"):
-            raise ValueError(
-                f'a projection starts from new data, which the kind "{self.bootstrap.kind}" lacks.'
-            )
-        return self
 
 
 def advise(fit: Fit, **settings: object) -> "Advice":
@@ -176,19 +138,45 @@ class Advice:
 
     @cached_property
     def target(self) -> str | None:
-        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk or Fpa if lower."""
+        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk or Fpa if lower.
+
+        An agreed Fmsy is the target as it stands.
+        """
+        if self.settings.fmsy is not None:
+            return "Fmsy"
         name = "F0.1" if np.isnan(self.reference_point("Fmsy")) else "Fmsy"
         fbars = pd.Series({one: self.reference_point(one) for one in (name, "Frisk", "Fpa")}).dropna()
         return None if fbars.empty else str(fbars.idxmin())
 
     @cached_property
     def rule(self) -> IcesRule | None:
-        """The ICES rule, with the `target` F and Bpa as its trigger."""
+        """ICES's whole rule: the `target` F, cut below Btrigger, and cut further if SSB would miss Blim."""
         if self.target is None:
             return None
-        return IcesRule(
-            fbar=self.reference_point(self.target), trigger=np.nan_to_num(self.reference_point("Bpa"))
-        )
+        trigger, blim = (np.nan_to_num(self.reference_point(name)) for name in ("Btrigger", "Blim"))
+        return IcesRule(fbar=self.reference_point(self.target), trigger=trigger, blim=blim or None)
+
+    @property
+    def catch(self) -> float:
+        """The catch that `rule` gives in `year`. It is NaN if there is no rule, or if a doubt is grave."""
+        return np.nan if any(doubt.grave for doubt in self.doubts) else self._rule_catch
+
+    @property
+    def clause(self) -> Literal["target", "trigger", "blim", "closure"] | None:
+        """Which part of `rule` sets the catch: the target F, its cut below Btrigger, or the need for Blim."""
+        if self.rule is None:
+            return None
+        fbar, unbound = self._advised_fbar(self.rule), self._advised_fbar(self.rule.replace(blim=None))
+        if fbar < unbound:
+            return "blim" if fbar > 0 else "closure"
+        return "trigger" if fbar < self.reference_point(str(self.target)) else "target"
+
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """The reasons not to believe the fit, the data, the reference points or the catch."""
+        stock, estimates = self.fit.stock, self._estimates
+        own = *catch_doubts(stock, estimates, self._rule_catch), *point_doubts(estimates)
+        return gravest_first([*self.fit.doubts, *data_doubts(stock), *own])
 
     @cached_property
     def catch_options(self) -> pd.DataFrame:
@@ -197,10 +185,7 @@ class Advice:
         If the stock has discards, the catch is also split into `landings` and `discards`.
         """
         forecast, last_catch = self._forecast, self.intermediate_year["catch"]
-        fbars = {}
-        if self.rule is not None:
-            situation = Situation(self.year, np.array([last_catch]), None, forecast)
-            fbars["ICES rule"] = self.rule.advise(situation).fbar[0]
+        fbars = {} if self.rule is None else {"ICES rule": self._advised_fbar(self.rule)}
         fbars |= {name: self.reference_point(name) for name in _OPTIONS}
         for name in ("Bpa", "Blim"):
             fbars[f"SSB {self.year + 1} at {name}"] = self._fbar_leaving(self.reference_point(name))
@@ -277,15 +262,29 @@ class Advice:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What a reader of the advice must be told."""
-        headline = catch_warnings(self.fit, self.catch_options, self.reference_point("Blim"))
+        """What a reader of the advice must be told, the doubts included."""
         return (
             *fit_warnings(self.fit),
-            *headline,
+            *self._blim_note(),
+            *map(str, self.doubts),
             *stock_data_notes(self.fit, self._estimates),
             *self._curve_notes,
-            *recruitment_warnings(self._estimates),
+            *recruitment_notes(self._estimates),
         )
+
+    def _blim_note(self) -> Iterator[str]:
+        if self.clause == "closure":
+            yield f"Even with no catch, SSB in {self.year + 1} stays below Blim, so the ICES rule gives none."
+        elif self.clause == "blim":
+            yield f"The target F would leave SSB in {self.year + 1} below Blim, so the ICES rule cuts it."
+
+    @property
+    def _rule_catch(self) -> float:
+        return np.nan if self.rule is None else float(self.catch_options["catch"].iloc[0])
+
+    def _advised_fbar(self, rule: IcesRule) -> float:
+        situation = Situation(self.year, np.array([self.intermediate_year["catch"]]), None, self._forecast)
+        return float(rule.advise(situation).fbar[0])
 
     @cached_property
     def _starts(self) -> Starts:
@@ -303,11 +302,7 @@ class Advice:
 
     def _fbar_leaving(self, ssb: float) -> float:
         """The Fbar in the advice year that leaves this SSB in the next; NaN if none does."""
-
-        def spare(fbar: Floats) -> Floats:
-            return self._forecast.next_year(fbar[0], self._estimates.mean_recruits).ssb[None] - ssb
-
-        found = first_root(spare, np.array([[0.0, self.settings.search_fbar]]))
+        found = self._forecast.fbar_leaving(ssb, self.settings.search_fbar)
         return np.nan if found.below[0] or found.above[0] else found.x[0]
 
     def _intermediate_fbar(self, start: Forecast) -> Floats:

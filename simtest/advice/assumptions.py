@@ -35,3 +35,7 @@ class Assumptions(Settings):
     yield_of: Literal["catch", "landings"] = "catch"
     """What counts as yield in Fmsy, MSY, Fmax, F0.1 and the equilibria, if the stock has discards. Quotas
     are of the whole catch either way."""
+
+    def agreed_points(self) -> dict[str, float]:
+        """The reference points that are given, and so are not estimated."""
+        return {} if self.blim is None else {"Blim": self.blim}

@@ -8,6 +8,7 @@ from simtest.advice.estimates import Estimates
 from simtest.advice.reference_points import ReferencePoints
 from simtest.data.batch import Floats
 from simtest.dynamics.fishery import Fishery
+from simtest.numerics.solvers.grid_search import Found, first_root
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,14 @@ class Forecast:
     def fbar_for(self, catch: float | Floats, most: float) -> Floats:
         """The Fbar that would take a weight in this year, or `most` if that is not enough."""
         return self.fishery.fbar_for_catch(self.numbers, catch, most)
+
+    def fbar_leaving(self, ssb: float | Floats, most: float) -> Found:
+        """The Fbar that, held for two years, leaves this SSB in the second. Recruits stay as they are."""
+
+        def spare(fbars: Floats) -> Floats:
+            return np.column_stack([self.next_year(fbar, self.numbers[:, 0]).ssb - ssb for fbar in fbars.T])
+
+        return first_root(spare, np.array([[0.0, most]]))
 
     def next_year(self, fbar: float | Floats, recruits: float | Floats) -> "Forecast":
         """The next year, after fishing this one."""

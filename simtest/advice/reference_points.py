@@ -16,7 +16,7 @@ from simtest.errors import InputError, unknown
 from simtest.numerics.solvers.grid_search import Found, first_root, peak
 
 FISHING_POINTS = ("Fmax", "F0.1", "Fmsy", "Fcrash", "Flow", "Fmed", "Fhigh", "Flim", "Fpa")
-BIOMASS_POINTS = ("Bmsy", "B0", "MBAL", "Blim", "Bpa")
+BIOMASS_POINTS = ("Bmsy", "B0", "MBAL", "Blim", "Bpa", "Btrigger")
 SPAWNING_RATIO = re.compile(r"F(\d\d?(?:\.\d+)?)%")  # F40% leaves 40% of the unfished SSB per recruit
 TRUE_BLIM_SHARE = 0.2  # of B0, where the true curve has no break
 _NORMAL_95 = 1.645
@@ -88,6 +88,8 @@ class ReferencePoints:
         return self._true_curve or self.curve_fit(self._assumptions.curve).curve
 
     def _work_out(self, name: str) -> Point:
+        if name in (agreed := self._assumptions.agreed_points()):
+            return _point(np.array([agreed[name]]))
         if ratio := SPAWNING_RATIO.fullmatch(name):
             unfished = self.fishery.per_recruit(np.zeros((1, 1))).ssb[:, 0]
             target = _point(unfished * float(ratio[1]) / 100).unless(unfished == 0, "no fish are mature")
@@ -108,6 +110,7 @@ class ReferencePoints:
             "MBAL": self._mbal,
             "Blim": self._blim,
             "Bpa": lambda: self.find("Blim").then(self["Blim"] * buffer),
+            "Btrigger": lambda: self.find("Bpa"),
             "Flim": self._flim,
             "Fpa": lambda: self.find("Flim").then(self["Flim"] / buffer),
         }
@@ -188,8 +191,6 @@ class ReferencePoints:
         return point.unless(fit.proportional, "recruitment does not level off within the SSBs seen")
 
     def _blim(self) -> Point:
-        if self._assumptions.blim is not None:
-            return _point(np.array([self._assumptions.blim]))
         if self._true_curve and self._true_curve.curve != "segmented":
             return self.find("B0").then(TRUE_BLIM_SHARE * self["B0"])
         return _point(np.ravel((self._true_curve or self.curve_fit("segmented").curve).b), _NO_CURVE)

@@ -55,6 +55,7 @@ class Advised(NamedTuple):
 
 
 _NO_FBAR = np.array([np.nan])
+_MOST_FBAR = 10.0  # a stock that stays above Blim even at this puts no bound on F
 
 
 class HarvestRule(Settings):
@@ -169,28 +170,54 @@ class IcesRule(HarvestRule):
     trigger: BiomassLevel = "Bpa"
     """Below this SSB, F is `fbar` times SSB / `trigger`. A number or a reference point."""
     close_below: BiomassLevel = 0.0
-    """Below this SSB the rule asks for no catch."""
+    """Below this SSB the rule asks for no catch, whatever the limit on a decrease."""
     limits_below_trigger: bool = True
     """Whether the limits on the change in quota still hold below the trigger."""
+    blim: BiomassLevel | None = None
+    """If given, F is cut to what leaves the next year's SSB at this level, and to zero if none does, whatever
+    the limit on a decrease. ICES's whole rule has "Blim" here."""
 
     def target_fbar(self, situation: Situation) -> Floats:
         """The Fbar at the forecast SSB."""
         forecast = situation.forecast
-        target, trigger, floor = (level_value(level, forecast.points) for level in self._levels())
+        target, trigger = (level_value(level, forecast.points) for level in (self.fbar, self.trigger))
         ssb = forecast.ssb
         share = np.where(trigger == 0, 1.0, np.minimum(ssb / np.where(trigger == 0, 1.0, trigger), 1.0))
-        return target * share * np.heaviside(ssb - floor, 1.0)
+        return np.minimum(target * share, self._highest_fbar(forecast))
+
+    def advise(self, situation: Situation) -> Advised:
+        """As for any rule, but a closure and the `blim` clause come before `max_decrease`."""
+        advised = super().advise(situation)
+        if self.max_decrease is None:
+            return advised
+        highest = self._highest_fbar(situation.forecast)
+        most = np.where(
+            np.isinf(highest), np.inf, situation.forecast.catch_at(np.minimum(highest, _MOST_FBAR))
+        )
+        return advised._replace(quota=np.minimum(advised.quota, most))
+
+    def _highest_fbar(self, forecast: Forecast) -> Floats:
+        """What `close_below` and `blim` allow: infinity where neither binds, and NaN where SSB is unknown."""
+        is_open = np.heaviside(forecast.ssb - level_value(self.close_below, forecast.points), 1.0)
+        highest = np.where(is_open == 1, np.inf, is_open)
+        if self.blim is None:
+            return highest
+        found = forecast.fbar_leaving(level_value(self.blim, forecast.points), _MOST_FBAR)
+        return np.minimum(highest, np.where(found.above, np.inf, found.x))
 
     def _limited(self, situation: Situation) -> bool | np.ndarray:
         forecast = situation.forecast
         return self.limits_below_trigger or forecast.ssb >= level_value(self.trigger, forecast.points)
 
     def _levels(self) -> tuple[float | str, ...]:
-        return self.fbar, self.trigger, self.close_below
+        return self.fbar, self.trigger, self.close_below, self.blim or 0.0
 
 
 class IndexRule(HarvestRule):
-    """The previous quota times the trend in an index: by default, ICES's "two over three"."""
+    """The previous quota times the trend in an index: by default, its last two years over the three before.
+
+    ICES's "two over three" rule also caps the change: set `max_increase` and `max_decrease` to 0.2.
+    """
 
     name = "index"
 

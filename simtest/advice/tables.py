@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from simtest.advice.assumptions import Assumptions
 from simtest.advice.curve_fit import CurveFit
-from simtest.advice.estimates import Estimates, mean_present
+from simtest.advice.estimates import Estimates
 from simtest.advice.forecast import Forecast
 from simtest.data.batch import BiologyWithDiscards, Floats
 from simtest.dynamics.stock_recruit import CURVES
@@ -34,9 +35,9 @@ MEANINGS = {
     "MBAL": "Beverton-Holt recruitment is half its most",
     "Blim": "recruitment is impaired below this SSB",
     "Bpa": "Blim, plus a margin for assessment error",
+    "Btrigger": "the ICES rule cuts F below this SSB, which is Bpa unless it is given",
 }
 _MULTIPLIERS = np.arange(9) / 4
-_LEAP = 2.0  # advice of more than this times the last catch gets a warning
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
@@ -65,11 +66,11 @@ def catch_options(
 
 
 def curve_table(estimates: Estimates) -> pd.DataFrame:
-    """A row for each curve. `aic` is counted from the best."""
-    rows = []
+    """A row for each curve, with its own Fmsy whatever is agreed. `aic` is counted from the best."""
+    rows, own = [], {name: getattr(estimates.assumptions, name) for name in Assumptions.model_fields}
     for name, curve in CURVES.items():
         count = curve.parameters
-        points = replace(estimates, assumptions=estimates.assumptions.replace(curve=name)).points
+        points = replace(estimates, assumptions=Assumptions(**own | {"curve": name})).points
         fit = points.curve_fit(name)
         parameters = {key: np.ravel(getattr(fit.curve, key))[0] for key in "abc"[:count]}
         with np.errstate(all="ignore"):
@@ -82,7 +83,7 @@ def curve_table(estimates: Estimates) -> pd.DataFrame:
                 "sigma": fit.sigma[0],
                 "aic": aic,
                 **implied,
-                "remark": _remark(fit),
+                "remark": curve_remark(fit),
             }
         )
     table = pd.DataFrame(
@@ -91,7 +92,8 @@ def curve_table(estimates: Estimates) -> pd.DataFrame:
     return table.assign(aic=table["aic"] - table["aic"].min())
 
 
-def _remark(fit: CurveFit) -> str:
+def curve_remark(fit: CurveFit) -> str:
+    """What is amiss with the first replicate's curve, if anything."""
     remarks = {
         "too few year classes": fit.pairs[0] == 0,
         "recruitment does not fall with SSB": fit.level[0],
@@ -120,7 +122,7 @@ def percentiles(paths: Mapping[str, Floats], first_year: int, blim: float) -> pd
 
 def fit_warnings(fit: Fit) -> Iterator[str]:
     """The weak points of any advice from this fit."""
-    if fit.status != "converged":
+    if fit.status != "converged" and any(doubt.grave for doubt in fit.doubts):
         yield f"The fit is {fit.status} ({fit.reason}), so its last year, and this advice, cannot be trusted."
     if fit.estimator.untuned:
         yield "This method assumes the last year's F, and the advice follows from that assumption."
@@ -128,47 +130,3 @@ def fit_warnings(fit: Fit) -> Iterator[str]:
         yield f"There is no final estimate at age {spans(lost.index[lost])}, so mean recruitment stands in."
     if (fit.stock.stock_weight == 1).all(axis=None):
         yield "The stock has no weights, so catch and SSB are numbers of fish."
-
-
-def catch_warnings(fit: Fit, options: pd.DataFrame, blim: float) -> Iterator[str]:
-    """Why the ICES rule's catch should not be taken as it stands."""
-    options, last = options.set_index("basis"), int(fit.stock.years[-1])
-    if "ICES rule" not in options.index:
-        return
-    advised, rebuilding = options.loc["ICES rule"], f"SSB {last + 3} at Blim"
-    if options.loc["0 x status quo", "ssb_next"] < blim:
-        yield f"Even with no catch, SSB in {last + 3} stays below Blim. ICES would then advise no catch."
-    elif advised["ssb_next"] < blim and rebuilding in options.index:
-        catch = options.loc[rebuilding, "catch"]
-        yield (
-            f"The ICES rule leaves SSB in {last + 3} below Blim. A catch of "
-            f"{catch:{',.0f' if catch >= 1e3 else '.4g'}} would leave it at Blim."
-        )
-    caught = (fit.stock.catch * fit.stock.catch_weight).loc[last].sum()
-    if advised["catch"] > _LEAP * caught > 0:
-        yield (
-            f"The ICES rule's catch is {advised['catch'] / caught:.1f} times the catch of {last}. That rests "
-            "on a low estimate of the last year's F: compare it with another method's."
-        )
-
-
-def recruitment_warnings(estimates: Estimates) -> Iterator[str]:
-    """The weak points of whatever rests on the stock-recruit curve."""
-    assumptions, points = estimates.assumptions, estimates.points
-    curve = points.curve_fit(assumptions.curve)
-    if remark := _remark(curve):
-        yield f"The {assumptions.curve} curve is not well determined ({remark}), and nor is Fmsy."
-    recent = curve.residuals[:, -assumptions.recruitment_years :]
-    if abs(shift := mean_present(recent)[0]) * np.sqrt(recent.size) > max(2 * curve.sigma[0], 1e-3):
-        yield (
-            f"Recent recruitment has been {np.exp(shift):.2g} times the curve's. The reference points and "
-            "the medium term assume that it returns to the curve."
-        )
-    if np.isclose(points["Fmsy"][0], points["Fcrash"][0], rtol=1e-3):
-        yield "Yield rises until the stock collapses, so Fmsy lies on a cliff's edge and is no safe target."
-    hockey_stick = points.curve_fit("segmented")
-    if assumptions.blim is None and (hockey_stick.level[0] or hockey_stick.proportional[0]):
-        end = "lowest" if hockey_stick.level[0] else "highest"
-        yield f"Recruitment shows no break, so Blim is the {end} SSB seen. Consider setting it yourself."
-    if points["Bmsy"][0] > 1.5 * (most := np.nanmax(estimates.summary["ssb"], initial=0.0)):
-        yield f"Bmsy is {points['Bmsy'][0] / most:.2g} times the highest SSB seen: it is an extrapolation."

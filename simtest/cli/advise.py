@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simtest.cli.options import Method, Out, Set, chosen_estimator, parse_settings, takes_stock
+from simtest.cli.options import (
+    Figures,
+    Full,
+    Method,
+    Out,
+    Set,
+    Units,
+    chosen_estimator,
+    parse_settings,
+    takes_stock,
+)
 
 if TYPE_CHECKING:
     from simtest.data.source import StockSource
@@ -13,7 +23,7 @@ Fbar = Annotated[float | None, typer.Option(metavar="F", help="Fbar in the year 
 Catch = Annotated[float | None, typer.Option(metavar="WEIGHT", help="The catch in that year, in place of F.")]
 Assume = Annotated[
     list[str] | None,
-    typer.Option(metavar="KEY=VALUE", help="A setting of the advice, such as curve=ricker. May be repeated."),
+    typer.Option(metavar="KEY=VALUE", help="A setting of the advice, such as blim=1e5. May be repeated."),
 ]
 
 
@@ -27,17 +37,25 @@ def command(
     intermediate_fbar: Fbar = None,
     intermediate_catch: Catch = None,
     assume: Assume = None,
+    full: Full = False,
+    figures: Figures = "svg",
+    units: Units = None,
 ) -> None:
     """Fit a stock, and write its reference points, catch options and a page."""
-    from simtest.advice.advice import Advice, AdviceSettings
+    from simtest.advice.advice import Advice
+    from simtest.advice.settings import AdviceSettings
     from simtest.files.output import Output
-    from simtest.report.advice.page import FILES, advice_files, print_advice
+    from simtest.report.advice.outline import advice_details, advice_outline
+    from simtest.report.advice.page import FILES, advice_files
+    from simtest.report.names import PAGE, FigureOptions, page_files
+    from simtest.report.screen import print_report
 
+    options = FigureOptions.of(figures, units)
     flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
     given = {name: value for name, value in flags.items() if value is not None}
     assumptions = AdviceSettings(**parse_settings(assume) | given)
     output = Output(out, "advice")
-    output.check(FILES)
+    output.check([*FILES, *page_files(output.names())])
     advice = Advice(chosen_estimator(method, settings).fit(source.read()), assumptions)
-    output.replace(advice_files(advice))
-    print_advice(advice, out)
+    output.replace(advice_files(advice, options))
+    print_report(advice_outline(advice), advice_details(advice, full), full, f"The page is {out / PAGE}")

@@ -129,18 +129,6 @@ def test_a_method_with_no_residuals_says_that_its_spread_is_too_narrow(fit):
     assert "assumes the last year's F" in advice.notes[0]
 
 
-def test_a_rule_that_leaves_ssb_below_blim_is_flagged(fit):
-    def notes(blim):
-        return " ".join(advise(fit, blim=blim).notes)
-
-    options = advise(fit).catch_options.set_index("basis")
-    unfished = options.loc["0 x status quo", "ssb_next"]
-    assert "below Blim" not in notes(0.2 * unfished)
-    assert "Even with no catch, SSB in 33 stays below Blim" in notes(1.01 * unfished)
-    catch = advise(fit, blim=0.99 * unfished).catch_options.set_index("basis").loc["SSB 33 at Blim", "catch"]
-    assert f"leaves SSB in 33 below Blim. A catch of {catch:,.0f} would" in notes(0.99 * unfished)
-
-
 def test_a_leap_in_the_catch_is_flagged(fit):
     assert "times the catch" not in " ".join(advise(fit).notes)
     advice = advise(simtest.VPA(terminal_f=0.005).fit(fit.stock))

@@ -27,7 +27,7 @@ class Doubt:
     """Whether the answer may be several times off."""
 
     def __str__(self) -> str:
-        return f"{self.problem} {self.remedy}"
+        return f"{self.problem} {self.remedy}".strip()
 
 
 def gravest_first(doubts: Iterable[Doubt]) -> tuple[Doubt, ...]:

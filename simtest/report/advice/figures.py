@@ -10,10 +10,17 @@ from matplotlib.figure import Figure
 from simtest.advice.advice import Advice
 from simtest.dynamics.stock_recruit import StockRecruit
 from simtest.report.figures import colour, panels, styled
+from simtest.report.names import BIOMASS, NUMBERS
 
 LABELS = {"ssb": "SSB", "fbar": "Fbar", "catch": "Catch", "recruits": "Recruits"}
+_AXES = {
+    "ssb": f"SSB ({BIOMASS})",
+    "fbar": "Fbar (per year)",
+    "catch": f"Catch ({BIOMASS})",
+    "recruits": f"Recruits ({NUMBERS})",
+}
 _DASHES = ("--", ":", "-.")
-_MARKED = {"ssb": ("Blim", "Bpa"), "fbar": ("Fmsy", "Flim")}
+_MARKED = {"ssb": ("Blim", "Btrigger"), "fbar": ("Fmsy", "Flim")}
 
 
 def fan(axis: Axes, rows: pd.DataFrame, position: int, bands: tuple[tuple[str, str], ...]) -> None:
@@ -47,7 +54,7 @@ def history(advice: Advice) -> Figure:
     for axis, name in zip(axes, ("catch", "recruits", "fbar", "ssb"), strict=True):
         (axis.plot if name in _MARKED else axis.bar)(table.index, table[name])
         _mark(axis, advice, _MARKED.get(name, ()))
-        axis.set(title=LABELS[name], ylim=(0, None))
+        axis.set(title=_AXES[name], ylim=(0, None))
         axis.locator_params(axis="x", integer=True, nbins=6)
     return figure
 
@@ -58,8 +65,8 @@ def equilibrium(advice: Advice) -> Figure:
     marks = {
         "yield_per_recruit": ("Yield per recruit", "F0.1", "Fmax"),
         "ssb_per_recruit": ("SSB per recruit", "F40%", "Fmed"),
-        "catch": ("Lasting yield", "Fmsy", "Fcrash"),
-        "ssb": ("Lasting SSB", "Fmsy", "Flim"),
+        "catch": (f"Lasting yield ({BIOMASS})", "Fmsy", "Fcrash"),
+        "ssb": (f"Lasting SSB ({BIOMASS})", "Fmsy", "Flim"),
     }
     shown = [advice.reference_point(name) for _, *names in marks.values() for name in names]
     table = advice.equilibrium(np.linspace(0, 1.15 * np.nanmax([*shown, advice.status_quo, 0.5]), 200))
@@ -84,7 +91,7 @@ def stock_recruit(advice: Advice) -> Figure:
         axis.plot(ssb, recruits, label=row.curve, linewidth=2.6 if row.curve == advice.settings.curve else 1)
     if axis.lines:
         figure.legend(loc="outside right center")
-    axis.set(xlabel="SSB", ylabel="Recruits", xlim=(0, None), ylim=(0, None))
+    axis.set(xlabel=_AXES["ssb"], ylabel=_AXES["recruits"], xlim=(0, None), ylim=(0, None))
     return figure
 
 
@@ -96,6 +103,6 @@ def medium_term(advice: Advice, projections: dict[str, pd.DataFrame]) -> Figure:
         for position, table in enumerate(projections.values()):
             fan(axis, table[table["quantity"] == name], position, (("p05", "p95"), ("p25", "p75")))
         _mark(axis, advice, _MARKED.get(name, ()))
-        axis.set(title=LABELS[name], ylim=(0, None))
+        axis.set(title=_AXES[name], ylim=(0, None))
     figure.legend(list(axes[1].lines), list(projections), loc="outside lower center", ncols=2)
     return figure

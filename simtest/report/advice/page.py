@@ -1,21 +1,22 @@
-"""One stock's advice: printed, as files and as a page."""
+"""One stock's advice: as files and as a page."""
 
-from pathlib import Path
+from dataclasses import asdict, fields
 
-import numpy as np
 import pandas as pd
 
 from simtest.advice.advice import Advice
 from simtest.advice.own_rule import GivenRule
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.files.output import Content
 from simtest.report.advice import figures
+from simtest.report.advice.outline import advice_outline, intermediate, marked, options_table
 from simtest.report.fit.files import with_labels
+from simtest.report.names import FigureOptions
 from simtest.report.page import Page
 from simtest.report.study.tables import with_error
-from simtest.report.terminal import cell_text, print_table, say
 
-_TABLES = ("reference_points", "catch_options", "stock_recruit", "medium_term", "summary")
-FILES = (*(f"{name}.csv" for name in _TABLES), "report.html")
+_TABLES = ("reference_points", "catch_options", "stock_recruit", "medium_term", "summary", "doubts")
+FILES = tuple(f"{name}.csv" for name in _TABLES)
 _DRAWS = {
     "past-recruits": "drawn from past recruits",
     "residuals": "the curve's, times a resampled residual",
@@ -23,40 +24,27 @@ _DRAWS = {
 }
 
 
-def advice_files(advice: Advice) -> dict[str, Content]:
-    """The tables and the page, by their names in `FILES`."""
+def advice_files(advice: Advice, options: FigureOptions | None = None) -> dict[str, Content]:
+    """The tables in `FILES`, and the page with its files. Withheld advice has a `grave_doubts` column."""
     rules: dict[str, GivenRule] = {"ICES rule": advice.rule} if advice.rule else {}
     rules["status quo F"] = {"name": "constant-f", "fbar": advice.status_quo}
     projections = {name: advice.medium_term(rule) for name, rule in rules.items()}
-    contents = (
+    tables = [
         advice.reference_points,
         advice.catch_options,
         advice.curves,
         pd.concat(projections, names=["rule"]).reset_index("rule"),
         with_labels(advice.fit.summary),
-        _page(advice, projections).html(),
-    )
-    return dict(zip(FILES, contents, strict=True))
-
-
-def print_advice(advice: Advice, folder: Path) -> None:
-    """Print the reference points, the catch options and the advice."""
-    print_table(advice.reference_points[["name", "value", "reason"]], "Reference points")
-    print_table(_options(advice), f"Catch options for {advice.year}. {_intermediate(advice)}")
-    say()
-    for note in (*advice.fit.stock.notes, *advice.fit.notes, *advice.notes):
-        say(f"Note: {note}")
-    say(_headline(advice))
-    say(f"The page is {folder / 'report.html'}")
+    ]
+    if grave := "; ".join(doubt.kind for doubt in advice.doubts if doubt.grave):
+        tables = [table.assign(grave_doubts=grave) for table in tables]
+    doubts = pd.DataFrame(map(asdict, advice.doubts), columns=[one.name for one in fields(Doubt)])
+    return dict(zip(FILES, (*tables, doubts), strict=True)) | _page(advice, projections).files(options)
 
 
 def _page(advice: Advice, projections: dict[str, pd.DataFrame]) -> Page:
     fit = advice.fit
-    page = Page(f"{fit.stock.name or 'Stock'}: catch advice for {advice.year}")
-    page.text(_headline(advice))
-    fishing, biomass = _status(advice, "fbar", ("Fmsy", "Flim")), _status(advice, "ssb", ("Blim", "Bpa"))
-    page.text(f"In {advice.year - 2}, Fbar was {fishing}. SSB was {biomass}.")
-    page.notes(advice.notes)
+    page = Page(f"{fit.stock.name or 'Stock'}: catch advice for {advice.year}", advice_outline(advice))
     first, last = fit.stock.fbar_ages
     caption = (
         f"The {fit.estimator.method} fit. SSB is spawning biomass, and Fbar is mean fishing mortality at "
@@ -66,34 +54,33 @@ def _page(advice: Advice, projections: dict[str, pd.DataFrame]) -> Page:
     _short_term(page, advice)
     _long_term(page, advice)
     _medium_term(page, advice, projections)
-    if remarks := [*fit.stock.notes, *fit.notes]:
-        page.heading("Notes on the data and the fit")
-        page.notes(remarks)
     return page
 
 
 def _short_term(page: Page, advice: Advice) -> None:
     year = advice.year
     page.heading(f"Catch options for {year}")
-    page.text(_intermediate(advice))
-    page.table(_options(advice), f"The change in catch is from {year - 1}; that in SSB is to {year + 1}.")
+    page.text(intermediate(advice))
+    caption = f"The change in catch is from {year - 1}; that in SSB is to {year + 1}."
+    page.table(options_table(advice), marked(advice, caption))
     caption = f"Numbers on 1 January {year - 1}, and means of the last {advice.settings.average_years} years."
-    page.table(with_labels(advice.basis), caption, folded=True)
+    page.table(with_labels(advice.basis), marked(advice, caption), folded=True)
 
 
 def _long_term(page: Page, advice: Advice) -> None:
     settings, points = advice.settings, advice.reference_points
     page.heading("Reference points")
     meanings = points["meaning"].where(points["reason"] == "", "Missing: " + points["reason"])
+    meanings = meanings.mask(points["name"].isin(list(settings.agreed_points())), "agreed, as given")
     blim = "the break of the segmented curve" if settings.blim is None else "as given"
     caption = f"With the {settings.curve} curve. Blim is {blim}, and the risk is {100 * settings.risk:g}%."
-    page.table(points[["name", "value"]].assign(meaning=meanings), caption)
+    page.table(points[["name", "value"]].assign(meaning=meanings), marked(advice, caption))
     page.figure("equilibrium", figures.equilibrium(advice), "Where the stock would settle at each Fbar.")
     page.heading("Stock and recruitment")
     caption = "Each point is a year class, and darker ones are later. The bold curve is the one in use."
     page.figure("stock-recruit", figures.stock_recruit(advice), caption)
     caption = "Least squares on log recruits. AIC is counted from the best curve; within 2 is about as good."
-    page.table(advice.curves, caption)
+    page.table(advice.curves, marked(advice, caption))
 
 
 def _medium_term(page: Page, advice: Advice, projections: dict[str, pd.DataFrame]) -> None:
@@ -102,57 +89,9 @@ def _medium_term(page: Page, advice: Advice, projections: dict[str, pd.DataFrame
     page.text(f"{advice.medium_term_note} Recruits are {draws}. Later assessments are taken to be exact.")
     caption = "The median, the middle half and the middle 90%."
     page.figure("medium-term", figures.medium_term(advice, projections), caption)
-    page.table(_risks(projections), "The chance that SSB is below Blim, % (Monte Carlo error).")
-
-
-def _headline(advice: Advice) -> str:
-    if advice.rule is None:
-        return "The stock has no reference F to aim at, so choose from the catch options."
-    row, target = advice.catch_options.iloc[0], advice.reference_point(str(advice.target))
-    cut = ", cut because SSB is below Bpa" if row["fbar"] < target else ""
-    landed = f" (landings {cell_text(row['landings'])})" if "landings" in row else ""
-    return (
-        f"The ICES rule gives a catch of {cell_text(row['catch'])}{landed} in {advice.year}, at an Fbar of "
-        f"{row['fbar']:.3g}: that is {advice.target} ({target:.3g}){cut}."
+    page.table(
+        _risks(projections), marked(advice, "The chance that SSB is below Blim, % (Monte Carlo error).")
     )
-
-
-def _status(advice: Advice, quantity: str, names: tuple[str, ...]) -> str:
-    """The last year's value, and on which side of each reference point it lies."""
-    value = advice.fit.summary[quantity].iloc[-1]
-    sides = []
-    for name in names:
-        if np.isfinite(point := advice.reference_point(name)):
-            side = "at" if np.isclose(value, point) else "above" if value > point else "below"
-            sides.append(f"{side} {name} ({cell_text(point)})")
-    return f"{cell_text(value)}, {' and '.join(sides)}" if sides else cell_text(value)
-
-
-def _intermediate(advice: Advice) -> str:
-    settings, year = advice.settings, advice.intermediate_year.map(cell_text)
-    fixed = "the last year's Fbar" if settings.intermediate_fbar is None else "the given Fbar"
-    fixed = fixed if settings.intermediate_catch is None else "the given catch"
-    return (
-        f"{year.name} is fixed by {fixed}: Fbar {year['fbar']}, catch {year['catch']}, SSB {year['ssb']}. "
-        f"{advice.recruits_note}"
-    )
-
-
-def _options(advice: Advice) -> pd.DataFrame:
-    table = advice.catch_options.drop(columns="f_multiplier")
-    for change in ("catch_change", "ssb_change"):
-        table[change] = ["-" if np.isnan(value) else f"{value:+z.0%}" for value in table[change]]
-    headings = [
-        "basis",
-        "Fbar",
-        "catch",
-        f"SSB {advice.year}",
-        f"SSB {advice.year + 1}",
-        "catch change",
-        "SSB change",
-    ]
-    split = [name for name in ("landings", "discards") if name in table]
-    return table.set_axis(headings + split, axis=1)[headings[:3] + split + headings[3:]]
 
 
 def _risks(projections: dict[str, pd.DataFrame]) -> pd.DataFrame:
