@@ -6,7 +6,7 @@ import numpy as np
 
 from simtest.advice.estimates import Estimates, mean_present
 from simtest.advice.tables import curve_remark
-from simtest.data.checks import grave_mistakes
+from simtest.data.checks import unit_mistakes
 from simtest.data.stock import Stock
 from simtest.estimators.doubts.doubt import Doubt, figure
 
@@ -21,8 +21,8 @@ _AGREE_FMSY = "Compare the curves, or give the agreed Fmsy (--assume fmsy=F)."
 
 
 def data_doubts(stock: Stock) -> Iterator[Doubt]:
-    """What `simtest check` finds gravely wrong. Each sentence holds its own remedy."""
-    return (Doubt("the data look wrong", mistake, "") for mistake in grave_mistakes(stock))
+    """Data that seem to be in the wrong unit. Each sentence holds its own remedy."""
+    return (Doubt("the data look wrong", mistake, "") for mistake in unit_mistakes(stock))
 
 
 def catch_doubts(stock: Stock, estimates: Estimates, catch: float) -> Iterator[Doubt]:

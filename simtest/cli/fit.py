@@ -52,6 +52,9 @@ def command(
     ] = None,
     bootstrap_data: Annotated[Path | None, _flag("FILE", "Bootstrap data sets made elsewhere.")] = None,
     retrospective: Annotated[int | None, _flag("N", "Refit without the last 1 to N years.")] = None,
+    keep_lag: Annotated[
+        bool, typer.Option("--keep-lag", help="An index that ends before the catch does so in each peel too.")
+    ] = False,
     profile: Annotated[
         list[str] | None,
         _flag("NAME[=VALUES]", "Profile over a parameter, or two. VALUES is A,B,C or FROM:TO:COUNT."),
@@ -88,8 +91,8 @@ def command(
     choices: dict[str, tuple[bool, dict[str, object]]] = {
         "bootstrap": (bool(resampling), resampling | {"seed": seed}),
         "retrospective": (
-            retrospective is not None,
-            {} if retrospective is None else {"peels": retrospective},
+            retrospective is not None or keep_lag,
+            {"keep_lag": keep_lag} | ({} if retrospective is None else {"peels": retrospective}),
         ),
         "profile": (bool(profile), {"parameters": _profile_axes(profile)} if profile else {}),
         "influence": (influence, {}),

@@ -32,8 +32,8 @@ def command(
 
 def _kinds() -> _Kinds:
     from simtest import Intervals, Procedure, Study
-    from simtest.advice.advice import AdviceSettings
     from simtest.advice.own_rule import RULES
+    from simtest.advice.settings import AdviceSettings
     from simtest.estimators.registry import estimator_class, method_names
     from simtest.simulation.model import installed_models, model_class
 

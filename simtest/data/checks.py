@@ -33,6 +33,11 @@ def likely_mistakes(stock: Stock) -> list[str]:
 
 def grave_mistakes(stock: Stock) -> list[str]:
     """Those that give a wrong answer and no other sign of it, so that every command repeats them."""
+    return [*unit_mistakes(stock), *_lacking_weights(stock), *_sparse_ages(stock)]
+
+
+def unit_mistakes(stock: Stock) -> list[str]:
+    """Proportions in place of numbers, and weights in more than one unit."""
     found = []
     tables = {"The catch": stock.catch} | {
         f"Index {name!r}": one.values for name, one in stock.indices.items()
@@ -40,7 +45,7 @@ def grave_mistakes(stock: Stock) -> list[str]:
     with np.errstate(all="ignore"):
         for name, table in tables.items():
             found += [f"{name} {problem}" for problem in _scale(table)]
-        return [*found, *_weights(stock), *_sparse_ages(stock)]
+        return [*found, *_weights(stock)]
 
 
 def _scale(table: pd.DataFrame) -> Iterator[str]:
@@ -133,11 +138,15 @@ def _landings(stock: Stock) -> Iterator[str]:
         )
 
 
+def _lacking_weights(stock: Stock) -> Iterator[str]:
+    for name, weights in (("stock", stock.stock_weight), ("catch", stock.catch_weight)):
+        if (lacking := (stock.catch > 0) & ~(weights.loc[stock.years] > 0)).any(axis=None):
+            yield f"The {name} weight is zero or missing in {_cells(lacking)} where fish were caught."
+
+
 def _weights(stock: Stock) -> Iterator[str]:
     tables = {"stock": stock.stock_weight.loc[stock.years], "catch": stock.catch_weight.loc[stock.years]}
-    for name, weights in tables.items():
-        if (lacking := (stock.catch > 0) & ~(weights > 0)).any(axis=None):
-            yield f"The {name} weight is zero or missing in {_cells(lacking)} where fish were caught."
+    for name in tables:
         weights = getattr(stock, f"{name}_weight")  # with any later years, which the advice uses
         if len(leaps := _leaps(weights.max(axis=1), _WEIGHT_FACTOR)):
             yield (

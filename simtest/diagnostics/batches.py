@@ -37,7 +37,7 @@ def check_peels(estimator: Estimator, stocks: StockBatch, peels: int) -> None:
     require_peels(stocks, peels)
     for peel in range(1, peels + 1):
         try:
-            estimator.check(peeled(stocks, peel))
+            estimator.peeled(peel).check(peeled(stocks, peel))
         except DataError as error:
             raise DataError(f"peel {peel} of the retrospective cannot be fitted: {error}") from None
 
@@ -85,7 +85,7 @@ def mohn_rho(estimator: Estimator, stocks: StockBatch, fits: FitBatch, peels: in
     total, count = np.zeros((2, *full.shape[:2]))
     for peel in range(1, peels + 1):
         shorter = peeled(stocks, peel)
-        refits = estimator.fit_batch(shorter, Request(warm=fits.warm))
+        refits = estimator.peeled(peel).fit_batch(shorter, Request(warm=fits.warm))
         last = np.stack([one[:, -1] for one in counted_summary(shorter, refits).values()])
         difference = relative_change(last, full[:, :, -1 - peel])
         total += np.where(np.isnan(difference), 0.0, difference)

@@ -24,6 +24,8 @@ from simtest.estimators.base import Estimator
 from simtest.estimators.fit import Fit
 from simtest.estimators.fit_batch import Outcome
 
+_LONGEST_LAG = 2
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Retrospective:
@@ -40,20 +42,30 @@ class Retrospective:
         return f"Retrospective({self.remaining} of {len(self.peels)} peels, rho of SSB {self.rho['ssb']:.3f})"
 
 
-def retrospective(estimator: Estimator, stock: Stock, peels: int = 5) -> Retrospective:
-    """Refit without the last 1, 2, ... `peels` years. Every series keeps its lead on the catch."""
+def retrospective(
+    estimator: Estimator, stock: Stock, peels: int = 5, keep_lag: bool = False
+) -> Retrospective:
+    """Refit without the last 1, 2, ... `peels` years. Every series keeps its lead on the catch.
+
+    With `keep_lag`, an index that ends one or two years before the catch does so in every peel too.
+    """
     base = Baseline.of(estimator, stock)
     require_refits(estimator)
     require_peels(base.stocks, peels)
-    rows, summaries = [], {}
+    rows, summaries, lags = [], {}, _lags(base.stocks)
     for peel in range(1, peels + 1):
-        outcome, summaries[peel] = refit_summary(estimator, peeled(base.stocks, peel))
+        shorter = _lagging(peeled(base.stocks, peel), lags if keep_lag else {})
+        outcome, summaries[peel] = refit_summary(estimator.peeled(peel), shorter)
         year = stock.years[-1 - peel]
         differences = relative_change(summaries[peel].loc[year], base.fit.summary.loc[year])
         rows.append({"peel": peel, "last_year": year, **outcome._asdict(), **differences})
     table = pd.DataFrame(rows).set_index("peel")
     rho = table[list(QUANTITIES)].mean().rename("rho").rename_axis("quantity")
     notes = [remaining_note(table, "peels"), *base.caveats]
+    for name, lag in lags.items():
+        done = "and does so in each peel" if keep_lag else "but runs up to each peel's last year"
+        offer = "" if keep_lag else " If it always comes so late, keep that lag (keep_lag, --keep-lag)."
+        notes.append(f"Index {name!r} ends {lag} year{'s' * (lag > 1)} before the catch, {done}.{offer}")
     for name, count in table[list(QUANTITIES)].count().items():
         if count < remaining(table):
             notes.append(
@@ -75,6 +87,21 @@ def peeled(stocks: StockBatch, years: int) -> StockBatch:
     peel = stocks.peel(years)
     indices = {name: peel.indices.get(name) or emptied(index, peel) for name, index in stocks.indices.items()}
     return replace(peel, indices=indices)
+
+
+def _lags(stocks: StockBatch) -> dict[str, int]:
+    """The years by which each late index ends before the catch. One that ended earlier has been given up."""
+    ends = {name: one.years[np.isfinite(one.values).any(axis=(0, 2))] for name, one in stocks.indices.items()}
+    lags = {name: int(stocks.years[-1] - years[-1]) for name, years in ends.items() if len(years)}
+    return {name: lag for name, lag in lags.items() if 0 < lag <= _LONGEST_LAG}
+
+
+def _lagging(stocks: StockBatch, lags: dict[str, int]) -> StockBatch:
+    indices = dict(stocks.indices)
+    for name, lag in lags.items():
+        count = int(np.sum(indices[name].years <= stocks.years[-1] - lag))
+        indices[name] = indices[name].first_years(count) if count else emptied(indices[name], stocks)
+    return replace(stocks, indices=indices)
 
 
 def refit_summary(estimator: Estimator, stocks: StockBatch) -> tuple[Outcome, pd.DataFrame]:

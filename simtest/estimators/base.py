@@ -111,6 +111,10 @@ class Estimator(Settings):
         """
         return {}
 
+    def peeled(self, years: int) -> Self:
+        """The settings for the same stock without its last years. A list by year must be cut to match."""
+        return self
+
     def alternatives(self, stocks: StockBatch) -> Alternatives:
         """Changes of settings that relax an assumption, by which `Fit.doubts` tests it.
 

@@ -81,7 +81,8 @@ def test_options_hit_what_they_are_named_for(fit):
     assert options.loc["1 x status quo", "fbar"] == pytest.approx(fit.summary["fbar"].iloc[-1])
     share = options.loc["ICES rule", "ssb"] / advice.reference_point("Bpa")
     assert share < 1
-    assert options.loc["ICES rule", "fbar"] == pytest.approx(share * advice.reference_point(advice.target))
+    cut = share * advice.reference_point(advice.target)
+    assert options.loc["ICES rule", "fbar"] == pytest.approx(min(cut, options.loc["SSB 33 at Blim", "fbar"]))
     assert advice.equilibrium(advice.reference_point("Flim"))["ssb"][0] == pytest.approx(1.6e6)
 
 

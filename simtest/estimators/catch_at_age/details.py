@@ -37,7 +37,8 @@ def with_detail(
         notes=(*_data_notes(model, data), *([] if ending.failed[0] else _parameter_notes(model, ending))),
     )
     if model.fits_catch.any():
-        return replace(fits, fitted_catch=outputs["catch"], catch_residual_cells=model.fits_catch)
+        cells = model.fits_catch & model.draft.weighted_catch  # data with no weight give no residuals
+        return replace(fits, fitted_catch=outputs["catch"], catch_residual_cells=cells)
     return fits
 
 
@@ -48,7 +49,9 @@ def _fitted_indices(
     for layout in model.draft.layout.indices:
         index = stocks.indices[layout.name]
         if layout.kind != "effort":
-            fitted = outputs[index_table(layout.name)]
+            fitted = np.where(
+                model.draft.weighted_indices[layout.name], outputs[index_table(layout.name)], np.nan
+            )
             row = stocks.years[0] + layout.years[0] - index.years[0]
             column = stocks.ages[0] + layout.ages[0] - index.ages[0] if layout.kind == "numbers" else 0
             table = indices[layout.name] = np.full((stocks.size, *index.values.shape[1:]), np.nan)

@@ -53,6 +53,9 @@ class Draft:
         self.parameters = ParameterTable(self.tape, settings.parameters, self.last_year)
         self.catch = self.tape.input("catch", (layout.year_count, layout.age_count))
         self.blocks: list[Block] = []
+        # Which cells have any weight: of the catch, and of each index as it is fitted.
+        self.weighted_catch = np.zeros(self.catch.shape, bool)
+        self.weighted_indices: dict[str, np.ndarray] = {}
         self.constraints: list[Traced] = []  # ratios that must be 1
         self.scales: list[Scale] = []
         self.tables: dict[str, list[Labelled]] = {}

@@ -35,6 +35,7 @@ def add_catch(draft: Draft, stock: Population) -> None:
     weight = _weights(draft, source, years, draft.ages)
     if source.composition is None:
         weight = weight * stock.fits_catch[years]
+    draft.weighted_catch[years] = weight > 0
     mass = draft.biology("catch_weight")[years]
     _add_by_age(draft, Block("catch", source, draft.catch[years], stock.catch[years], weight), mass)
 
@@ -58,6 +59,7 @@ def add_index(draft: Draft, stock: Population, index: IndexLayout) -> Traced:
     if index.weights:
         weight = weight * np.reshape(index.weights, weight.shape)
     block = Block(index.name, source, observed, fitted, weight * draft.settings.weights.get(index.name, 1.0))
+    draft.weighted_indices[index.name] = block.weight > 0
     if by_age:
         _add_by_age(draft, block, draft.biology("biomass")[place])
     elif index.kind == "effort":

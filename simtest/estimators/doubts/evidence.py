@@ -115,6 +115,10 @@ class Evidence:
         """Outside code is never run again for a doubt."""
         return self.estimator.capabilities.refits and not self.estimator.slow
 
+    def peel(self, years: int) -> Evidence | None:
+        """The fits without the last years."""
+        return replace(self, estimator=self.estimator.peeled(years)).refit({}, self.stocks.peel(years))
+
     def refit(self, settings: Mapping[str, object], stocks: StockBatch | None = None) -> Evidence | None:
         """The fits with other settings or data. Those that do not count are NaN. None if it is refused."""
         if not self.can_refit:

@@ -66,7 +66,7 @@ def revisions(fit: Evidence) -> Iterator[Finding]:
         return
     ratios = []
     for peel in range(1, _PEELS + 1):
-        if not (other := fit.refit({}, fit.stocks.peel(peel))):
+        if not (other := fit.peel(peel)):
             return
         ratios.append(other.ssb / fit.summary["ssb"][:, -1 - peel])
     typical = np.median(ratios, axis=0)
