@@ -133,9 +133,9 @@ class FittedStock(Departures, Conditioning):
         return PlannedWorld(plan, streams, projection_years)
 
     def caveats(self) -> tuple[str, ...]:
-        """What is doubtful about the fit, and the catch noise if it was estimated."""
+        """The `notes`, how the fit ended, and any data that are not simulated as they are."""
         stocks = self._fitted.stocks
-        caveats = [*self._catch_noise[1], *self._fitted.caveats]
+        caveats = [*self.notes(), *self._fitted.caveats]
         if self.uncertain_truth:
             caveats += [one for one in self._fitted.drawn(_PROBE).caveats if one not in caveats]
         if lost := [name for name in stocks.indices if name not in {one.name for one in self._plan.surveys}]:
@@ -144,9 +144,12 @@ class FittedStock(Departures, Conditioning):
             )
         if len(stocks.fleet_catches) > 1:
             caveats.append(f"The fleets ({', '.join(stocks.fleet_catches)}) are simulated as one.")
-        if self.past_data != "simulated":
-            caveats.append(f"Up to {stocks.years[-1]}, every replicate has the stock's real data.")
         return tuple(caveats)
+
+    def notes(self) -> tuple[str, ...]:
+        """The catch noise if it was estimated, and whether the past data are the real ones."""
+        real = f"Up to {self._fitted.stocks.years[-1]}, every replicate has the stock's real data."
+        return (*self._catch_noise[1], *[real] * (self.past_data != "simulated"))
 
     def doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
         """The doubts about the fit, and in a closed loop those about its stock-recruit curve."""

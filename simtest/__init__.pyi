@@ -74,6 +74,7 @@ from .settings import Settings as Settings
 from .simulation.age_samples import sample_ages as sample_ages
 from .simulation.checks import check_model as check_model
 from .simulation.conditioning import Conditioning as Conditioning
+from .simulation.examination import examine_model as examine_model
 from .simulation.fitted_truth import FittedTruth as FittedTruth
 from .simulation.model import Fished as Fished
 from .simulation.model import OperatingModel as OperatingModel

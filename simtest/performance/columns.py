@@ -60,6 +60,8 @@ TABLE_COLUMNS = {
     "spread": ("estimator", "quantity", "year", *POINTS, "n"),
     "timings": ("estimator", "seconds_per_fit", "n"),
     "examples": ("estimator", "series", "x", "value"),
+    # `kind` is "history" for a true quantity, or "catch" or "index" for data; `first` is the first replicate
+    "profiles": ("kind", "quantity", "year", *THREE_POINTS, "first", "real"),
     "management": ("procedure", *_MEASURE),
     "trajectories": ("procedure", "quantity", "year", *POINTS, "n"),
 }

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.performance.factors import Varied
 
 
@@ -24,6 +25,8 @@ class StudySummary:
     untuned: tuple[str, ...]  # estimators that assume the last year's F
     descriptions: dict[str, str] = field(default_factory=dict)  # of scenarios
     varied: Varied = field(default_factory=dict)
+    world_notes: frozenset[str] = frozenset()  # the caveats that are no doubts
+    world_doubts: dict[str, tuple[Doubt, ...]] = field(default_factory=dict)  # by scenario
 
     performance: pd.DataFrame = field(default_factory=pd.DataFrame)
     # the same, where every estimator converged
@@ -42,6 +45,8 @@ class StudySummary:
     spread: pd.DataFrame = field(default_factory=pd.DataFrame)
     # curves of the first replicate; the truth has no estimator
     examples: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # each world's history and data, by year
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     management: pd.DataFrame = field(default_factory=pd.DataFrame)
     # percentiles of the closed loop, by year
     trajectories: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -12,6 +12,7 @@ import pandas as pd
 from simtest.data.stock import Stock
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError, unknown
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.estimators.fit import Fit
 from simtest.files.output import STUDY, Content, Output
 from simtest.numerics.streams import Streams
@@ -106,6 +107,10 @@ class Results:
     def management(self) -> pd.DataFrame:
         """How each procedure did in the closed loop."""
         return self._summary.management.copy()
+
+    def world_doubts(self) -> dict[str, tuple[Doubt, ...]]:
+        """By scenario, the reasons not to believe its world, as `examine_model` gave them before the run."""
+        return {name: layout.doubts for name, layout in self._store.manifest.layouts.items()}
 
     def fits(self, scenario: str, estimator: str) -> pd.DataFrame:
         """By replicate: status, reason, objective, iterations and parameters."""

@@ -13,26 +13,58 @@ from simtest.performance.summary import StudySummary
 from simtest.report.advice.figures import LABELS, fan
 from simtest.report.figures import COLOURS, MOST_SCENARIOS, colour, panels, styled
 from simtest.report.names import BIOMASS, unit_of
+from simtest.report.terminal import rounded
 
 MOST_PROCEDURES = len(COLOURS)
-_BENCHMARKS = {"ssb": "blim", "fbar": "fmsy"}
+_PATHS = ("ssb", "fbar", "catch", "recruits")
+_BENCHMARKS = {"ssb": {"Blim": "--", "Bmsy": ":"}, "fbar": {"Fmsy": ":"}}  # with the dashes of each
 
 
 @styled()
 def trajectories(summary: StudySummary) -> Figure:
-    """True SSB, Fbar and catch through the years, with a row for each scenario."""
+    """True SSB, Fbar, catch and recruits, through each scenario's history and on into the closed loop."""
     scenarios = list(summary.scenarios)[:MOST_SCENARIOS]
-    figure, axes = panels(3 * len(scenarios), size=(3.4, 2.5))
-    for row, scenario in zip(axes.reshape(-1, 3), scenarios, strict=True):
-        for axis, name in zip(row, ("ssb", "fbar", "catch"), strict=True):
+    figure, axes = panels(len(_PATHS) * len(scenarios), columns=2, size=(5.0, 2.3))
+    for own, scenario in zip(axes.reshape(len(scenarios), -1), scenarios, strict=True):
+        for axis, name in zip(own, _PATHS, strict=True):
+            past = _history(axis, summary, scenario, name)
             for position, paths in _procedures(summary, summary.trajectories, scenario):
                 fan(axis, paths[paths["quantity"] == name], position, (("p05", "p95"),))
-                level = paths[paths["quantity"] == _BENCHMARKS.get(name)]
-                axis.plot(level["year"], level["p50"], "--", color="black", linewidth=0.8)
-            top = min(axis.get_ylim()[1], 1.5 * _highest(summary, scenario, name, "p75") or np.inf)
-            axis.set(ylabel=f"{LABELS[name]}\n({unit_of(name)})", xlabel="Year", ylim=(0, top))
-        row[1].set_title(fill(scenario, 45))
+            highest = max(1.5 * _highest(summary, scenario, name, "p75"), 1.05 * past) or np.inf
+            axis.set(ylabel=f"{LABELS[name]}\n({unit_of(name)})", xlabel="Year")
+            _benchmarks(axis, paths, name, highest)
+        own[0].set_title(fill(scenario, 50), loc="left")
     return _with_legend(figure, summary)
+
+
+def _history(axis: Axes, summary: StudySummary, scenario: str, name: str) -> float:
+    """Draw the years before the closed loop, and return their highest median."""
+    rows = summary.profiles
+    rows = rows[(rows["scenario"] == scenario) & (rows["kind"] == "history") & (rows["quantity"] == name)]
+    if rows.empty:  # the study was stored without them
+        return 0.0
+    axis.fill_between(rows["year"], rows["p05"], rows["p95"], color="grey", alpha=0.25, linewidth=0)
+    axis.plot(rows["year"], rows["p50"], color="dimgrey")
+    axis.axvline(rows["year"].max() + 0.5, color="lightgrey", linewidth=0.8, zorder=0)
+    return float(np.nanmax(rows["p50"].to_numpy(), initial=0.0))
+
+
+def _benchmarks(axis: Axes, paths: pd.DataFrame, name: str, highest: float) -> None:
+    """Draw the true reference points, which take their first value back through the history."""
+    start, top, lines = axis.dataLim.x0, min(axis.get_ylim()[1], highest), []
+    for point, dashes in _BENCHMARKS.get(name, {}).items():
+        rows = paths[paths["quantity"] == point.lower()].dropna(subset="p50")
+        if not rows.empty:
+            level, years = rows["p50"].to_numpy(), rows["year"].to_numpy()
+            shown = level[0] < 3 * top
+            label = point if shown else f"{point}: {rounded(level[0])}"
+            lines += axis.plot(
+                [start, *years], [level[0], *level], dashes, color="black", lw=0.9, label=label
+            )
+            top = max(top, 1.08 * level[0]) if shown else top
+    axis.set_ylim(0, top * (1.2 if lines else 1))  # with room for the legend
+    if lines:
+        axis.legend(handles=lines, loc="upper left", ncols=2, borderaxespad=0.1)
 
 
 @styled()

@@ -104,8 +104,8 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
     page.figure("trade-offs", figures.trade_offs(summary), caption + first)
     page.heading("Through the years")
     drawn = f"of the first {summary.trajectories['n'].max():,} replicates"
-    caption = f"The median and the middle 90% {drawn}. Dashes are the true Blim and Fmsy."
-    caption += " A long tail runs off the top."
+    caption = f"The median and the middle 90% {drawn}, after the true history in grey. The level lines are "
+    caption += "the median true reference points. A long tail runs off the top."
     page.figure("trajectories", figures.trajectories(summary), caption + first)
     if summary.trajectories.query("quantity == 'ssb_over_bmsy'")["n"].any():
         caption = (

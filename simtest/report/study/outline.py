@@ -10,6 +10,7 @@ from simtest.report.study import crosstest, tables
 from simtest.report.study.effects import MEASURES, effects_table, strongest_factor
 from simtest.report.study.paper_tables import beside_the_paper, discrepancy_tables, published_tables
 from simtest.report.study.ranking import Lead, lead_table, leads
+from simtest.report.study.worlds import with_world_doubts
 from simtest.report.tables import Titled
 
 _MANY_LOST, _MANY_AT_BOUND = 0.05, 0.2  # shares of a method's fits in one scenario
@@ -26,12 +27,16 @@ def study_outline(summary: StudySummary) -> Outline:
     parts = [management.outline(summary)] if summary.procedures else []
     parts += [_accuracy(summary)] if summary.estimators else []
     size = f"There are {summary.replicates:,} replicates of each scenario, from seed {summary.seed}."
-    return Outline(
+    outline = Outline(
         " ".join(part.answer for part in parts),
         parts[0].table,
-        [*tables.caveat_notes(summary), *(doubt for part in parts for doubt in part.doubts)],
+        [
+            *tables.caveat_notes(summary, but=summary.world_notes),
+            *(doubt for part in parts for doubt in part.doubts),
+        ],
         [size, *tables.study_notes(summary)],
     )
+    return with_world_doubts(outline, summary)
 
 
 def study_details(summary: StudySummary, outline: Outline) -> Iterator[Titled]:

@@ -14,6 +14,7 @@ from simtest.report.study.effects import MEASURES, effects_table
 from simtest.report.study.outline import study_outline
 from simtest.report.study.paper_tables import discrepancy_tables, published_tables
 from simtest.report.study.ranking import lead_table, leads
+from simtest.report.study.worlds import add_data_sections
 from simtest.report.tables import Titled
 
 _PAGE_PANELS = 100
@@ -25,6 +26,7 @@ def study_page(summary: StudySummary) -> Page:
     page = Page(summary.name, study_outline(summary), summary.description)
     if summary.kind == "crosstest":
         crosstest.add_sections(page, summary)
+        add_data_sections(page, summary, most=1)
     else:
         if summary.procedures:
             management.add_sections(page, summary)
@@ -35,6 +37,7 @@ def study_page(summary: StudySummary) -> Page:
             _single_fits(page, summary)
             _convergence(page, summary)
             _discrepancy(page, summary)
+        add_data_sections(page, summary)
     _settings(page, summary)
     return page
 

@@ -1,6 +1,6 @@
 """A study's tables as people read them, for the terminal and the page alike."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import pandas as pd
 
@@ -35,7 +35,7 @@ def by_levels(summary: StudySummary, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([levels, table.drop(columns="scenario")], axis=1)
 
 
-def caveat_notes(summary: StudySummary) -> list[str]:
+def caveat_notes(summary: StudySummary, but: Container[str] = ()) -> list[str]:
     """Each caveat once, with the scenarios that it concerns."""
     scenarios: dict[str, list[str]] = {}
     for scenario, caveats in summary.caveats.items():
@@ -44,6 +44,7 @@ def caveat_notes(summary: StudySummary) -> list[str]:
     return [
         f"{', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names):,} scenarios'}: {caveat}"
         for caveat, names in scenarios.items()
+        if caveat not in but
     ]
 
 

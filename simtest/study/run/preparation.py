@@ -11,10 +11,12 @@ from simtest.numerics.streams import Streams
 from simtest.performance import management
 from simtest.performance.measures import MEASURES
 from simtest.performance.records import fit_record
+from simtest.simulation.examination import examine_model
 from simtest.study.specification import StudySettings
 from simtest.study.store.defaults import defaults_within
 from simtest.study.store.examples import fit_curves, truth_curves
 from simtest.study.store.manifest import Layout, Manifest, Specification
+from simtest.study.store.profiles import world_profiles
 
 _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
@@ -56,8 +58,12 @@ def describe(study: StudySettings) -> Manifest:
 
 def fit_examples(study: StudySettings) -> list[dict]:
     """Fit the first replicate in detail. This also compiles the kernels, so that workers do not race to."""
-    examples = []
-    for scenario, model in list(study.scenarios.items())[: _EXAMPLES if study.estimators else 0]:
+    examples: list[dict] = []
+    for scenario, model in list(study.scenarios.items())[:_EXAMPLES]:
+        if profiles := world_profiles(model, study.seed, bool(study.procedures)):
+            examples.append({"scenario": scenario, "estimator": None, "curves": {}, "profiles": profiles})
+        if not study.estimators:
+            continue
         simulation = model.simulate(Streams(study.seed))
         examples.append({"scenario": scenario, "estimator": None, "curves": truth_curves(simulation)})
         for name, assessment in study.estimators.items():
@@ -116,8 +122,17 @@ def _checked_layout(study: StudySettings, scenario: str) -> Layout:
 
         with _about(f"procedure {name!r} on scenario {scenario!r}"):
             check_procedure(model, procedure, study.projection_years)
+    with _about(f"scenario {scenario!r}"):
+        doubts = examine_model(model, closed_loop=bool(study.procedures))
     years, ages = stocks.years.tolist(), stocks.ages.tolist()
-    return Layout(years=years, ages=ages, caveats=model.caveats(), fingerprint=model.fingerprint())
+    return Layout(
+        years=years,
+        ages=ages,
+        caveats=model.caveats(),
+        notes=model.notes(),
+        fingerprint=model.fingerprint(),
+        doubts=doubts,
+    )
 
 
 @contextmanager

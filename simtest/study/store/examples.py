@@ -39,7 +39,7 @@ def fit_curves(simulation: Simulation, fits: FitBatch) -> Curves:
 
 
 def write_examples(folder: Path, examples: list[dict]) -> None:
-    """Store a list of {scenario, estimator, curves}; the estimator is None for the truth."""
+    """Store a list of {scenario, estimator, curves}. A truth has no estimator, and may have `profiles`."""
     Output(folder, STUDY).write({EXAMPLES: json.dumps(examples, allow_nan=False)})
 
 
@@ -68,5 +68,10 @@ def _curves(
         yield "catch", _pair(years, pd.DataFrame(catch[0]).sum(axis=1, min_count=1).to_numpy())
 
 
+def storable(values: np.ndarray) -> list[float | None]:
+    """Numbers as JSON takes them, with the digits that a figure needs."""
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
+
+
 def _pair(x: np.ndarray, y: Floats) -> list:
-    return [x.tolist(), [float(f"{value:.6g}") if np.isfinite(value) else None for value in y]]
+    return [x.tolist(), storable(y)]

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validat
 from simtest import __version__
 from simtest.data.limits import MAX_REPLICATES
 from simtest.errors import InputError
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.papers.published import Published
 from simtest.performance.factors import Varied
 
@@ -59,6 +60,8 @@ class Layout(BaseModel):
     ages: list[int]
     caveats: tuple[str, ...]
     fingerprint: str
+    notes: tuple[str, ...] = ()  # the caveats that are no doubts
+    doubts: tuple[Doubt, ...] = ()
 
 
 class Manifest(BaseModel):

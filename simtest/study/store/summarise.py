@@ -19,6 +19,7 @@ from simtest.performance.summary import StudySummary
 from simtest.study.store.arrivals import Arrivals
 from simtest.study.store.examples import read_examples
 from simtest.study.store.folder import Store
+from simtest.study.store.profiles import read_profiles
 from simtest.study.store.timings import Timings
 
 Tables = dict[str, pd.DataFrame]
@@ -58,6 +59,9 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         descriptions=manifest.descriptions,
         varied=manifest.varied,
         caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
+        world_notes=frozenset(note for layout in manifest.layouts.values() for note in layout.notes),
+        world_doubts={name: layout.doubts for name, layout in manifest.layouts.items()},
+        profiles=read_profiles(store.folder),
         timings=Timings(store.folder, manifest).table(),
         examples=read_examples(store.folder),
         **tables,
