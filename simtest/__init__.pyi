@@ -12,6 +12,8 @@ from .data.batch import BiologyWithDiscards as BiologyWithDiscards
 from .data.batch import IndexBatch as IndexBatch
 from .data.batch import StockBatch as StockBatch
 from .data.batch import Truth as Truth
+from .data.community import Community as Community
+from .data.community import CommunityBatch as CommunityBatch
 from .data.index import NOT_BY_AGE as NOT_BY_AGE
 from .data.index import Index as Index
 from .data.index import IndexKind as IndexKind
@@ -27,6 +29,7 @@ from .diagnostics.profile import profile as profile
 from .diagnostics.residuals import residuals as residuals
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.starts import scattered_starts as scattered_starts
+from .dynamics.predation import predation_mortality as predation_mortality
 from .dynamics.stock_recruit import StockRecruit as StockRecruit
 from .dynamics.year import FishingYear as FishingYear
 from .errors import DataError as DataError
@@ -49,7 +52,11 @@ from .estimators.fit_batch import LastStates as LastStates
 from .estimators.fit_batch import Outcome as Outcome
 from .estimators.fit_batch import Request as Request
 from .estimators.fit_batch import Table as Table
+from .estimators.fleet_links.crosslinked import Crosslinked as Crosslinked
+from .estimators.fleet_links.estimator import FleetLinks as FleetLinks
 from .estimators.isvpa.estimator import ISVPA as ISVPA
+from .estimators.multispecies.estimator import MultispeciesFit as MultispeciesFit
+from .estimators.multispecies.estimator import MultispeciesVPA as MultispeciesVPA
 from .estimators.separable.estimator import SeparableVPA as SeparableVPA
 from .estimators.state_space.draws import JointDraws as JointDraws
 from .estimators.state_space.estimator import StateSpace as StateSpace
@@ -70,6 +77,7 @@ from .samples.lengths.aged_catch import convert_lengths as convert_lengths
 from .samples.lengths.cohort_analysis import LengthCohortAnalysis as LengthCohortAnalysis
 from .samples.lengths.conversion import LengthToAge as LengthToAge
 from .samples.lengths.growth import Growth as Growth
+from .samples.observers import with_observers as with_observers
 from .settings import Settings as Settings
 from .simulation.age_samples import sample_ages as sample_ages
 from .simulation.checks import check_model as check_model

@@ -114,6 +114,11 @@ class Resampler:
     ) -> Self:
         """Learn the errors from stocks and their fits, which were made in detail."""
         require_refits(estimator)
+        if estimator.capabilities.fleets:
+            raise DataError(
+                f"a bootstrap cannot redraw the effort that {estimator.method} is fitted to, so its "
+                "intervals would be too narrow. Use those from the covariance (--intervals covariance)."
+            )
         stocks, replicas = fitted[0], replicas or {}
         sources = data_sources(*fitted)
         choices = choose(estimator.method, sources, intervals, replicas)

@@ -24,6 +24,8 @@ class Capabilities:
     """Whether it weights an index's values by their standard errors."""
     effort: bool = False
     """Whether it uses the effort of the stock or of a fleet."""
+    fleets: bool = False
+    """Whether it fits F to the effort of each fleet. A bootstrap cannot redraw those residuals."""
     catch_residuals: bool = False
     """Whether `Request.detail` brings `FitBatch.fitted_catch`."""
     index_residuals: bool = False

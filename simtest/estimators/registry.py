@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from typing import Annotated
 
-from pydantic import JsonValue
+from pydantic import JsonValue, PlainSerializer, PlainValidator
 
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
@@ -22,6 +23,9 @@ BUILT_IN = {
     "state-space": "state_space.estimator:StateSpace",
 }
 _OURS = BUILT_IN | {
+    "fleet-links": "fleet_links.estimator:FleetLinks",
+    "crosslinked": "fleet_links.crosslinked:Crosslinked",
+    "multispecies-vpa": "multispecies.estimator:MultispeciesVPA",
     "accepted": "accepted:Accepted",
     "function": "external.function:FunctionEstimator",
     "command": "external.command:CommandEstimator",
@@ -81,6 +85,12 @@ def as_estimator(given: object) -> Estimator:
 def estimator_table(estimator: Estimator) -> dict[str, JsonValue]:
     """The reverse of `make_estimator`: every setting, as JSON holds it."""
     return {"method": estimator.method, **estimator.model_dump(mode="json")}
+
+
+MethodSetting = Annotated[
+    Estimator, PlainValidator(lambda given: as_estimator(given)), PlainSerializer(estimator_table)
+]
+"""The type of a setting that holds a method."""
 
 
 def _installed() -> dict[str, EntryPoint]:

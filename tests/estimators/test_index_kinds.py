@@ -133,3 +133,12 @@ def test_the_case_of_a_changing_plus_group():
         assert method.fit(stock.select(last_age=5)).summary.loc[2005, "ssb"] == pytest.approx(
             23_745, rel=0.11
         )
+
+
+def test_the_state_space_model_fits_a_surveys_plus_group_and_refuses_a_fishable_index():
+    stock, n, f = world()
+    method = simtest.StateSpace(indices={"survey": {"catchability": "each"}})
+    fit = method.fit(stock.replace(indices={"survey": pooled_survey(n, f)}))
+    np.testing.assert_allclose(fit.numbers, n, rtol=1e-4)
+    with pytest.raises(DataError, match="'trawlers' is an index of fishable biomass"):
+        simtest.StateSpace().fit(stock.replace(indices={"trawlers": fishable_survey(n, f)}))

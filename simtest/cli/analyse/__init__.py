@@ -4,10 +4,12 @@ from importlib import import_module
 
 import typer
 
-COMMANDS = ("ages", "jones", "cpue")
+COMMANDS = ("ages", "jones", "cpue", "fleets", "multispecies")
 
 app = typer.Typer(
-    help="Work on other data, such as lengths and catch rates.", no_args_is_help=True, rich_markup_mode=None
+    help="Work on other data, such as lengths, catch rates and stomachs.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 for _name in COMMANDS:
     app.command(_name)(import_module(f"{__name__}.{_name}").command)

@@ -29,12 +29,14 @@ def settings_and_flags(assignments: list[str] | None, **flags: object) -> dict[s
     return settings | given
 
 
-def deliver(out: Path, kind: str, tables: Mapping[str, "pd.DataFrame"], notes: Iterable[str]) -> None:
-    """Write the tables and the notes, and print the first table."""
+def deliver(
+    out: Path, kind: str, tables: Mapping[str, "pd.DataFrame"], notes: Iterable[str], lead: Iterable[str] = ()
+) -> None:
+    """Write the tables and the notes. Print the first table, and then any `lead` and the notes."""
     from simtest.files.output import Content, Output
     from simtest.report.terminal import print_table, say
 
-    lines = [f"Note: {note}" for note in notes]
+    lines = [*lead, *(f"Note: {note}" for note in notes)]
     files: dict[str, Content] = dict(tables)
     if lines:
         files[f"{kind}.txt"] = "\n".join(lines) + "\n"

@@ -14,11 +14,11 @@ def data_notes(can: Capabilities, stocks: StockBatch, fitted_indices: Collection
         for name in fitted_indices
         if stocks.indices[name].errors is not None
     ]
-    if stocks.fleet_catches:
+    if stocks.fleet_catches and not can.fleets:
         notes.append(
             f"The catches by fleet ({', '.join(stocks.fleet_catches)}) are used only as their total."
         )
-    if stocks.fleet_efforts:
+    if stocks.fleet_efforts and not can.fleets:
         notes.append(
             f"The effort by fleet ({', '.join(stocks.fleet_efforts)}) is not used. "
             "To tune to a fleet, give its catch per unit of effort as an index."

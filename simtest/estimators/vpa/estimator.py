@@ -26,7 +26,7 @@ def _plain(value: object) -> object:
 
 
 _F = Annotated[float, Field(gt=0, le=100)]
-_GivenF = Annotated[_F | tuple[_F, ...] | dict[int, _F] | None, BeforeValidator(_plain)]
+GivenF = Annotated[_F | tuple[_F, ...] | dict[int, _F] | None, BeforeValidator(_plain)]
 
 
 class VPA(WithPeerNames):
@@ -43,11 +43,11 @@ class VPA(WithPeerNames):
 
     catch_equation: CatchEquation = "baranov"
     """Baranov's equation solved exactly, or Pope's approximation."""
-    terminal_f: _GivenF = None
+    terminal_f: GivenF = None
     """F in the last year: one number, a list with one for each age, or a table of some ages."""
     terminal_f_years: int = Field(default=3, ge=1, le=10_000)
     """At an age with no `terminal_f`, F is iterated to the mean of this many years before the last."""
-    oldest_f: _GivenF = None
+    oldest_f: GivenF = None
     """F at the oldest true age (under "conserve", in the plus group): one number, a list with one for each
     year, or a table of some years."""
     oldest_f_ratio: float = Field(default=1.0, gt=0, le=100)
@@ -149,7 +149,7 @@ class VPA(WithPeerNames):
         return tuple(notes)
 
 
-def _by_label(given: _GivenF, labels: Labels, setting: str, axis: str) -> Floats:
+def _by_label(given: GivenF, labels: Labels, setting: str, axis: str) -> Floats:
     """A setting's value at each age or in each year, and NaN where it gives none."""
     if isinstance(given, dict):
         return np.array([given.get(int(label), np.nan) for label in labels], dtype=float)

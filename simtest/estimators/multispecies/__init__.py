@@ -1,0 +1,1 @@
+"""Multispecies VPA: Lassen & Medley (2001), section 4.8, with other food."""
