@@ -12,13 +12,17 @@ from operating_models.kizner_vasilyev import KiznerVasilyev
 from operating_models.lassen_medley import LassenMedley
 from operating_models.length_samples import LengthSampled
 from operating_models.logbooks import Logbooks
+from operating_models.multispecies import Multispecies
 from operating_models.noise import Noise, Walk
+from operating_models.observers import Device, Observers
 from operating_models.recruitment import Recruitment
 from operating_models.reykjavik import Reykjavik
 from operating_models.shapes import Effort, Selectivity
+from operating_models.species import Species
 
 __all__ = [
     "AgeStructured",
+    "Device",
     "Effort",
     "Files",
     "FittedFleet",
@@ -31,10 +35,13 @@ __all__ = [
     "LassenMedley",
     "LengthSampled",
     "Logbooks",
+    "Multispecies",
     "Noise",
+    "Observers",
     "Recruitment",
     "Reykjavik",
     "Selectivity",
+    "Species",
     "Survey",
     "Walk",
 ]

@@ -67,7 +67,6 @@ def chosen_estimator(method: str, assignments: list[str] | None) -> "Estimator":
 
 def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
     """A flag's FIRST-LAST."""
-    """A flag's FIRST-LAST."""
     if text is None:
         return None
     if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-:, ]\s*(\d+)\s*)?", text)):

@@ -1,20 +1,11 @@
 """Conditioning: one method's fit to a real stock is taken as the truth, and its residuals as the noise."""
 
-from typing import Annotated
-
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field
 
 from simtest.data.source import StockSource
-from simtest.estimators.base import Estimator
-from simtest.estimators.registry import as_estimator, estimator_table
+from simtest.estimators.registry import MethodSetting, as_estimator
 from simtest.simulation.fitted_truth import FittedTruth
 from simtest.simulation.model import StudyPath
-
-_Method = Annotated[
-    Estimator,
-    PlainValidator(lambda given: as_estimator(given)),
-    PlainSerializer(estimator_table),
-]
 
 
 class Conditioning(StockSource):
@@ -24,7 +15,7 @@ class Conditioning(StockSource):
     """The stock's files: a Lowestoft index file, a folder of SAM or CSV files, or a workbook."""
     tuning: StudyPath | None = None
     """A tuning file to read with them."""
-    fitted_by: _Method = Field(default_factory=lambda: as_estimator("xsa"))
+    fitted_by: MethodSetting = Field(default_factory=lambda: as_estimator("xsa"))
     """The method whose fit is the truth: its name, a table of `method` and its settings, or an estimator."""
 
     def fitted_truth(self) -> FittedTruth:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from operating_models.multispecies import Multispecies
-from operating_models.observers import Observers
+from operating_models import Multispecies, Observers
 from simtest import Crosslinked, FleetLinks, MultispeciesVPA, Streams, predation_mortality
 from simtest.estimators.fleet_links.anova import LINKS
 from tests.benchmarks.conftest import cpu_seconds

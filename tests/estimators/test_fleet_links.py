@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from operating_models import LassenMedley
-from operating_models.observers import Observers
+from operating_models import LassenMedley, Observers
 from simtest import Crosslinked, DataError, FleetLinks, InputError, Request, Streams
 from simtest.data.batch import StockBatch
 from simtest.dynamics.summary import summarise_truth

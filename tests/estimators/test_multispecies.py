@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import simtest
-from operating_models.multispecies import Multispecies
+from operating_models import Multispecies
 from simtest import VPA, InputError, MultispeciesVPA, Streams
 from tests.naive import multispecies as plain
 

@@ -38,9 +38,16 @@ COMMANDS = {
         "by_length.csv",
     ),
     "cpue": ("analyse cpue {logs}/logbooks.csv --factor vessel --out {out}", "by_year.csv"),
+    "fleets": ("analyse fleets {stock} --out {out}", "anova.csv"),
+    "eat": ("simulate multispecies --set years=6 --out {out}", "community/rations.csv"),
+    "multispecies": (
+        "analyse multispecies cod={sea}/cod whiting={sea}/whiting sprat={sea}/sprat --stomachs "
+        "{sea}/stomachs.csv --rations {sea}/rations.csv --set tolerance=0.01 --out {out}",
+        "by_age.csv",
+    ),
 }
 # The command that makes each input.
-MAKERS = {"{stock}": "simulate", "{results}": "run", "{sizes}": "measure", "{logs}": "log"}
+MAKERS = {"{stock}": "simulate", "{results}": "run", "{sizes}": "measure", "{logs}": "log", "{sea}": "eat"}
 READ_ONLY = {"check", "list"}
 each_command = pytest.mark.parametrize("command", COMMANDS)
 
@@ -52,6 +59,7 @@ class Commands:
         self.home = home
         self.places = {"stock": home / "simulate", "results": home / "run", "study": home / "study.toml"}
         self.places |= {"sizes": home / "measure/samples", "logs": home / "log/samples"}
+        self.places["sea"] = home / "eat/community"
         self.places["study"].write_text(STUDY)
 
     def arguments(self, command, out):

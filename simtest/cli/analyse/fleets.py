@@ -38,6 +38,7 @@ def command(
     """
     from simtest.estimators.registry import estimator_class
     from simtest.report.tables import with_labels
+    from simtest.report.terminal import rounded
     from simtest.samples.observers import with_observers
 
     if (observers is None) != (shares is None):
@@ -47,11 +48,9 @@ def command(
     fit = estimator.fit(with_observers(stock, observers, shares, timing) if observers and shares else stock)
     tables = fit.tables | {"summary": fit.summary, "n": fit.numbers, "f": fit.fishing_mortality}
     files = {f"{name}.csv": with_labels(table) for name, table in tables.items() if len(table)}
-    ending = f"{estimator.method}: {fit.status} ({fit.reason})."
-    deliver(
-        out,
-        "fleets",
-        files,
-        [*fit.stock.notes, *fit.notes],
-        [ending, *(f"Doubt: {one}" for one in fit.doubts)],
-    )
+    answer, last = f"{estimator.method}: {fit.status} ({fit.reason}).", fit.summary.iloc[-1]
+    if fit.status != "failed":
+        answer += (
+            f" In year {last.name}, SSB is {rounded(last['ssb'])} and mean F is {rounded(last['fbar'])}."
+        )
+    deliver(out, "fleets", files, [*fit.stock.notes, *fit.notes], answer, fit.doubts)

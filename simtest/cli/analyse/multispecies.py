@@ -1,5 +1,7 @@
 """`simtest analyse multispecies`."""
 
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,10 +52,14 @@ def command(
     found = estimator.fit(species, stomachs, rations)
     if found.status == "failed":
         raise InputError(f"there is no estimate: {found.reason}.")
-    fits, lead = found.fits.items(), [f"{estimator.method}: {found.status} ({found.reason})."]
-    lead += [f"Doubt: {name}: {doubt}" for name, fit in fits for doubt in fit.doubts]
-    notes = [f"{name}: {note}" for name, fit in fits for note in (*fit.stock.notes, *fit.notes)]
-    deliver(out, "multispecies", _tables(found), [*found.notes, *notes], lead)
+    doubts, notes = [], defaultdict(list)
+    for name, fit in found.fits.items():
+        doubts += [replace(doubt, problem=f"{name}: {doubt.problem}") for doubt in fit.doubts]
+        for note in (*fit.stock.notes, *fit.notes):
+            notes[note].append(name)
+    said = [*found.notes, *(f"{', '.join(names)}: {note}" for note, names in notes.items())]
+    answer = f"{estimator.method}: {found.status} ({found.reason})."
+    deliver(out, "multispecies", _tables(found), said, answer, doubts)
 
 
 def _tables(found: "MultispeciesFit") -> dict[str, "pd.DataFrame"]:

@@ -1,6 +1,6 @@
 """What the subcommands of `simtest analyse` share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,8 @@ from simtest.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from simtest.estimators.doubts.doubt import Doubt
 
 Lengths = Annotated[
     Path,
@@ -30,16 +32,23 @@ def settings_and_flags(assignments: list[str] | None, **flags: object) -> dict[s
 
 
 def deliver(
-    out: Path, kind: str, tables: Mapping[str, "pd.DataFrame"], notes: Iterable[str], lead: Iterable[str] = ()
+    out: Path,
+    kind: str,
+    tables: Mapping[str, "pd.DataFrame"],
+    notes: Iterable[str],
+    answer: str = "",
+    doubts: Sequence["Doubt"] = (),
 ) -> None:
-    """Write the tables and the notes. Print the first table, and then any `lead` and the notes."""
+    """Write the tables and all that is said of them, and print that with the first table."""
     from simtest.files.output import Content, Output
-    from simtest.report.terminal import print_table, say
+    from simtest.report.outline import Outline
+    from simtest.report.screen import print_report
+    from simtest.report.tables import Titled
 
-    lines = [*lead, *(f"Note: {note}" for note in notes)]
+    outline = Outline(answer, Titled("", next(iter(tables.values()))), doubts, list(notes))
+    said = [*outline.labelled_doubts(), *(("Note", note) for note in outline.other_notes())]
     files: dict[str, Content] = dict(tables)
-    if lines:
+    if lines := [answer] * bool(answer) + [f"{label}: {text}" for label, text in said]:
         files[f"{kind}.txt"] = "\n".join(lines) + "\n"
     Output(out, kind).replace(files)
-    print_table(next(iter(tables.values())))
-    say("\n".join(["", *lines, f"Wrote {', '.join(files)} to {out}."]))
+    print_report(outline, full=True, closing=f"Wrote {', '.join(files)} to {out}.")
