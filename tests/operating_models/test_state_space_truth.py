@@ -78,3 +78,19 @@ def test_real_catches_can_be_corrected_by_the_fit(model, fits):
 
 def test_it_passes_the_checker(model):
     simtest.check_model(model.replace(uncertain_truth=True, recruitment={"draws": "smoothed"}))
+
+
+def test_the_cod_of_an_ices_evaluation_has_its_published_recruitment(shared):
+    """WKNSMSE (2019) fitted a segmented curve to each of 1,000 draws, and smoothed its residuals."""
+    method = simtest.StateSpace(
+        f_states="each",
+        f_variance="first-apart",
+        catch={"variance": [1, 2, 3]},
+        indices=[{"catchability": "each", "variance": "first-apart"}] * 2,
+        scaled_catch=dict.fromkeys(range(1993, 2006), "shared"),
+    )
+    recruitment = {"years": (1998, 2018), "draws": "smoothed", "autocorrelation": 0}
+    path = shared / "published/wknsmse-cod/stock"
+    cod = FittedStock(path=path, fitted_by=method, uncertain_truth=True, recruitment=recruitment)
+    curve = cod.start(MANY, 1).outlook().stock_recruit
+    assert_allclose([np.median(curve.b), np.median(curve.a * curve.b)], [48_000, 193_000 * 1.129], rtol=0.02)
