@@ -13,7 +13,7 @@ from numba.extending import overload, register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from simtest.numerics.cache import keep_compiled
-from simtest.numerics.pipeline import InnerCompiler
+from simtest.numerics.pipeline import InnerCompiler, KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,7 +29,7 @@ def kernel(function: _Function) -> _Function:
     """An entry point, called from Python: cached on disk, and free of the GIL."""
     if not COMPILED:  # compiled arithmetic gives NaN and infinity without a warning
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     keep_compiled(dispatcher, function)
     return cast(_Function, dispatcher)
 
