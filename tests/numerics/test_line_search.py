@@ -7,9 +7,11 @@ from simtest.numerics.simd.arrays import zeros
 from simtest.numerics.simd.groups import load_group, store_values
 from simtest.numerics.simd.lanes import any_lane, splat, where
 from simtest.numerics.solvers import line_search
-from simtest.numerics.solvers.line_search import Plan, ask, conclude, new_line, tell
+from simtest.numerics.solvers.line import Plan, new_line
+from simtest.numerics.solvers.line_search import ask, conclude, tell
 
-SMOOTH, ROUGH = Plan(12, 0, 1e-5, True, 1e-4, 1e-12), Plan(20, 24, 1e-5, False, 1e-4, 1e-12)
+SMOOTH = Plan(12, 0, 1e-5, 1e-5, True, True, 1e-4, 1e-12)
+ROUGH = Plan(20, 24, 1e-5, 0.0, True, False, 1e-4, 1e-12)
 
 
 @formula
@@ -58,3 +60,11 @@ def test_it_says_what_stopped_it(plan):
         line_search.AT_EDGE,
         line_search.FLAT,
     ]
+
+
+def test_a_well_that_the_scan_shows_as_the_higher_is_polished_too():
+    """The scan has a point near the bottom of the left well, and none near that of the right."""
+    shapes = [(tilt, -2.3, -0.4, 1, 9) for tilt in np.linspace(0.1, 0.4, 8)]
+    x = np.linspace(-2, 2, 400_001)
+    for shape, place in zip(shapes, searched(SMOOTH._replace(scan=8), shapes)[0], strict=True):
+        assert place == pytest.approx(x[curve(x, shape).argmin()], abs=1e-4)

@@ -104,7 +104,7 @@ def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:
             weights=weights,
             fishable=True,
             own_plus_group=True,
-            next_year=not by_effort,
+            years_ahead=0 if by_effort else 1,
         )
         for (keep_zeros, by_effort), indices in groups.items()
     ]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.data.batch import Floats
 from simtest.estimators.isvpa.cells import is_linked, new_cell
 from simtest.estimators.isvpa.model import IsvpaModel
 from simtest.numerics.jit import allocator, formula, routine
@@ -17,12 +18,13 @@ from simtest.numerics.simd.lanes import Mask, Vec, isnan, splat, where
 
 
 class Tables(NamedTuple):
-    """The data, with the plus group. All but the catch have a row for the year after the last."""
+    """The data, with the plus group. All but the catch run on to the last year of the surveys."""
 
     catch: VecArray
     natural: VecArray
     growth: VecArray  # scaled N over N
     catch_growth: VecArray  # scaled C over C
+    timing: Floats  # by year, the moment of the fishery
 
 
 class Cohorts(NamedTuple):
@@ -39,10 +41,10 @@ class Cohorts(NamedTuple):
 
 
 @allocator
-def new_tables(years: int, ages: int) -> Tables:
+def new_tables(years: int, ages: int, timing: Floats) -> Tables:
     """Work space, for all the ages."""
-    longer = (years + 1, ages)
-    return Tables(zeros((years, ages)), zeros(longer), zeros(longer), zeros(longer))
+    longer = (len(timing), ages)
+    return Tables(zeros((years, ages)), zeros(longer), zeros(longer), zeros(longer), timing)
 
 
 @allocator
@@ -69,23 +71,20 @@ def period_start(model: IsvpaModel, cohorts: Cohorts, year: int) -> int:
 
 
 @routine
-def accumulate_mortality(model: IsvpaModel, tables: Tables, by_year: bool) -> None:
+def accumulate_mortality(tables: Tables, by_year: bool) -> None:
     """Fill in the growth tables from `natural`. Unless M varies by year, only its first row need be set."""
     rows, ages = tables.natural.shape
     natural, growth, catch_growth = flat(tables.natural), flat(tables.growth), flat(tables.catch_growth)
-    for year in range(rows if by_year else 1):
-        for age in range(ages):
-            k = year * ages + age
-            before = k - 1 - (ages if year else 0)
-            growth[k] = growth[before] * exp(natural[before]) if age else splat(1.0)
-            catch_growth[k] = growth[k] * exp(model.timing * natural[k])
-    if not by_year:
-        for k in range(ages, rows * ages):
-            natural[k], growth[k], catch_growth[k] = (
-                natural[k - ages],
-                growth[k - ages],
-                catch_growth[k - ages],
-            )
+    for year in range(rows):
+        timing, repeats = tables.timing[year], year > 0 and not by_year
+        same_timing = repeats and timing == tables.timing[year - 1]
+        for k in range(year * ages, (year + 1) * ages):
+            if repeats:
+                natural[k], growth[k] = natural[k - ages], growth[k - ages]
+            else:
+                before = k - 1 - (ages if year else 0)
+                growth[k] = growth[before] * exp(natural[before]) if k > year * ages else splat(1.0)
+            catch_growth[k] = catch_growth[k - ages] if same_timing else growth[k] * exp(timing * natural[k])
 
 
 @routine

@@ -23,7 +23,7 @@ def with_detail(
     period = (np.arange(len(years)) >= task.model.second_period).astype(int)
     selectivity = results.selectivity[:, :, np.minimum(np.arange(len(ages)), task.true_ages - 1)]
     separable = results.effort[:, :, None] * selectivity[:, period]
-    exposed = fits.numbers * np.exp(-task.model.timing * fits.biology(stocks).natural_mortality)
+    exposed = fits.numbers * np.exp(-task.timing[: len(years), None] * fits.biology(stocks).natural_mortality)
     with np.errstate(divide="ignore", invalid="ignore"):
         phi = np.where(stocks.catch > 0, stocks.catch / exposed, separable)
     by_age = Table(selectivity[:, 0], ages)
@@ -48,7 +48,7 @@ def with_detail(
             residual_cells(stocks.catch, task.true_ages), fits.numbers.shape
         ),
         fitted_indices=fitted_indices,
-        components=dict(zip(_sources(tuned), results.terms.T, strict=True)),
+        components=dict(zip(tuned.sources, results.terms.T, strict=True)),
         tables=tables,
     )
 
@@ -61,15 +61,12 @@ def residual_cells(catch: Floats, true_ages: int) -> NDArray[np.bool_]:
     return caught & later
 
 
-def _sources(tuned: Tuning) -> list[str]:
-    return ["catch at age" if "catch" in tuned.uses else "catch", *tuned.uses]
-
-
 def _convergence(fits: FitBatch, task: Task, data: IsvpaInputs) -> Table:
     natural = data.natural
     if fits.natural_mortality is not None:
         natural = floats(np.broadcast_to(fits.natural_mortality, (len(fits.numbers), *natural.shape[1:])))
     rows = np.empty((len(fits.numbers), ITERATIONS, len(COLUMNS)))
-    trace(task.model, task.true_ages, data.catch, natural, floats(fits.parameters["terminal_effort"]), rows)
+    effort = floats(fits.parameters["terminal_effort"])
+    trace(task.model, task.true_ages, (data.catch, natural, task.timing), effort, rows)
     rows[~np.isfinite(rows) | np.isnan(fits.objective)[:, None, None]] = np.nan
     return Table(rows, pd.RangeIndex(1, ITERATIONS + 1, name="iteration"), pd.Index(COLUMNS))

@@ -19,6 +19,8 @@ from simtest.estimators.isvpa.task import LEAST_PERIOD, PARAMETERS, held, run, t
 from simtest.estimators.isvpa.tuning import check_indices, tuning
 from simtest.estimators.shared.catch_gaps import require_catch_every_year
 from simtest.estimators.shared.idle import idle
+from simtest.estimators.shared.pulse import require_timed_years
+from simtest.estimators.shared.weights import with_sigmas
 
 _LEAST_AGES = 3
 
@@ -56,7 +58,8 @@ class ISVPA(ISVPASettings):
             (not medians, "central_values", 'without a median loss ("mdn" or "amd")'),
             (self.natural_mortality == "given", "natural_mortality_bounds", "when M is given"),
             (self.untuned, "terminal_effort_bounds", "when terminal_effort is given"),
-            (not self.uses_indices, "zero_index", "when no index is fitted"),
+            (not self.uses_indices, "zero_index survey_years_ahead", "when no index is fitted"),
+            (not self.estimate_weights, "least_sigma", "without estimate_weights"),
         )
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
@@ -84,6 +87,7 @@ class ISVPA(ISVPASettings):
             raise DataError(f"least_mortality_age = {age} must be one of the ages, {ages[0]}-{ages[-1]}.")
         if self.natural_mortality == "quadratic" and age is None and np.ptp(_mature_ages(stocks)):
             raise DataError("the replicates mature at different ages, so set least_mortality_age.")
+        require_timed_years(self.catch_timing, stocks)
         check_indices(self, stocks)
 
     def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
@@ -111,10 +115,13 @@ class ISVPA(ISVPASettings):
             parameters=parameters,
             natural_mortality=natural_mortality,
         )
-        if not request.detail:
-            return fits
-        fits = with_detail(fits, stocks, tuned, (task, data, results))
-        return replace(fits, notes=notes(self, stocks, tuned, request, fits))
+        if request.detail:
+            fits = with_detail(fits, stocks, tuned, (task, data, results))
+            fits = replace(fits, notes=notes(self, stocks, tuned, request, fits))
+        if self.estimate_weights:
+            sigmas = dict(zip(tuned.sources, results.sigmas.T, strict=True))
+            return with_sigmas(fits, sigmas, self.least_sigma, request.detail)
+        return fits
 
     def _parameters(
         self, stocks: StockBatch, request: Request, task: Task, results: IsvpaOutputs

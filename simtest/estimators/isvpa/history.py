@@ -27,19 +27,27 @@ SMOOTHING = 0.7  # eq. 20-21; with 0.5, procedures B and C diverge on most noisy
 
 @kernel
 def trace(
-    model: IsvpaModel, true_ages: int, catch: Floats, natural: Floats, terminal_effort: Floats, out: Floats
+    model: IsvpaModel,
+    true_ages: int,
+    data: tuple[Floats, Floats, Floats],
+    terminal_effort: Floats,
+    out: Floats,
 ) -> None:
-    """Fill `out`, (replicates, iterations, `COLUMNS`), for the middle true age and the middle year."""
+    """Fill `out`, (replicates, iterations, `COLUMNS`), for the middle true age and the middle year.
+
+    `data` holds the catch, M and the timing of the fishery.
+    """
+    catch, natural, timing = data
     _, years, ages = catch.shape
     tables, cohorts = (
-        new_tables(years, ages),
+        new_tables(years, ages, timing),
         new_cohorts(years, true_ages, 2 if model.second_period < years else 1),
     )
     rows, residuals, work = zeros(out.shape[1:]), zeros(years * ages), zeros(years * ages)
     for first in range(0, len(out), LANES):
         load_group(catch, first, tables.catch)
         load_group(natural, first, tables.natural)
-        accumulate_mortality(model, tables, True)
+        accumulate_mortality(tables, True)
         classify(model, tables, cohorts)
         for year in range(years):
             flat(cohorts.effort)[year] = load_values(terminal_effort, first) * flat(cohorts.fished)[year]

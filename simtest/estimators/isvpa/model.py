@@ -22,7 +22,6 @@ class IsvpaModel(NamedTuple):
     loss: int
     central: int
     catch_control: float
-    timing: float
     second_period: int  # its first year; the number of years if there is only one
     zero_is_missing: bool
     project: bool  # whether a cohort lives on after its last catch
@@ -37,7 +36,6 @@ def variant(model: IsvpaModel, version: int, procedure: int, loss: int) -> Isvpa
         loss,
         model.central,
         model.catch_control,
-        model.timing,
         model.second_period,
         model.zero_is_missing,
         model.project,

@@ -33,7 +33,7 @@ def notes(
     return (
         *told,
         *_catches(settings, stocks, fits),
-        *(tuned.observations.notes if tuned.observations else ()),
+        *tuned.notes,
     )
 
 

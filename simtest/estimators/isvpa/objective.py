@@ -11,9 +11,10 @@ from simtest.estimators.isvpa.model import ADDITIVE, AMD, MDN, SSE, IsvpaModel
 from simtest.estimators.shared.links import Population, abundance, proportional_link
 from simtest.estimators.shared.median_losses import median_deviation, median_square
 from simtest.estimators.shared.observations import NUMBERS, Series
+from simtest.estimators.shared.weights import deviance, reported_sigma, source_freedom, source_variance
 from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
-from simtest.numerics.simd.elementary import exp, log
+from simtest.numerics.simd.elementary import exp, log, log_of_positive
 from simtest.numerics.simd.lanes import Vec, isfinite, isnan, splat, where
 
 
@@ -44,9 +45,8 @@ class Surveys(NamedTuple):
 
 @allocator
 def new_surveys(years: int, ages: int, masses: int, fleets: Fleets, count: int) -> Surveys:
-    """Work space for `count` observations, and for `masses` rows of `mass_per_fish`."""
-    table = years + 1, ages
-    population = Population(zeros(table), zeros(table), zeros((masses, years + 1, ages)))
+    """Work space for `count` observations, and `masses` rows of `mass_per_fish`, to the last survey."""
+    population = Population(zeros((years, ages)), zeros((years, ages)), zeros((masses, years, ages)))
     weights, log_q = zeros(count), zeros(len(fleets.series.kind))
     fill(weights, splat(1.0))
     for k in range(len(fleets.cell_weights)):
@@ -63,15 +63,20 @@ def catch_loss(
     cells, inverse, reciprocal, out = flat(cohorts.cells), flat(cohorts.inverse), flat(work), flat(residuals)
     for k in range(cohorts.selectivity.size):
         reciprocal[k] = 1.0 / flat(cohorts.selectivity)[k]
+    squares = splat(0.0)
     for year in range(years - 1):
         row, per_effort = period_start(model, cohorts, year), 1.0 / flat(cohorts.effort)[year]
         for age in range(ages - 1):
             k = year * ages + age
             ratio = linked_catch(cells[k]) * inverse[k] * (per_effort * reciprocal[row + age])  # C / C^
-            out[k - year] = where(is_linked(cells[k]), ratio, np.nan)
-    count = (years - 1) * (ages - 1)
+            if model.loss == SSE:
+                residual = log_of_positive(where(is_linked(cells[k]), ratio, 1.0))
+                squares += residual * residual
+            else:
+                out[k - year] = where(is_linked(cells[k]), ratio, np.nan)
     if model.loss == SSE:
-        return _log_squares(residuals, count)
+        return squares
+    count = (years - 1) * (ages - 1)
     if model.loss == ADDITIVE:
         for year in range(years - 1):
             for age in range(ages - 1):
@@ -81,15 +86,6 @@ def catch_loss(
         for k in range(count):
             out[k] = log(out[k])
     return _loss(model.loss, model.central, residuals, 0, count, work)
-
-
-@formula
-def _log_squares(ratios: VecArray, count: int) -> Vec:
-    squares = splat(0.0)
-    for k in range(count):
-        residual = log(flat(ratios)[k])
-        squares += where(isnan(residual), 0.0, residual * residual)
-    return squares
 
 
 @routine
@@ -129,6 +125,40 @@ def index_losses(fleets: Fleets, surveys: Surveys, central: int, work: VecArray,
         flat(terms)[fleet + 1] = fleets.weight[fleet] * loss
         total += flat(terms)[fleet + 1]
     return total
+
+
+@routine
+def count_freedom(
+    fleets: Fleets, surveys: Surveys, cohorts: Cohorts, catch_weight: float, out: VecArray
+) -> None:
+    """The degrees of freedom of each term. The catch pays for f and s, and each index for its q."""
+    (periods, ages), series, count = cohorts.selectivity.shape, fleets.series, splat(0.0)
+    for k in range(cohorts.cells.size):
+        count += where(is_linked(flat(cohorts.cells)[k]), 1.0, 0.0)
+    out[0] = source_freedom(catch_weight * count, count, splat(cohorts.effort.size + periods * (ages - 2)))
+    for fleet in range(len(fleets.weight)):
+        first = fleets.first_series[fleet]
+        count, spent = splat(0.0), splat(series.year_count[first] * fleets.proportions[fleet])
+        for s in range(first, fleets.first_series[fleet + 1]):
+            spent += where(isnan(surveys.log_q[s]), 0.0, fleets.estimate_q[fleet])
+            for k in range(series.offset[s], series.offset[s] + series.year_count[s]):
+                count += where(isnan(surveys.residuals[k]), 0.0, 1.0)
+        out[fleet + 1] = source_freedom(fleets.weight[fleet] * count, count, spent)
+
+
+@routine
+def weigh_terms(terms: VecArray, sigmas: VecArray, least_sigma: float) -> tuple[Vec, Vec]:
+    """Replace each sum of squares with its deviance, and its degrees of freedom, in `sigmas`, with its sigma.
+
+    Returns the total deviance, and the pooled sum of squares that has it: a search needs a positive value.
+    """
+    total, all_freedom = splat(0.0), splat(0.0)
+    for k in range(terms.size):
+        squares, freedom = terms[k], sigmas[k]
+        variance = source_variance(squares, freedom, least_sigma)
+        terms[k], sigmas[k] = deviance(squares, freedom, variance), reported_sigma(variance, freedom)
+        total, all_freedom = total + terms[k], all_freedom + freedom
+    return total, all_freedom * exp(total / all_freedom - 1.0)
 
 
 @formula

@@ -1,4 +1,4 @@
-"""Numbers and F in every cell, from a solution: with the plus group, and with the year after the last."""
+"""Numbers and F in every cell, from a solution: with the plus group, and with the years after the last."""
 
 import numpy as np
 
@@ -19,10 +19,10 @@ def fill_population(
     years, ages = cohorts.cells.shape
     width, cells, inverse = numbers.shape[1], flat(cohorts.cells), flat(cohorts.inverse)
     n, f = flat(numbers), flat(fishing)
-    for year in range(years + 1):
+    for year in range(len(numbers)):
         row, effort = period_start(model, cohorts, year), flat(cohorts.effort)[min(year, years - 1)]
         for age in range(ages):
-            k, out = year * ages + age, year * width + age
+            k, out = min(year, years) * ages + age, year * width + age
             cell = cells[k] if year < years else splat(np.nan)
             later = inverse[k + ages + 1] if year < years and age < ages - 1 else splat(0.0)
             spared = where(is_empty(cell), 1.0, 1.0 - effort * flat(cohorts.selectivity)[row + age])

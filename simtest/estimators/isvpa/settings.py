@@ -5,7 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from simtest.estimators.base import Estimator
+from simtest.estimators.shared.ahead import SurveysAhead
 from simtest.estimators.shared.observations import ZeroRule
+from simtest.estimators.shared.pulse import MID_YEAR, Timing
+from simtest.estimators.shared.weights import EstimatedWeights
 from simtest.settings import Settings
 
 Version = Literal["catch", "effort", "mixed", "pointwise"]
@@ -39,7 +42,7 @@ class IndexUse(Settings):
         return self
 
 
-class ISVPASettings(Estimator):
+class ISVPASettings(EstimatedWeights, SurveysAhead, Estimator):
     """See docs/methods/isvpa.md."""
 
     version: Version = "effort"
@@ -65,8 +68,9 @@ class ISVPASettings(Estimator):
     terminal_effort_bounds: tuple[PositiveFloat, PositiveFloat] | None = None
     """The bounds of that search. By default 0.01 and 0.9 times the number of true ages, so that the mean
     share caught in the last year lies between 0.01 and 0.9."""
-    catch_timing: Share = 0.5
-    """The moment of the fishery, as a fraction of the year."""
+    catch_timing: Timing = MID_YEAR
+    """The moment of the fishery, as a fraction of the year: one number, or a table by year. A year that the
+    table lacks has 0.5."""
     selectivity_change: int | None = None
     """The first year of a second selectivity pattern. Each pattern needs three years."""
     zero_catch: Literal["zero", "missing"] = "zero"
@@ -100,6 +104,11 @@ class ISVPASettings(Estimator):
             raise ValueError('after_last_catch = "zero" needs zero_catch = "zero".')
         if self.catch_term_weight == 0 and not self.uses_indices:
             raise ValueError('catch_term_weight = 0 leaves nothing to fit. Set indices = "all".')
+        uses = self.indices.values() if isinstance(self.indices, dict) else ()
+        if self.estimate_weights and not self.uses_indices:
+            raise ValueError('estimate_weights needs more data than the catch. Set indices = "all".')
+        if self.estimate_weights and {self.loss, *(use.loss or "sse" for use in uses)} != {"sse"}:
+            raise ValueError('estimate_weights needs loss = "sse", for the catch and for every index.')
         if isinstance(self.indices, dict) and (extra := sorted(set(self.weights) - set(self.indices))):
             raise ValueError(f"weights names {extra[0]!r}, which is not in indices.")
         return self

@@ -20,14 +20,15 @@ from simtest.estimators.isvpa.settings import (
     Version,
 )
 from simtest.estimators.isvpa.tuning import Tuning
+from simtest.estimators.shared.pulse import timing_by_year
 from simtest.numerics.jit import floats
-from simtest.numerics.solvers.line_search import Plan
+from simtest.numerics.solvers.line import Plan
 
 PARAMETERS = ("terminal_effort", "natural_mortality", "natural_mortality_rise")  # by line, innermost first
 LEAST_PERIOD = 3  # years, for a selectivity pattern
 # The points scanned and the intervals split on each line, by the number of parameters searched.
-_SMOOTH_EFFORT = {1: (8, 0), 2: (5, 0), 3: (5, 0)}
-_SMOOTH_M = (4, 0)
+_SMOOTH_EFFORT = {1: (8, 0), 2: (9, 0), 3: (9, 0)}
+_SMOOTH_M = (5, 3)  # the loss often has a second, narrow well at a high M and the least effort
 _FINE_SCAN = 48
 _ROUGH = {1: (20, 24), 2: (16, 16), 3: (10, 6)}
 _ROUGH_WITH_INDICES = _ROUGH | {1: (12, 12)}  # indices make the minimum in terminal effort much plainer
@@ -61,21 +62,22 @@ def run(
     free = [name for name in PARAMETERS[:estimated] if name not in fixed]
     rough = any(loss in MEDIAN_LOSSES for loss in (settings.loss, *(use.loss for use in tuned.uses.values())))
     scanning, polishing = _tolerances(len(free), rough)
+    natural = _natural(stocks, settings.survey_years_ahead)
     task = Task(
         model=_model(settings, stocks),
         true_ages=true_ages(stocks),
         estimate_m=estimated > 1 or "natural_mortality" in fixed,
         m_shape=_mortality_shape(settings, stocks),
+        timing=timing_by_year(settings.catch_timing, stocks.years[0] + np.arange(natural.shape[1])),
         catch_term_weight=float(settings.catch_term_weight),
+        least_sigma=settings.sigma_floor,
         plans=_plans(free, rough, bool(tuned.uses), _levels(settings, stocks, tuned)),
         rough=Limits(scanning),
         fine=Limits(polishing),
         final=Limits(1e-10),
     )
     bounds = _bounds(settings, stocks, fixed)
-    data = IsvpaInputs(
-        floats(stocks.catch), _natural(stocks), bounds, tuned.log_index, tuned.log_part, tuned.mass
-    )
+    data = IsvpaInputs(floats(stocks.catch), natural, bounds, tuned.log_index, tuned.log_part, tuned.mass)
     results = _new_results(task, stocks, tuned, request.detail)
     fit_all(task, tuned.fleets, data, results)
     if PARAMETERS[0] in free:
@@ -96,7 +98,8 @@ def _search_again(task: Task, tuned: Tuning, data: IsvpaInputs, results: IsvpaOu
     catch, natural, bounds, *indices = data
     data = IsvpaInputs(own(catch), own(natural), tuple(map(own, bounds)), *map(own, indices))
     again = IsvpaOutputs._make(map(own, results))
-    plans = (task.plans[0]._replace(scan=_FINE_SCAN), *task.plans[1:])
+    nested = task.plans[0].smooth and max(plan.scan for plan in task.plans[1:]) > 1  # which halves a scan
+    plans = (task.plans[0]._replace(scan=_FINE_SCAN * (1 + nested)), *task.plans[1:])
     fit_all(task._replace(plans=plans), tuned.fleets, data, again)
     for values, found in zip(results, again, strict=True):
         values[lost[: len(found)]] = found
@@ -111,18 +114,17 @@ def _model(settings: ISVPASettings, stocks: StockBatch) -> IsvpaModel:
         loss=get_args(CatchLoss).index(settings.loss),
         central=settings.central_values,
         catch_control={"catch": 1.0, "effort": 0.0}.get(settings.version, float(settings.catch_control)),
-        timing=float(settings.catch_timing),
         second_period=second if LEAST_PERIOD <= second <= years - LEAST_PERIOD else years,
         zero_is_missing=settings.zero_catch == "missing",
         project=settings.after_last_catch == "project",
     )
 
 
-def _natural(stocks: StockBatch) -> Floats:
+def _natural(stocks: StockBatch, years_ahead: int) -> Floats:
     now = stocks.biology.natural_mortality
     ahead = (stocks.next_biology or stocks.biology).natural_mortality[:, -1:]
-    natural = np.empty((max(len(now), len(ahead)), now.shape[1] + 1, now.shape[2]))
-    natural[:, :-1], natural[:, -1:] = now, ahead
+    natural = np.empty((max(len(now), len(ahead)), now.shape[1] + years_ahead, now.shape[2]))
+    natural[:, :-years_ahead], natural[:, -years_ahead:] = now, ahead
     return natural
 
 
@@ -162,10 +164,10 @@ def _levels(settings: ISVPASettings, stocks: StockBatch, tuned: Tuning) -> tuple
 
 
 def _tolerances(searched: int, rough: bool) -> tuple[float, float]:
-    """Of the inner iteration, while scanning and while polishing. Nested searches take longer steps."""
+    """Of the inner iteration, while scanning and while polishing. Nested searches are less precise."""
     if rough:
         return 1e-4, 1e-8
-    return (5e-3, 1e-8) if searched < 2 else (2e-2, 1e-7)
+    return 5e-3, 1e-8 if searched < 2 else 1e-7
 
 
 def _plans(
@@ -173,12 +175,12 @@ def _plans(
 ) -> tuple[Plan, Plan, Plan]:
     def plan(name: str) -> Plan:
         if name not in free:
-            return Plan(1, 0, 0.0, True, *levels)
+            return Plan(1, 0, 0.0, 0.0, True, True, *levels)
         if rough:
             scan, splits = (_ROUGH_WITH_INDICES if indexed else _ROUGH)[len(free)]
-            return Plan(scan, splits, 3e-4, False, *levels)
+            return Plan(scan, splits, 3e-4, 0.0, True, False, *levels)
         scan, splits = _SMOOTH_EFFORT[len(free)] if name == PARAMETERS[0] else _SMOOTH_M
-        return Plan(scan, splits, 3e-4 if len(free) == 1 else 1e-3, True, *levels)
+        return Plan(scan, splits, 3e-4 if len(free) == 1 else 1e-3, 1e-3, True, True, *levels)
 
     return plan(PARAMETERS[0]), plan(PARAMETERS[1]), plan(PARAMETERS[2])
 
@@ -191,6 +193,7 @@ def _new_results(task: Task, stocks: StockBatch, tuned: Tuning, detail: bool) ->
         point=np.empty((size, periods * (task.true_ages - 2) + 3)),
         numbers=np.empty((size, years, ages)),
         fishing=np.empty((size, years, ages)),
+        sigmas=np.empty((size * (task.least_sigma > 0), 1 + len(tuned.uses))),
         effort=np.empty((detailed, years)),
         selectivity=np.empty((detailed, periods, task.true_ages)),
         terms=np.empty((detailed, 1 + len(tuned.uses))),

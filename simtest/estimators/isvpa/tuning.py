@@ -10,15 +10,9 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.isvpa.objective import Fleets
 from simtest.estimators.isvpa.settings import MEDIAN_LOSSES, CatchLoss, IndexUse, ISVPASettings
+from simtest.estimators.shared.ahead import biology_ahead, index_notes, sees_new_recruits
 from simtest.estimators.shared.links import mass_per_fish
-from simtest.estimators.shared.observations import (
-    NUMBERS,
-    SSB,
-    Observations,
-    Series,
-    observe,
-    require_index_names,
-)
+from simtest.estimators.shared.observations import Observations, Series, observe, require_index_names
 from simtest.numerics.jit import floats, integers
 
 
@@ -32,6 +26,12 @@ class Tuning:
     log_index: Floats
     log_part: Floats
     mass: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sources(self) -> list[str]:
+        """The name of each term of the objective."""
+        return ["catch at age" if "catch" in self.uses else "catch", *self.uses]
 
 
 def check_indices(settings: ISVPASettings, stocks: StockBatch) -> None:
@@ -58,7 +58,7 @@ def tuning(settings: ISVPASettings, stocks: StockBatch) -> Tuning:
         return _catch_only()
     seen = _observe(settings, stocks)
     uses = {name: _use(settings, name, stocks.indices[name].kind == "numbers") for name in seen.names}
-    series, biology = seen.series, stocks.biology_with_next_year()
+    series, biology = seen.series, biology_ahead(stocks, settings.survey_years_ahead)
     fleets = Fleets(
         series,
         first_series=integers(np.searchsorted(series.fleet, np.arange(len(uses) + 1))),
@@ -72,8 +72,10 @@ def tuning(settings: ISVPASettings, stocks: StockBatch) -> Tuning:
     mass = mass_per_fish(biology, series)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_index = np.log(_compared_values(seen, list(uses.values())))
-        log_part = np.log(_parts(series, list(uses.values()), biology.maturity, mass))
-    return Tuning(seen, uses, fleets, floats(log_index), floats(log_part), mass)
+        log_part = np.log(_parts(series, list(uses.values()), biology.maturity))
+    unknown = sees_new_recruits(series, mass, len(stocks.years))
+    log_part, notes = np.where(unknown, np.nan, log_part), index_notes(seen, unknown[0], stocks)
+    return Tuning(seen, uses, fleets, floats(log_index), floats(log_part), mass, tuple(notes))
 
 
 @cache
@@ -88,7 +90,13 @@ def _observe(settings: ISVPASettings, stocks: StockBatch) -> Observations:
     if isinstance(named := settings.indices, dict):
         stocks = replace(stocks, indices={name: one for name, one in stocks.indices.items() if name in named})
     return observe(
-        stocks, zero_rule=settings.zero_index, weights=settings.weights, fishable=True, own_plus_group=True
+        stocks,
+        zero_rule=settings.zero_index,
+        weights=settings.weights,
+        fishable=True,
+        own_plus_group=True,
+        years_ahead=settings.survey_years_ahead,
+        relative_errors=settings.estimate_weights,
     )
 
 
@@ -110,15 +118,13 @@ def _compared_values(seen: Observations, uses: list[IndexUse]) -> Floats:
     return values
 
 
-def _parts(series: Series, uses: list[IndexUse], maturity: Floats, mass: Floats) -> Floats:
-    """The share of the fish that each observation sees; NaN if it sees recruits that are not yet known."""
-    parts = np.ones((max(len(maturity), len(mass)), series.year_count.sum()))
+def _parts(series: Series, uses: list[IndexUse], maturity: Floats) -> Floats:
+    """The share of the fish that each observation sees."""
+    parts = np.ones((len(maturity), series.year_count.sum()))
     for s, fleet in enumerate(series.fleet):
         first, count, age = series.first_year[s], series.year_count[s], series.first_age[s]
         own = parts[:, series.offset[s] : series.offset[s] + count]
         if uses[fleet].part != "whole":
             mature = maturity[:, first : first + count, age]
             own[:] = mature if uses[fleet].part == "mature" else 1 - mature
-        if series.kind[s] != NUMBERS and age == 0 and first + count == maturity.shape[1]:
-            own[:, -1] = np.where(mass[:, series.kind[s] - SSB, -1, 0] == 0, 1.0, np.nan)
     return parts

@@ -31,10 +31,15 @@ class Series(NamedTuple):
     first_age: Labels
     last_age: Labels  # included; for NUMBERS it is the first, except in an index's own plus group
     first_year: Labels
-    year_count: Labels  # may reach the year after the last catch
+    year_count: Labels  # may reach past the last catch
     offset: Labels  # the column of `Observations.values` that holds the first year
     start: Floats  # timing, as fractions of the year
     end: Floats
+
+    def places(self) -> tuple[Labels, Labels]:
+        """The series and the year of each observation."""
+        s = np.repeat(np.arange(len(self.kind)), self.year_count)
+        return s, self.first_year[s] + np.arange(len(s)) - self.offset[s]
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,8 @@ def observe(
     fishable: bool = False,
     plus_group: bool = True,
     own_plus_group: bool = False,
-    next_year: bool = True,
+    years_ahead: int = 1,
+    relative_errors: bool = False,
 ) -> Observations:
     """Pack the indices for a method.
 
@@ -108,14 +114,15 @@ def observe(
         weights: an index whose weight is 0 is left out.
         biomass, fishable: whether the method can use indices of biomass, and of fishable biomass.
         plus_group, own_plus_group: whether it can use the stock's plus group, and a younger one of an index.
-        next_year: whether it can use values in the year after the last catch.
+        years_ahead: how many years after the last catch it can use.
+        relative_errors: whether it estimates each index's error, so that the weights in each average 1.
     """
     names: list[str] = []
     rows: list[tuple[float, ...]] = []
     blocks, labels, notes, zeros, unused, offset = [], [], [], {}, {}, 0
     by_errors, cell_weights = index_weights(stocks), []
     for name, index in stocks.indices.items():
-        in_years = (index.years >= stocks.years[0]) & (index.years <= stocks.years[-1] + next_year)
+        in_years = (index.years >= stocks.years[0]) & (index.years <= stocks.years[-1] + years_ahead)
         aligned = stocks.align(name, plus_groups=plus_group)
         if aligned.has_own_plus_group and not own_plus_group:
             aligned = stocks.align(name, plus_groups=False)
@@ -139,7 +146,7 @@ def observe(
         values = aligned.values[:, years]
         if by_errors:
             table = by_errors[name][years, : len(ages)] if name in by_errors else np.ones(values.shape[1:])
-            cell_weights.append(table.T.ravel())
+            cell_weights.append(table.T.ravel() / (table.mean() if relative_errors else 1.0))
         is_zero = values == 0
         zeros[name] = is_zero.sum(axis=(1, 2)) if is_zero.any() else np.zeros(len(values), np.int64)
         notes += _notes(name, aligned, stocks, in_years, int(zeros[name][0]), zero_rule)
@@ -189,8 +196,9 @@ def _notes(
     name: str, aligned: Alignment, stocks: StockBatch, in_years: NDArray, zeros: int, rule: ZeroRule | None
 ) -> list[str]:
     index, notes = aligned.index, []
-    if stocks.years[-1] + 1 in index.years[in_years]:
-        notes.append(f"its values for {stocks.years[-1] + 1}, the year after the last catch, are used")
+    if len(ahead := index.years[in_years & (index.years > stocks.years[-1])]):
+        when = "the year after" if ahead[-1] == stocks.years[-1] + 1 else "after"
+        notes.append(f"its values for {spans(ahead)}, {when} the last catch, are used")
     if len(late := index.years[~in_years & (index.years > stocks.years[-1])]):
         notes.append(f"its values for {spans(late)}, after the last catch, are not used")
     if len(aligned.pooled):

@@ -1,4 +1,4 @@
-"""Going back through the catch table a year at a time. Years and ages are positions.
+"""Going through the catch table a year at a time. Years and ages are positions.
 
 N is NaN in a cohort that has no estimate yet. A cohort starts from its last catch above zero, since a zero
 catch at an assumed F would say that there never were any fish.
@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simtest.data.batch import Floats
 from simtest.dynamics.backward import numbers_from_catch, step_back
+from simtest.dynamics.catch import baranov_f_from_numbers
 from simtest.dynamics.plus_group import pooled_numbers
 from simtest.numerics.jit import allocator, routine
 from simtest.numerics.simd.arrays import VecArray, zeros
-from simtest.numerics.simd.elementary import exp
-from simtest.numerics.simd.lanes import Vec, any_lane, isnan, where
+from simtest.numerics.simd.elementary import exp, log1p
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isnan, splat, where
+
+_MOST_F = 100.0
 
 
 class Tables(NamedTuple):
@@ -55,6 +59,38 @@ def start_cohort(tables: Tables, year: int, age: int, f: Vec) -> None:
         cell = year + later, age + later
         tables.numbers[cell] = where(started, numbers, tables.numbers[cell])
         numbers *= exp(-tables.f[cell] - tables.m[cell])
+
+
+@routine
+def run_forward(tables: Tables, given: Floats) -> Mask:
+    """N and F of the cohorts whose first numbers are given (Lassen & Medley, 10.2.1). The others are NaN.
+
+    Returns the lanes in which those cohorts cover their catches.
+    """
+    covered = splat(0.0) == 0.0
+    for year in range(len(tables.f)):
+        for age in range(tables.oldest + 1):
+            numbers = splat(given[year, age])
+            if year > 0 and age > 0:
+                before = year - 1, age - 1
+                numbers = tables.numbers[before] * exp(-tables.f[before] - tables.m[before])
+            catch, m = tables.catch[year, age], tables.m[year, age]
+            if tables.pope:
+                f = 0.0 - log1p(-catch * exp(0.5 * m) / numbers)
+            else:
+                f = baranov_f_from_numbers(numbers, catch, m, _MOST_F)
+            covered &= isnan(numbers + catch) | (f < _MOST_F)
+            tables.numbers[year, age], tables.f[year, age] = numbers, where(isnan(numbers), np.nan, f)
+    return covered
+
+
+@routine
+def copy_forward(forward: Tables, tables: Tables, year: int) -> None:
+    """Take a year's cells from the cohorts that were run forward."""
+    for age in range(tables.oldest + 1):
+        known = ~isnan(forward.numbers[year, age])
+        tables.numbers[year, age] = where(known, forward.numbers[year, age], tables.numbers[year, age])
+        tables.f[year, age] = where(known, forward.f[year, age], tables.f[year, age])
 
 
 @routine

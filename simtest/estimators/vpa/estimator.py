@@ -1,10 +1,11 @@
 """The settings of an untuned VPA, and the way from a batch of stocks to its kernel and back."""
 
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from simtest.data.batch import Floats, Labels, StockBatch
@@ -15,6 +16,7 @@ from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.peer_names import WithPeerNames
+from simtest.estimators.shared.pulse import PulseTiming, at_mid_year, require_timed_years
 from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Rules, VpaOutputs, fit_all
 from simtest.numerics.jit import floats
 
@@ -27,10 +29,15 @@ def _plain(value: object) -> object:
 
 _F = Annotated[float, Field(gt=0, le=100)]
 GivenF = Annotated[_F | tuple[_F, ...] | dict[int, _F] | None, BeforeValidator(_plain)]
+_N = Annotated[float, Field(gt=0)]
+_GivenN = Annotated[_N | tuple[_N, ...] | dict[int, _N] | None, BeforeValidator(_plain)]
 
 
-class VPA(WithPeerNames):
-    """Virtual population analysis from an assumed terminal F. FLAssess's names for the settings work too."""
+class VPA(PulseTiming, WithPeerNames):
+    """Virtual population analysis from an assumed terminal F, or forward from given recruits.
+
+    FLAssess's names for the settings work too.
+    """
 
     method: ClassVar[str] = "vpa"
     peer_names: ClassVar = {
@@ -54,6 +61,12 @@ class VPA(WithPeerNames):
     """In a year with no `oldest_f`, that F is this times the mean F of the `oldest_f_ages` ages below."""
     oldest_f_ages: int = Field(default=3, ge=1, le=10_000)
     """How many younger ages that mean covers."""
+    recruits: _GivenN = None
+    """Numbers at the first age: one number, a list with one for each year, or a table of some years. Those
+    cohorts are run forward, and need no assumed F."""
+    first_year_numbers: _GivenN = None
+    """Likewise, numbers in the first year: a list with one for each age, or a table of some ages. The plus
+    group follows its own rule."""
     plus_group_rule: PlusGroupRule = "catch"
     """The plus group's N comes from its own catch ("catch") or from last year's survivors ("pool"), or F at
     the oldest true age is solved so that both agree ("conserve", FLAssess's `fit.plusgroup = true`)."""
@@ -75,6 +88,12 @@ class VPA(WithPeerNames):
         """Always: the last year's F is assumed."""
         return True
 
+    def peeled(self, years: int) -> Self:
+        """Settings that list a value for each year lose their last ones."""
+        given = {"oldest_f": self.oldest_f, "recruits": self.recruits}
+        lists = {name: one for name, one in given.items() if isinstance(one, tuple)}
+        return self.replace(**{name: one[: len(one) - years] for name, one in lists.items()})
+
     def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "VPA")
         if len(stocks.ages) - stocks.plus_group < 2:
@@ -83,7 +102,9 @@ class VPA(WithPeerNames):
             raise DataError(f"terminal_f names age {spans(extra)}, but the ages are {spans(stocks.ages)}.")
         if isinstance(self.oldest_f, dict) and self.oldest_f and set(self.oldest_f).isdisjoint(stocks.years):
             raise DataError(f"oldest_f names none of the years of the catch, {spans(stocks.years)}.")
+        require_timed_years(self.catch_timing, stocks)
         rules = self._rules(stocks)
+        self._check_forward(stocks, rules)
         before = stocks.catch[:, -1 - self.terminal_f_years : -1, : rules.oldest + 1]
         if np.isnan(rules.terminal_f[: rules.oldest]).any() and not (before > 0).any():
             raise DataError(
@@ -91,13 +112,35 @@ class VPA(WithPeerNames):
                 "terminal_f, or raise terminal_f_years."
             )
 
+    def _check_forward(self, stocks: StockBatch, rules: Rules) -> None:
+        if not rules.first_numbers.size:
+            return
+        if np.isnan(rules.first_numbers).all():
+            raise DataError(
+                f"the given numbers name none of the catch's years, {spans(stocks.years)}, or true ages."
+            )
+        if rules.conserve:
+            raise DataError(
+                'plus_group_rule = "conserve" sets F at the oldest age, and so do given numbers. Use "pool".'
+            )
+        ended = _runs_forward(rules.first_numbers)
+        for name, given, labels, fixed in (
+            ("terminal_f", self.terminal_f, stocks.ages, ended[-1]),
+            ("oldest_f", self.oldest_f, stocks.years, ended[:, rules.oldest]),
+        ):
+            if isinstance(given, dict) and (both := set(given) & set(labels[fixed])):
+                raise DataError(
+                    f"{name} is given at {spans(both)}, for a cohort whose numbers are given too."
+                )
+
     def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
         size, rules = stocks.size, self._rules(stocks)
         table = size, len(stocks.years), len(stocks.ages)
         results = VpaOutputs(
             np.empty(table), np.empty(table), np.empty(size, np.int64), np.empty(size, np.int64)
         )
-        fit_all(rules, floats(stocks.catch), floats(stocks.biology.natural_mortality), results)
+        catch = floats(at_mid_year(self.catch_timing, stocks).catch)
+        fit_all(rules, catch, floats(stocks.biology.natural_mortality), results)
         failed = results.outcome >= NO_RECENT_F
         results.numbers[failed] = results.f[failed] = np.nan
         objective = np.full(size, np.nan)  # nothing is minimised
@@ -115,10 +158,14 @@ class VPA(WithPeerNames):
         if np.isnan(oldest_f[-1]):
             oldest_f[-1] = terminal_f[oldest]
             plus_f[-1] = plus_f[-1] if np.isnan(terminal_f[-1]) else terminal_f[-1]
+        first_numbers = self._first_numbers(stocks, oldest)
+        if first_numbers.size:  # their own F replaces this, and is not iterated
+            terminal_f[_runs_forward(first_numbers)[-1] & np.isnan(terminal_f)] = 1.0
         return Rules(
             terminal_f=terminal_f,
             oldest_f=oldest_f,
             plus_f=plus_f,
+            first_numbers=first_numbers,
             terminal_f_years=self.terminal_f_years,
             oldest_f_ratio=self.oldest_f_ratio,
             oldest_f_ages=self.oldest_f_ages,
@@ -132,14 +179,32 @@ class VPA(WithPeerNames):
             max_iterations=self.max_iterations,
         )
 
+    def _first_numbers(self, stocks: StockBatch, oldest: int) -> Floats:
+        if self.recruits is None and self.first_year_numbers is None:
+            return np.empty((0, 0))
+        table = np.full(stocks.catch.shape[1:], np.nan)
+        table[0] = _by_label(self.first_year_numbers, stocks.ages, "first_year_numbers", "age")
+        recruits = _by_label(self.recruits, stocks.years, "recruits", "year")
+        table[:, 0] = np.where(np.isnan(recruits), table[:, 0], recruits)
+        table[:, oldest + 1 :] = np.nan
+        return table
+
     def _notes(self, stocks: StockBatch, rules: Rules) -> tuple[str, ...]:
         notes = []
+        if rules.first_numbers.size:
+            years, ages = np.nonzero(np.isfinite(rules.first_numbers))
+            notes.append(
+                f"Year class {spans(sorted(stocks.years[years] - stocks.ages[ages]))} runs forward from "
+                "given numbers. Any error in those grows as the cohort is fished."
+            )
         if len(iterated := stocks.ages[: rules.oldest][np.isnan(rules.terminal_f[: rules.oldest])]):
             notes.append(
                 f"Untuned: F in {stocks.years[-1]} at age {spans(iterated)} is assumed to equal its mean "
                 f"over the {min(self.terminal_f_years, len(stocks.years) - 1)} years before."
             )
         catch = stocks.catch[0, :, : rules.oldest + 1]
+        if rules.first_numbers.size:
+            catch = np.where(_runs_forward(rules.first_numbers)[:, : rules.oldest + 1], np.nan, catch)
         if zeros := np.sum(catch[:-1, -1] == 0) + np.sum(catch[-1] == 0):
             notes.append(
                 f"Cohorts whose last catch is zero ({zeros}) start from their last catch above zero."
@@ -147,6 +212,12 @@ class VPA(WithPeerNames):
         if stocks.indices:
             notes.append("This method uses no index.")
         return tuple(notes)
+
+
+def _runs_forward(first_numbers: Floats) -> NDArray[np.bool_]:
+    """The cells of the cohorts whose first numbers are given."""
+    cohort = np.subtract(*np.indices(first_numbers.shape))
+    return np.isin(cohort, cohort[np.isfinite(first_numbers)])
 
 
 def _by_label(given: GivenF, labels: Labels, setting: str, axis: str) -> Floats:

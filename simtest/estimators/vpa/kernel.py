@@ -10,9 +10,11 @@ from simtest.dynamics.plus_group import conserving_f
 from simtest.estimators.fit_batch import Outcome
 from simtest.estimators.vpa.cohorts import (
     Tables,
+    copy_forward,
     new_tables,
     plus_from_catch,
     plus_from_pool,
+    run_forward,
     start_cohort,
     step_year,
 )
@@ -34,7 +36,7 @@ from simtest.numerics.simd.lanes import (
 )
 from simtest.numerics.solvers.anderson import History, accelerate, new_history
 
-GIVEN, SETTLED, F_VANISHED, F_AT_MOST, EXHAUSTED, NO_RECENT_F, BROKEN = range(7)
+GIVEN, SETTLED, F_VANISHED, F_AT_MOST, EXHAUSTED, NO_RECENT_F, BROKEN, TOO_FEW = range(8)
 OUTCOMES = (
     Outcome("converged", "terminal F was given"),
     Outcome("converged", "terminal F settled at the mean of the years before"),
@@ -43,6 +45,7 @@ OUTCOMES = (
     Outcome("not_converged", "terminal F had not settled after max_iterations"),
     Outcome("failed", "the years before the last have no catch from which to set terminal F"),
     Outcome("failed", "a catch is missing, or the plus group's F is too low for it to conserve fish"),
+    Outcome("failed", "a cohort's given numbers are too few to cover its catches"),
 )
 _FIRST_F = 0.5
 _TOLERANCE = 1e-11  # on the change in ln F
@@ -56,6 +59,7 @@ class Rules(NamedTuple):
     terminal_f: Floats  # by age; NaN where a rule sets it
     oldest_f: Floats  # by year, at the oldest true age; likewise
     plus_f: Floats  # by year; likewise
+    first_numbers: Floats  # (years, ages): of the cohorts that run forward, else NaN; empty if none does
     terminal_f_years: int
     oldest_f_ratio: float
     oldest_f_ages: int
@@ -82,12 +86,16 @@ class VpaOutputs(NamedTuple):
 def fit_all(rules: Rules, catch: Floats, m: Floats, results: VpaOutputs) -> None:
     """Fit every replicate that `results` has room for."""
     tables = new_tables(catch.shape[1:], rules.oldest, rules.pope)
+    forward = Tables(
+        tables.catch, tables.m, zeros(catch.shape[1:]), zeros(catch.shape[1:]), rules.oldest, rules.pope
+    )
     log_f, step, history = zeros(rules.oldest), zeros(rules.oldest), new_history(rules.oldest, _DEPTH)
     for first in range(0, len(results.outcome), LANES):
         load_group(catch, first, tables.catch)
         load_group(m, first, tables.m)
-        outcome, iterations = _settle(rules, tables, log_f, step, history)
-        sound = _run_back(rules, tables, log_f, 0)
+        covered = run_forward(forward, rules.first_numbers) if rules.first_numbers.size else splat(0.0) == 0.0
+        outcome, iterations = _settle(rules, forward, tables, log_f, step, history)
+        sound = _run_back(rules, forward, tables, log_f, np.int64(0))
         if rules.pool:
             for year in range(1, len(tables.f)):
                 tables.numbers[year, rules.oldest + 1] = plus_from_pool(tables, year)
@@ -95,26 +103,27 @@ def fit_all(rules: Rules, catch: Floats, m: Floats, results: VpaOutputs) -> None
             sound &= isfinite(flat(tables.catch)[cell]) & isfinite(flat(tables.f)[cell])
         store_group(tables.numbers, first, results.numbers)
         store_group(tables.f, first, results.f)
-        store_values(where(sound, outcome, BROKEN), first, results.outcome)
+        store_values(where(covered, where(sound, outcome, BROKEN), TOO_FEW), first, results.outcome)
         store_values(iterations, first, results.iterations)
 
 
 @routine
 def _settle(
-    rules: Rules, tables: Tables, log_f: VecArray, step: VecArray, history: History
+    rules: Rules, forward: Tables, tables: Tables, log_f: VecArray, step: VecArray, history: History
 ) -> tuple[Vec, Vec]:
     """Iterate the last year's ln F, at the ages where it is not given, to the mean of the years before."""
     running, ceiling = splat(0.0) != 0.0, np.log(rules.max_f)
     for age in range(rules.oldest):
         given = rules.terminal_f[age]
         log_f[age] = min(np.log(_FIRST_F), ceiling) if np.isnan(given) else np.log(given)
+        log_f[age] = where(forward.f[-1, age] > 0.0, log(forward.f[-1, age]), log_f[age])
         running |= np.isnan(given)
     outcome, iterations = where(running, EXHAUSTED, GIVEN), splat(0.0)
     first_year = max(len(tables.f) - 1 - rules.terminal_f_years, 0)
     for turn in range(rules.max_iterations):
         if not any_lane(running):
             break
-        _run_back(rules, tables, log_f, first_year)
+        _run_back(rules, forward, tables, log_f, first_year)
         change, highest, total = splat(0.0), splat(-np.inf), splat(0.0)
         for age in range(rules.oldest):
             step[age] = 0.0
@@ -158,7 +167,7 @@ def _mean_f(tables: Tables, years: tuple[int, int], ages: tuple[int, int]) -> Ve
 
 
 @routine
-def _run_back(rules: Rules, tables: Tables, log_f: VecArray, first_year: int) -> Mask:
+def _run_back(rules: Rules, forward: Tables, tables: Tables, log_f: VecArray, first_year: int) -> Mask:
     """N and F from the last year back to `first_year`. Returns the lanes in which every step had a root."""
     oldest, last, sound = rules.oldest, len(tables.f) - 1, splat(0.0) == 0.0
     fill(tables.numbers[first_year:], np.nan)
@@ -170,10 +179,14 @@ def _run_back(rules: Rules, tables: Tables, log_f: VecArray, first_year: int) ->
     for year in range(last, first_year - 1, -1):
         if year < last:
             step_year(tables, year, oldest)
+        if rules.first_numbers.size:
+            copy_forward(forward, tables, year)
+        if year < last:
             mean = _mean_f(tables, (year, year + 1), younger)
             oldest_f = where(isnan(mean), oldest_f, rules.oldest_f_ratio * mean)
         if not np.isnan(rules.oldest_f[year]):
             oldest_f = splat(rules.oldest_f[year])
+        oldest_f = where(forward.f[year, oldest] > 0.0, forward.f[year, oldest], oldest_f)
         if rules.conserve and year < last:
             oldest_f = _conserving_f(rules, tables, year, oldest_f)
             sound &= oldest_f > 0.0

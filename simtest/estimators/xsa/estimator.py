@@ -15,6 +15,7 @@ from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import Observations, ZeroRule, observe
 from simtest.estimators.shared.peer_names import WithPeerNames
+from simtest.estimators.shared.pulse import PulseTiming, at_mid_year, require_timed_years
 from simtest.estimators.shared.taper import time_taper
 from simtest.estimators.xsa.kernel import NO_INDEX, OUTCOMES, Control, fit_all
 from simtest.estimators.xsa.tables import positions, with_detail
@@ -26,7 +27,7 @@ _LIGHT_SHRINKAGE = 2.0  # a standard error that working groups use to let the su
 _ROUNDING = 1e-26  # a squared change or a variance this small is rounding error
 
 
-class XSA(WithPeerNames):
+class XSA(PulseTiming, WithPeerNames):
     """Extended Survivors Analysis, as FLXSA computes it. FLXSA's names for the settings work too."""
 
     method: ClassVar[str] = "xsa"
@@ -117,6 +118,7 @@ class XSA(WithPeerNames):
 
     def check_data(self, stocks: StockBatch) -> None:
         require_every_catch(stocks, "XSA")
+        require_timed_years(self.catch_timing, stocks)
         oldest = len(stocks.ages) - 1 - stocks.plus_group
         if oldest < 1 or len(stocks.years) < 2:
             raise DataError(
@@ -133,6 +135,7 @@ class XSA(WithPeerNames):
         _require_estimates(stocks, seen, self._model(stocks, seen))
 
     def fit_replicates(self, stocks: StockBatch, request: Request) -> FitBatch:
+        stocks = at_mid_year(self.catch_timing, stocks)
         # The kernel passes over zeros by itself, so they need taking out only for the notes.
         seen = _observe(
             stocks, None if self.zero_index == "missing" and not request.detail else self.zero_index
@@ -185,7 +188,7 @@ class XSA(WithPeerNames):
 
 
 def _observe(stocks: StockBatch, zero_rule: ZeroRule | None) -> Observations:
-    return observe(stocks, zero_rule=zero_rule, biomass=False, plus_group=False, next_year=False)
+    return observe(stocks, zero_rule=zero_rule, biomass=False, plus_group=False, years_ahead=0)
 
 
 def _new_results(stocks: StockBatch, seen: Observations, model: XsaModel, detail: bool) -> XsaOutputs:

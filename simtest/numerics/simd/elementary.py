@@ -30,6 +30,11 @@ def log(value: Vec) -> Vec:
     return np.log(value)
 
 
+def log_of_positive(value: Vec) -> Vec:
+    """`log`, in two thirds of the time. In a vector, zero, infinity and NaN give over 700 in size."""
+    return np.log(value)
+
+
 def log1p(value: Vec) -> Vec:
     """log(1 + value), accurate near zero."""
     return np.log1p(value)
@@ -81,7 +86,7 @@ def _exponential(less_one: bool) -> Callable[..., Any]:
     return emit
 
 
-def _logarithm(builder: Any, x: Any) -> Any:
+def _bare_logarithm(builder: Any, x: Any) -> Any:
     # x = 2^k m with m within a factor sqrt(2) of 1, and ln m = 2 atanh((m - 1) / (m + 1)).
     lowest = _bits(math.sqrt(0.5))
     moved = builder.add(builder.bitcast(x, WORDS), _word(_bits(1.0) - lowest))
@@ -91,8 +96,11 @@ def _logarithm(builder: Any, x: Any) -> Any:
     s = builder.fdiv(builder.fsub(m, _real(1)), builder.fadd(m, _real(1)))
     square = builder.fmul(s, s)
     series = _multiply_add(builder, square, _polynomial(builder, square, _ATANH_SERIES), _real(2))
-    result = _multiply_add(builder, k, _real(math.log(2)), builder.fmul(s, series))
-    result = builder.select(builder.fcmp_ordered("<", x, _real(math.inf)), result, x)
+    return _multiply_add(builder, k, _real(math.log(2)), builder.fmul(s, series))
+
+
+def _logarithm(builder: Any, x: Any) -> Any:
+    result = builder.select(builder.fcmp_ordered("<", x, _real(math.inf)), _bare_logarithm(builder, x), x)
     result = builder.select(builder.fcmp_ordered("<", x, _real(2.0**-1022)), _real(-math.inf), result)
     return builder.select(builder.fcmp_ordered("<", x, _real(0)), _real(math.nan), result)
 
@@ -107,6 +115,7 @@ def _logarithm_of_one_plus(builder: Any, x: Any) -> Any:
 define(exp, (vector,), vector, _exponential(less_one=False))
 define(expm1, (vector,), vector, _exponential(less_one=True))
 define(log, (vector,), vector, _logarithm)
+define(log_of_positive, (vector,), vector, _bare_logarithm)
 define(log1p, (vector,), vector, _logarithm_of_one_plus)
 on_numbers(exp, lambda value: math.exp(value))
 on_numbers(expm1, lambda value: math.expm1(value))
