@@ -85,7 +85,7 @@ class EffortLinked(Estimator):
             )
 
     def _observe(self, stocks: StockBatch) -> Observations:
-        return observe(stocks, biomass=False, plus_group=False, next_year=False)
+        return observe(stocks, biomass=False, plus_group=False, years_ahead=0)
 
     def _age_labels(self, stocks: StockBatch) -> list[int]:
         """For each true age, the age whose catchability it has."""
