@@ -85,7 +85,7 @@ class FittedFleet(GearChanges):
         given = in_years(self._selectivities(self.selectivity or Selectivity(), years, ages, _PLACE), rows)
         replaced = years >= (years[0] if self.selectivity else min(self.selectivity_breaks, default=np.inf))
         shifted = moved(f, in_years(self._moves(years, _PLACE), rows))
-        changed = np.where(in_years(replaced, rows)[:, None], given, shifted)
+        changed = np.where(np.append(replaced, replaced[-1])[:, None], given, shifted)
         fbar_ages = within(stocks.fbar_ages, ages, "fbar_ages")
         return changed * ratio(mean_over(f, fbar_ages), mean_over(changed, fbar_ages))
 

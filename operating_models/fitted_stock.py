@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,8 @@ from simtest import (
 )
 
 _PROBE = Streams(0, 0, 128)  # the drawn truths that caveats and doubts speak of
-_BIOLOGY = ("natural_mortality", "stock_weight", "catch_weight", "maturity")
 _BiologyTable = Literal["natural_mortality", "stock_weight", "catch_weight", "maturity"]
+_BIOLOGY: tuple[_BiologyTable, ...] = get_args(_BiologyTable)
 
 
 class FittedStock(Departures, Conditioning):

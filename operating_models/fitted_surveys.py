@@ -72,7 +72,7 @@ class FittedSurvey(GearChanges):
         past, ahead = np.where(absent, np.nan, reported[:, :count]), reported[:, count : count + lead]
         reported = join_years([past, ahead, np.ones((1, 1, seen.shape[2]))])
         # Ages that it does not report still catch fish, which may be misread as an age that it does.
-        nearest = _nearest(usable.all(axis=(0, 1)), np.arange(len(stocks.ages)) - ages.start)
+        nearest = _nearest(np.asarray(usable.all(axis=(0, 1))), np.arange(len(stocks.ages)) - ages.start)
         if weight is None and power.shape[2] > 1:
             power = power[..., nearest]
         table = self._changed(np.nan_to_num(q[..., nearest]), stocks, place)

@@ -64,8 +64,7 @@ class GearChanges(Settings):
 
     def _shifts(self, years: Labels, place: str) -> Floats:
         require_years(self.selectivity_shifts, years, f"{place}.selectivity_shifts")
-        steps = (shift * (years >= year) for year, shift in self.selectivity_shifts.items())
-        return sum(steps, np.zeros(len(years)))
+        return np.cumsum([self.selectivity_shifts.get(year, 0.0) for year in years.tolist()])
 
     def _moves(self, years: Labels, place: str) -> Floats:
         """The ages by which the selectivity has moved in each year."""

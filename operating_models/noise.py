@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from operating_models.tables import Age, Amounts, Floats, Labels, Share, correlated, in_years, one_each
 from simtest import InputError, Settings, Streams
@@ -12,10 +12,19 @@ from simtest import InputError, Settings, Streams
 LARGEST_SD = 5.0
 
 
+def _small(sd: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    if (largest := np.max(sd, initial=0.0)) > LARGEST_SD:
+        raise InputError(f"an sd of {largest:g} is above the limit of {LARGEST_SD:g}. Give 20% as 0.2.")
+    return sd
+
+
+_Sds = Annotated[Amounts, AfterValidator(_small)]
+
+
 class Noise(Settings):
     """An error that multiplies a true value. Wherever one is asked for, a number is a lognormal `sd`."""
 
-    sd: Amounts = 0.0
+    sd: _Sds = 0.0
     """One number or one for each age: the log standard deviation if lognormal, and otherwise the CV."""
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
     """The distribution of the error. A normal error that would leave nothing is drawn again."""
@@ -32,11 +41,6 @@ class Noise(Settings):
     """The chance that a value is an outlier."""
     outlier_factor: float = Field(5.0, ge=1)
     """An outlier is this many times too large or too small, with equal chance."""
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        _require_small(self.sd)
-        return self
 
     @property
     def is_exact(self) -> bool:
@@ -112,17 +116,12 @@ class NoisePlan:
 class Walk(Settings):
     """A random walk in log F at each age. Wherever one is asked for, a number is its `sd`."""
 
-    sd: Amounts = 0.0
+    sd: _Sds = 0.0
     """The standard deviation of a year's step: one number, or one for each age."""
     correlation: float = Field(0.0, ge=-1, le=1)
     """The correlation between the steps of neighbouring ages, as an AR(1). At 1, all ages walk together."""
     plateau_age: Age | None = None
     """Older ages take the same steps as this one."""
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        _require_small(self.sd)
-        return self
 
     @property
     def is_exact(self) -> bool:
@@ -136,11 +135,6 @@ class Walk(Settings):
         if self.plateau_age is not None:
             steps = steps[..., np.minimum(ages, self.plateau_age) - ages[0]]
         return np.exp(np.cumsum(steps, axis=1))
-
-
-def _require_small(sd: float | tuple[float, ...]) -> None:
-    if (largest := np.max(sd, initial=0.0)) > LARGEST_SD:
-        raise InputError(f"an sd of {largest:g} is above the limit of {LARGEST_SD:g}. Give 20% as 0.2.")
 
 
 def _number_is_sd(kind: type[Settings]) -> BeforeValidator:

@@ -107,14 +107,16 @@ class FittedTruth:
         stocks, fits = origin.refits(streams)
         truth, failed = _truth(origin.estimator, stocks, fits), ~fits.counted[:, None, None]
 
-        def mended(refitted: object, own: object, name: str) -> dict[str, Floats]:
-            return {name: np.where(failed, getattr(own, name), getattr(refitted, name))}
-
-        for name in ("numbers", "fishing_mortality", "catch"):
-            truth = replace(truth, **mended(truth, self.truth, name))  # type: ignore[arg-type]
+        own = self.truth
+        truth = replace(
+            truth,
+            numbers=np.where(failed, own.numbers, truth.numbers),
+            fishing_mortality=np.where(failed, own.fishing_mortality, truth.fishing_mortality),
+            catch=np.where(failed, own.catch, truth.catch),
+        )
         if fits.natural_mortality is not None:
-            m = mended(truth.biology, self.truth.biology, "natural_mortality")
-            truth = replace(truth, biology=replace(truth.biology, **m))
+            m = np.where(failed, own.biology.natural_mortality, truth.biology.natural_mortality)
+            truth = replace(truth, biology=replace(truth.biology, natural_mortality=m))
         later = _next_numbers(stocks, fits)
         if later is not None and self.next_numbers is not None:
             later = np.where(failed[:, 0], self.next_numbers, later)
@@ -194,14 +196,13 @@ class FittedTruth:
         )
         catch = FishingYear(f, self.truth.biology).catch(numbers)
         own = drawn.fleets["catch"]
+        q, power, sd, correlation = (one[:, None] for one in (own.q, own.power, own.sd, own.correlation))
         return replace(
             self,
             truth=replace(self.truth, numbers=numbers, fishing_mortality=f, catch=catch),
             next_numbers=drawn.numbers[:, count] if len(drawn.years) > count else _next_recruits(stocks),
             survival_sd=drawn.n_sd,
-            catch_fit=SourceFit(
-                *(one[:, None] for one in (own.q, own.power, own.sd, own.correlation)), (0, 1)
-            ),
+            catch_fit=SourceFit(q, power, sd, correlation, (0.0, 1.0)),
             catch_scale=drawn.catch_scale,
             index_fits=_index_fits(stocks, drawn),
         )
@@ -270,11 +271,14 @@ def _index_fits(stocks: StockBatch, drawn: "JointDraws") -> dict[str, SourceFit]
             continue
         aligned = stocks.align(name)
         used = np.isin(aligned.ages, own.ages) | (index.kind != "numbers")
-        tables = np.empty((4, len(own.q), 1, len(used)))
-        tables[...] = np.reshape([np.nan, 1.0, 0.0, 0.0], (4, 1, 1, 1))
-        tables[:, :, 0, used] = own.q, own.power, np.nan_to_num(own.sd), own.correlation
+        q = np.full((len(own.q), 1, len(used)), np.nan)
+        power, sd, correlation = np.ones(q.shape), np.zeros(q.shape), np.zeros(q.shape)
+        q[:, 0, used], power[:, 0, used] = own.q, own.power
+        sd[:, 0, used], correlation[:, 0, used] = np.nan_to_num(own.sd), own.correlation
         if (errors := aligned.errors) is not None:  # the fit's sd is that of the typical error
-            tables[2] /= errors[0, 0, 0] * np.sqrt(weights[name][0, 0])
+            sd /= errors[0, 0, 0] * np.sqrt(weights[name][0, 0])
         middle = sum(index.timing) / 2
-        fits[name] = SourceFit(*tables, "spawning" if index.kind == "ssb" else (middle, middle))
+        fits[name] = SourceFit(
+            q, power, sd, correlation, "spawning" if index.kind == "ssb" else (middle, middle)
+        )
     return fits

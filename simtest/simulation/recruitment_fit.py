@@ -70,8 +70,9 @@ def fit_recruitment(
     residuals -= _mean(residuals)
     known, count = np.nan_to_num(residuals), np.isfinite(residuals).sum(axis=1)
     sd = np.sqrt(row_sums(known**2) / (count - free))
-    flags = column(level), column(proportional)
-    return RecruitmentFit(curve, column(sd), column(autocorrelation(known)), years, residuals, *flags)
+    return RecruitmentFit(
+        curve, column(sd), column(autocorrelation(known)), years, residuals, level, proportional
+    )
 
 
 def _completed(name: CurveName, given: Given, parents: Floats, logs: Floats) -> StockRecruit:

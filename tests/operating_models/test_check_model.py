@@ -13,7 +13,7 @@ from operating_models import AgeStructured, Files, FittedStock, KiznerVasilyev, 
 from operating_models.length_samples import LengthSampled
 from operating_models.logbooks import Logbooks
 from simtest import Streams, check_model
-from simtest.simulation.model import installed_models
+from simtest.simulation.model import installed_models, model_class
 from tests.operating_models.worlds import EXACT, arrays, everything_on
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/operating-models.md"
@@ -56,7 +56,7 @@ BUILT_IN = {
     [name for name, point in installed_models().items() if point.module.startswith("operating_models")],
 )
 def test_every_built_in_model_passes(name, tmp_path):
-    check_model(BUILT_IN[name](tmp_path))
+    check_model(BUILT_IN[name](tmp_path) if name in BUILT_IN else model_class(name)())
 
 
 @pytest.mark.parametrize("settings", [EXACT, {"fishing": "pulse", "first_age": 0}], ids=["exact", "pulse"])

@@ -173,6 +173,16 @@ def test_bootstrapped_histories_have_the_bootstraps_spread(noisy, stock):
     assert spreads[0] > 1.1 * spreads[1]
 
 
+def test_the_fit_stands_in_for_a_refit_that_fails(noisy):
+    needed = int(simtest.ADAPT().fit(noisy.read()).iterations)
+    model = noisy.replace(uncertain_truth=True, fitted_by={"method": "adapt", "max_iterations": needed})
+    own = (model.simulate(Streams(0, 0, 128)).truth.numbers == model.fitted_truth().truth.numbers).all(
+        axis=(1, 2)
+    )
+    assert 0 < own.mean() < 1
+    assert f"{own.mean():.0%} of the bootstrap refits fail" in model.caveats()[-1]
+
+
 def log_deviations(model, years=6):
     world = model.start(MANY, years)
     for _ in range(years):

@@ -17,6 +17,7 @@ from simtest.simulation.examination import PROBED
 from simtest.simulation.model import OperatingModel
 from simtest.study.store.examples import EXAMPLES, storable
 
+_MOST_CELLS = 2_000_000  # years x ages x replicates: a very large stock is drawn from fewer of them
 Profile = dict[str, str | list[float | None]]  # the columns of the table "profiles", for one series
 
 
@@ -24,7 +25,8 @@ def world_profiles(model: OperatingModel, seed: int, closed_loop: bool) -> list[
     """The true history that a closed loop starts from, and the data of a real stock beside the simulated."""
     if not (closed_loop or isinstance(model, Conditioning)):
         return []
-    truth, stocks = model.simulate(Streams(seed, 0, PROBED))
+    cells = model.simulate(Streams(seed)).truth.numbers.size
+    truth, stocks = model.simulate(Streams(seed, 0, min(PROBED, max(_MOST_CELLS // cells, 1))))
     history = summarise_truth(truth) | {"catch": _total(truth.catch * truth.biology.catch_weight)}
     profiles = [_profile("history", name, truth.years, values) for name, values in history.items()]
     if isinstance(model, Conditioning):
