@@ -62,8 +62,11 @@ from .estimators.state_space.draws import JointDraws as JointDraws
 from .estimators.state_space.estimator import StateSpace as StateSpace
 from .estimators.vpa.estimator import VPA as VPA
 from .estimators.xsa.estimator import XSA as XSA
+from .mse.banking import Banking as Banking
 from .mse.loop import Procedure as Procedure
 from .mse.procedure import Perfect as Perfect
+from .mse.short_term import ShortTermForecast as ShortTermForecast
+from .mse.shortcut import Shortcut as Shortcut
 from .numerics.streams import Streams as Streams
 from .samples.batch import CatchRecords as CatchRecords
 from .samples.batch import LengthSamples as LengthSamples

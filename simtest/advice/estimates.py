@@ -43,7 +43,7 @@ def _latest(values: Floats, otherwise: float | Floats) -> Floats:
     return np.where(np.isnan(latest), otherwise, latest)
 
 
-def _mean_biology(biology: Biology, years: int) -> Biology:
+def mean_biology(biology: Biology, years: int) -> Biology:
     """The means of the last years, by age."""
     mean = replace(
         biology.map(lambda values: mean_present(values[:, -years:])),
@@ -112,20 +112,22 @@ class Estimates:
     @cached_property
     def status_quo(self) -> Floats:
         """The last year's Fbar."""
-        return self._fbar(self.fishing_mortality[:, -1])
+        return self.mean_f(self.fishing_mortality[:, -1])
 
     @cached_property
     def fishery(self) -> Fishery:
-        """The means of the last years. An age with no estimate of F in them is taken as unfished."""
-        years = self.assumptions.average_years
-        biology = _mean_biology(self.biology, years)
+        """The means of the last years."""
+        years, landed = self.assumptions.average_years, self.assumptions.yield_of == "landings"
+        tables = self.selectivity(years), mean_biology(self.biology, years)
+        return Fishery(*tables, self.plus_group, self.assumptions.pulse_timing, landed)
+
+    def selectivity(self, years: int) -> Floats:
+        """The mean F of the last years, for an Fbar of 1. An age with no estimate is taken as unfished."""
         f = mean_present(self.fishing_mortality[:, -years:])
-        if (closed := ~(self._fbar(f) > 0)).any():  # a closed fishery would reopen with its old pattern
+        if (closed := ~(self.mean_f(f) > 0)).any():  # a closed fishery would reopen with its old pattern
             f = np.where(closed[:, None], mean_present(self.fishing_mortality), f)
-        fbar = self._fbar(f)
-        selectivity = np.where(np.isnan(f), 0.0, f) / column(np.where(fbar > 0, fbar, np.nan))
-        landed = self.assumptions.yield_of == "landings"
-        return Fishery(selectivity, biology, self.plus_group, self.assumptions.pulse_timing, landed)
+        fbar = self.mean_f(f)
+        return np.where(np.isnan(f), 0.0, f) / column(np.where(fbar > 0, fbar, np.nan))
 
     @cached_property
     def coming_fisheries(self) -> tuple[Fishery, ...]:
@@ -175,6 +177,7 @@ class Estimates:
         """The reference points that these estimates imply."""
         return ReferencePoints(self.fishery, self.pairs, self.assumptions)
 
-    def _fbar(self, f: Floats) -> Floats:
+    def mean_f(self, f: Floats) -> Floats:
+        """The Fbar of one year's F at age."""
         first, last = (age - self.ages[0] for age in self.fbar_ages)
         return mean_present(f[:, first : last + 1])

@@ -1,11 +1,11 @@
 """Harvest rules: from what is known of each replicate to its quota."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from simtest.advice.assumptions import NotNegative, Positive, Years
 from simtest.advice.estimates import mean_present
@@ -15,6 +15,15 @@ from simtest.data.batch import Floats, IndexBatch, StockBatch
 from simtest.dynamics.year import row_sums
 from simtest.errors import DataError, InputError, unknown
 from simtest.settings import Settings
+
+
+def _in_order(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError(f"give the first year and then the last, not {list(years)}.")
+    return years
+
+
+Period = Annotated[tuple[int, int], AfterValidator(_in_order)]
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,8 @@ class HarvestRule(Settings):
     """The quota falls by at most this share of the previous one."""
     max_increase: NotNegative | None = None
     """The quota rises by at most this share, unless the previous one was zero."""
+    limit_years: Period | None = None
+    """The first and last year whose quota those limits bind. By default, all."""
 
     def quota(self, situation: Situation) -> ArrayLike:
         """For a subclass to write: the weight that each replicate may catch, or NaN for no advice."""
@@ -96,7 +107,13 @@ class HarvestRule(Settings):
             quota = np.maximum(quota, previous * (1 - self.max_decrease))
         if self.max_increase is not None:
             quota = np.where(previous > 0, np.minimum(quota, previous * (1 + self.max_increase)), quota)
-        return Advised(np.where(self._limited(situation), quota, wanted), fbar)
+        first, last = self.limit_years or (situation.year, situation.year)
+        limited = first <= situation.year <= last and self._limited(situation)
+        return Advised(np.where(limited, quota, wanted), fbar)
+
+    def below_trigger(self, situation: Situation) -> Floats:
+        """1 where a low stock cuts the rule's target, else 0. NaN for a rule with no such trigger."""
+        return np.array([np.nan])
 
     def point_names(self) -> list[str]:
         """The reference points that the rule takes from each assessment."""
@@ -176,14 +193,24 @@ class IcesRule(HarvestRule):
     blim: BiomassLevel | None = None
     """If given, F is cut to what leaves the next year's SSB at this level, and to zero if none does, whatever
     the limit on a decrease. ICES's whole rule has "Blim" here."""
+    low_ssb: BiomassLevel = 0.0
+    """Below this SSB, usually Blim, the rule has the shape that `low_shape` names."""
+    low_share: Annotated[float, Field(ge=0, le=1)] = 0.25
+    """The share of `fbar` that is fished below `low_ssb`."""
+    low_shape: Literal["step", "floor", "ramp"] = "step"
+    """With "step", F drops to that share at `low_ssb`. With "floor", it goes on falling with SSB, but no
+    lower than that share. With "ramp", it falls in a straight line from the trigger, to reach that share at
+    `low_ssb`."""
 
     def target_fbar(self, situation: Situation) -> Floats:
         """The Fbar at the forecast SSB."""
         forecast = situation.forecast
-        target, trigger = (level_value(level, forecast.points) for level in (self.fbar, self.trigger))
-        ssb = forecast.ssb
-        share = np.where(trigger == 0, 1.0, np.minimum(ssb / np.where(trigger == 0, 1.0, trigger), 1.0))
-        return np.minimum(target * share, self._highest_fbar(forecast))
+        target = level_value(self.fbar, forecast.points) * self._share(forecast)
+        return np.minimum(target, self._highest_fbar(forecast))
+
+    def below_trigger(self, situation: Situation) -> Floats:
+        """Whether the forecast SSB cuts the target."""
+        return np.heaviside(1 - self._share(situation.forecast), 0.0)
 
     def advise(self, situation: Situation) -> Advised:
         """As for any rule, but a closure and the `blim` clause come before `max_decrease`."""
@@ -195,6 +222,19 @@ class IcesRule(HarvestRule):
             np.isinf(highest), np.inf, situation.forecast.catch_at(np.minimum(highest, _MOST_FBAR))
         )
         return advised._replace(quota=np.minimum(advised.quota, most))
+
+    def _share(self, forecast: Forecast) -> Floats:
+        """Of the target, at the forecast SSB."""
+        ssb, trigger = forecast.ssb, level_value(self.trigger, forecast.points)
+        share = np.where(trigger == 0, 1.0, np.minimum(ssb / np.where(trigger == 0, 1.0, trigger), 1.0))
+        if self.low_ssb == 0:
+            return share
+        low, least = level_value(self.low_ssb, forecast.points), self.low_share
+        if self.low_shape == "ramp":
+            climbed = np.minimum((ssb - low) / np.where(trigger > low, trigger - low, np.nan), 1.0)
+            share = np.where(trigger <= low, 1.0, least + (1 - least) * climbed)
+        below = np.maximum(share, least) if self.low_shape == "floor" else least
+        return np.where(ssb < low, below, np.where(ssb >= low, share, np.nan))
 
     def _highest_fbar(self, forecast: Forecast) -> Floats:
         """What `close_below` and `blim` allow: infinity where neither binds, and NaN where SSB is unknown."""
@@ -210,7 +250,7 @@ class IcesRule(HarvestRule):
         return self.limits_below_trigger or forecast.ssb >= level_value(self.trigger, forecast.points)
 
     def _levels(self) -> tuple[float | str, ...]:
-        return self.fbar, self.trigger, self.close_below, self.blim or 0.0
+        return self.fbar, self.trigger, self.close_below, self.blim or 0.0, self.low_ssb
 
 
 class IndexRule(HarvestRule):

@@ -31,7 +31,7 @@ def command(
 
 
 def _kinds() -> _Kinds:
-    from simtest import Intervals, Procedure, Study
+    from simtest import Banking, Intervals, Procedure, Shortcut, ShortTermForecast, Study
     from simtest.advice.own_rule import RULES
     from simtest.advice.settings import AdviceSettings
     from simtest.estimators.registry import estimator_class, method_names
@@ -40,6 +40,9 @@ def _kinds() -> _Kinds:
     tables: dict[str, type[Settings]] = {
         "study": Study,
         "procedure": Procedure,
+        "forecast": ShortTermForecast,
+        "banking": Banking,
+        "shortcut": Shortcut,
         "intervals": Intervals,
         "advice": AdviceSettings,
     }

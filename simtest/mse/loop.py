@@ -1,6 +1,7 @@
 """The closed loop: simulate, observe, assess, advise, fish, and repeat."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +11,16 @@ from simtest.advice.estimates import Estimates
 from simtest.advice.forecast import Forecast
 from simtest.advice.levels import level_value, split_level
 from simtest.advice.reference_points import ReferencePoints
-from simtest.data.batch import Floats
+from simtest.data.batch import BiologyWithDiscards, Floats
 from simtest.dynamics.summary import summarise_truth
+from simtest.dynamics.year import row_sums
 from simtest.errors import DataError, InputError
 from simtest.estimators.base import Estimator
+from simtest.mse.assessed import NO_ERRORS, Assessed, assessment_errors
 from simtest.mse.manager import Decision, Manager
 from simtest.mse.procedure import Perfect, Procedure
+from simtest.mse.short_term import counting_landings
+from simtest.mse.shortcut import Shortcut
 from simtest.numerics.streams import Streams
 from simtest.simulation.model import OperatingModel, Outlook, World
 
@@ -34,7 +39,8 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
         )
     if isinstance(procedure.estimator, Estimator):
         procedure.estimator.check(stocks.peel(procedure.data_lag))
-    needed = procedure.rule.point_names() if procedure.estimator is Perfect.KNOWLEDGE else []
+    names = procedure.point_names()
+    needed = names if procedure.estimator is Perfect.KNOWLEDGE else []
     if isinstance(procedure.true_blim, str) and procedure.true_blim != "Blim":
         needed.append(split_level(procedure.true_blim)[1])
     for name in needed:
@@ -53,7 +59,8 @@ def run_loop(
     """What was decided and what came of it, each (replicates, projection years).
 
     The columns are the fields of `Decision`; year, catch and capped; the true ssb, fbar and recruits; and
-    the true fmsy, bmsy, msy and blim of each year.
+    the true fmsy, bmsy, msy and blim of each year. A stock with discards adds the true landings, and an
+    estimator or a shortcut adds its `assessment_errors`.
     """
     world = model.start(streams, projection_years)
     years = list(_years(world, procedure, streams, projection_years))
@@ -61,9 +68,13 @@ def run_loop(
         name: np.column_stack([np.broadcast_to(year[name], streams.count) for year in years])
         for name in years[0]
     }
-    truth = summarise_truth(world.simulation().truth)
-    for name in ("ssb", "fbar", "recruits"):
-        columns[name] = np.broadcast_to(truth[name][:, -projection_years:], columns["year"].shape).copy()
+    truth = world.simulation().truth
+    summary = summarise_truth(truth)
+    yearly = {name: summary[name] for name in ("ssb", "fbar", "recruits")}
+    if isinstance(truth.biology, BiologyWithDiscards):
+        yearly["landings"] = row_sums(truth.catch * truth.biology.landed_weight)
+    for name, values in yearly.items():
+        columns[name] = np.broadcast_to(values[:, -projection_years:], columns["year"].shape).copy()
     return columns
 
 
@@ -72,39 +83,73 @@ def _years(world: World, procedure: Procedure, streams: Streams, count: int) -> 
     taken = np.exp(sigma * streams.normal("implementation", (count,)) - sigma**2 / 2) * (
         1 + procedure.overcatch
     )
-    manager = Manager(procedure, world.simulation().stocks.peel(procedure.data_lag))
-    judge, advised = _Judge(procedure), 0
+    manager = Manager(procedure, world.simulation().stocks.peel(procedure.data_lag), streams.seed)
+    estimator, judge, advised = procedure.estimator, _Judge(procedure), 0
+    shortcut = (
+        estimator.errors(streams, count) if isinstance(estimator, Shortcut) else np.empty((0, 0, count))
+    )
     for step in range(count):
-        outlook = world.outlook()
+        outlook, errors = world.outlook(), NO_ERRORS if isinstance(estimator, Estimator | Shortcut) else {}
         with np.errstate(all="ignore"):  # failed fits run through as NaN, and are counted
             benchmarks = judge.benchmarks(world, outlook)
-            if outlook.fixed_catch is None:
-                due, advised = advised % procedure.interval == 0, advised + 1
-                decision = _decide(manager, procedure, world, outlook) if due else manager.hold(outlook.year)
-                catch = decision.quota * taken[:, step]
+            if outlook.fixed_catch is not None:
+                catch = np.full(streams.count, outlook.fixed_catch)
+                decision = manager.accept(
+                    outlook.year, catch * _counted(world, outlook, procedure, catch, "catch")
+                )
             else:
-                decision = manager.accept(outlook.year, catch := np.full(streams.count, outlook.fixed_catch))
+                if advised % procedure.interval == 0:
+                    decision, errors = _decide(
+                        manager, procedure, world, outlook, shortcut[..., advised // procedure.interval]
+                    )
+                else:
+                    decision = manager.hold(outlook.year)
+                catch, advised = (decision.quota + decision.transfer) * taken[:, step], advised + 1
+                catch = catch / _counted(world, outlook, procedure, catch, "landings")
         fished = world.advance(catch=catch, max_fbar=procedure.max_fbar)
         outcome = {"year": np.array(outlook.year), "catch": fished.catch, "capped": fished.capped}
-        yield outcome | decision._asdict() | benchmarks
+        yield outcome | decision._asdict() | benchmarks | errors
 
 
-def _decide(manager: Manager, procedure: Procedure, world: World, outlook: Outlook) -> Decision:
-    """Hand the manager what the procedure may know."""
-    year, estimator = outlook.year, procedure.estimator
+def _counted(
+    world: World, outlook: Outlook, procedure: Procedure, weight: Floats, of: Literal["catch", "landings"]
+) -> Floats | float:
+    """The share of the year's catch that counts against the quota, if this weight is caught or landed."""
+    if procedure.quota_of == "catch":
+        return 1.0
+    fishery, numbers = outlook.fishery(world.simulation().stocks.plus_group), outlook.numbers
+    fbar = (fishery if of == "catch" else counting_landings(fishery)).fbar_for_catch(
+        numbers, weight, procedure.max_fbar
+    )
+    landed = fishery.landings(numbers, fbar)
+    return np.where(landed > 0, landed / fishery.catch(numbers, fbar), 1.0)
+
+
+def _decide(
+    manager: Manager, procedure: Procedure, world: World, outlook: Outlook, shortcut_errors: Floats
+) -> tuple[Decision, dict[str, NDArray]]:
+    """Hand the manager what the procedure may know. Also returns the errors of any assessment."""
+    year, estimator, assumptions = outlook.year, procedure.estimator, procedure.assumptions
     truth, stocks = world.simulation()
     stocks = stocks.peel(procedure.data_lag)
-    if isinstance(estimator, Estimator):
-        return manager.assess_and_decide(year, stocks, estimator)
-    forecast = None
-    if estimator is Perfect.ASSESSMENT:
-        exact = Estimates.exact(truth, len(stocks.years), stocks.plus_group, procedure.assumptions)
-        forecast = manager.forecast(year, exact)
-    elif estimator is Perfect.KNOWLEDGE:
-        exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, procedure.assumptions)
-        points = _true_points(world, outlook, procedure.assumptions)
+    if estimator is None:
+        return manager.decide(year, stocks, None), {}
+    if estimator is Perfect.KNOWLEDGE:
+        exact = Estimates.exact(truth, len(truth.years), stocks.plus_group, assumptions)
+        points = _true_points(world, outlook, assumptions)
         forecast = Forecast(outlook.numbers, outlook.fishery(stocks.plus_group), exact.status_quo, points)
-    return manager.decide(year, stocks, forecast)
+        return manager.decide(year, stocks, forecast), {}
+    if estimator is Perfect.ASSESSMENT:
+        assessed = Assessed(Estimates.exact(truth, len(stocks.years), stocks.plus_group, assumptions))
+        return manager.decide(year, stocks, manager.forecast(year, stocks, assessed)), {}
+    if isinstance(estimator, Shortcut):
+        assessed = estimator.assess(truth, outlook.numbers, stocks, shortcut_errors, assumptions)
+    else:
+        assessed = manager.assess(stocks, estimator)
+    decision = manager.decide(year, stocks, manager.forecast(year, stocks, assessed), assessed.failed)
+    return decision._replace(at_bound=assessed.at_bound), assessment_errors(
+        assessed, stocks, truth, outlook.numbers
+    )
 
 
 def _true_points(world: World, outlook: Outlook, assumptions: Assumptions) -> ReferencePoints:

@@ -1,61 +1,112 @@
 """How a management procedure did, from the yearly records of its closed loop."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from simtest.data.batch import Floats
-from simtest.performance.columns import (
-    POINTS,
-    TABLE_COLUMNS,
-)
+from simtest.performance.columns import POINTS, TABLE_COLUMNS
 from simtest.performance.moments import Mean, Measure
+from simtest.performance.periods import PERIOD_MEASURES, PeriodMeasures, exceeds, worst_year
 from simtest.performance.quantiles import Quantile
 from simtest.performance.records import Columns
 from simtest.performance.scenario import SAMPLE
+from simtest.performance.shortcut import ShortcutMeasures
 
 MEASURES = (
     *("mean_yield", "mean_yield_long_term", "yield_over_msy", "yield_variation"),
     *("ssb_over_bmsy", "ssb_over_bmsy_long_term", "f_over_fmsy", "overfishing"),
     *("risk1", "risk2", "risk3", "risk3_long_term"),
     *("failed_assessments", "at_bound_assessments", "fallbacks", "capped_quotas", "forecast_ssb_bias"),
+    *("forecast_ssb_error_p05", "forecast_ssb_error_p95", "overestimated", "risk3_unless_overestimated"),
 )
+LONG_TERM = "long_term"  # the last third of the years, unless the study has a period of this name
+OVERESTIMATE = 2.0  # a forecast of so many times the true SSB
+Periods = Mapping[str, tuple[int, int]]
+_ERROR_POINTS = {"forecast_ssb_bias": 0.5, "forecast_ssb_error_p05": 0.05, "forecast_ssb_error_p95": 0.95}
 _ROUNDING = 1e-6  # fishing at exactly Fmsy is not overfishing
 
 
-def management_tables(blocks: Callable[[], Iterable[Columns]]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each of `MEASURES`, and percentiles of the first replicates by quantity and year."""
-    means: dict[str, Mean] = defaultdict(Mean)
-    risk, forecast_error = Mean(), Quantile()
-    sample: list[dict[str, Floats]] = []
-    room = SAMPLE
-    for block in blocks():
+def measure_names(periods: Iterable[str]) -> list[str]:
+    """All that a study with these periods may have in management.csv, but for those of a shortcut."""
+    return [*MEASURES, *(f"{name}_{period}" for period in periods for name in PERIOD_MEASURES)]
+
+
+class Management:
+    """Gathers one procedure's measures, a block of replicates at a time."""
+
+    def __init__(self, periods: Periods | None = None) -> None:
+        self._periods = periods or {}
+        self._by_period: dict[str, PeriodMeasures] = {}
+        self._means: dict[str, Mean] = defaultdict(Mean)
+        self._errors = {name: Quantile(point) for name, point in _ERROR_POINTS.items()}
+        self._risk, self._sound_risk, self._shortcut = Mean(), Mean(), ShortcutMeasures()
+        self._sample: list[dict[str, Floats]] = []
+        self._room, self._years = SAMPLE, np.empty(0)
+
+    def add(self, block: Columns) -> None:
+        """Take in the next replicates of the closed loop's record."""
+        self._years = block["year"][0]
         with np.errstate(all="ignore"):
             paths = _paths(block)
-            for name, values in _by_replicate(block, paths).items():
-                means[name].add(values)
-        risk.add(_exceeds(block["blim"], block["ssb"]))
-        forecast_error.add(paths["forecast_error"])
-        years = block["year"][0]
-        if room > 0:
-            sample.append({name: values[:room] for name, values in paths.items()})
-            room -= len(block["year"])
-    measures = {name: mean.result() for name, mean in means.items()} | {
-        "risk3": _worst_year(risk.result(), slice(None)),
-        "risk3_long_term": _worst_year(risk.result(), _long_term(len(years))),
-        "forecast_ssb_bias": forecast_error.result(),
-    }
-    table = pd.DataFrame(
-        [(name, *measures[name]) for name in MEASURES], columns=TABLE_COLUMNS["management"][1:]
-    )
-    return table.astype({"value": float, "mcse": float, "n": int}), _percentiles(sample, years)
+            # Up to and with each year. A quota shows in SSB from the next year on.
+            misled = np.maximum.accumulate(paths["forecast_error"] > OVERESTIMATE - 1, axis=1)
+            assessed = ~np.isnan(paths["forecast_error"]).all(axis=1)
+            self._means["overestimated"].add(np.where(assessed, misled[:, -1], np.nan))
+            for name, values in _by_replicate(block, paths, self._late).items():
+                self._means[name].add(values)
+            for name, years in self._periods.items():
+                self._by_period.setdefault(name, PeriodMeasures(self._within(years))).add(block)
+        below = exceeds(block["blim"], block["ssb"])
+        self._risk.add(below)
+        self._sound_risk.add(
+            np.where(np.pad(misled[:, :-1], ((0, 0), (1, 0))), np.nan, below)[:, self._late], assessed
+        )
+        for quantile in self._errors.values():
+            quantile.add(paths["forecast_error"])
+        self._shortcut.add(block)
+        if self._room > 0:
+            self._sample.append({name: values[: self._room] for name, values in paths.items()})
+            self._room -= len(block["year"])
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row for each measure, and percentiles of the first replicates by quantity and year."""
+        risk = self._risk.result()
+        found = {name: one.result() for name, one in (*self._means.items(), *self._errors.items())} | {
+            "risk3": worst_year(risk),
+            "risk3_long_term": worst_year(Measure(*(np.asarray(one)[self._late] for one in risk))),
+            "risk3_unless_overestimated": worst_year(self._sound_risk.result()),
+        }
+        measures = {name: found[name] for name in MEASURES}
+        for period, gathered in self._by_period.items():
+            measures |= {f"{name}_{period}": one for name, one in gathered.results().items()}
+        rows = [(name, *one) for name, one in (measures | self._shortcut.results()).items()]
+        table = pd.DataFrame(rows, columns=TABLE_COLUMNS["management"][1:])
+        return table.astype({"value": float, "mcse": float, "n": int}), _percentiles(
+            self._sample, self._years
+        )
+
+    @property
+    def _late(self) -> slice:
+        """The long term, when the starting state has faded."""
+        if LONG_TERM in self._periods:
+            return self._within(self._periods[LONG_TERM])
+        return slice(2 * len(self._years) // 3, None)
+
+    def _within(self, period: tuple[int, int]) -> slice:
+        return slice(int(period[0] - self._years[0]), int(period[1] - self._years[0]) + 1)
 
 
-def _long_term(years: int) -> slice:
-    """The last third of the years, when the starting state has faded."""
-    return slice(2 * years // 3, None)
+def management_tables(
+    blocks: Callable[[], Iterable[Columns]], periods: Periods | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`Management.tables` of one procedure's blocks."""
+    management = Management(periods)
+    for block in blocks():
+        management.add(block)
+    return management.tables()
 
 
 def _paths(block: Columns) -> dict[str, Floats]:
@@ -66,15 +117,10 @@ def _paths(block: Columns) -> dict[str, Floats]:
     }
 
 
-def _exceeds(first: Floats, second: Floats) -> Floats:
-    """1 or 0, or NaN where a reference point is missing."""
-    return np.heaviside(first - second, 0.0)
-
-
-def _by_replicate(block: Columns, paths: dict[str, Floats]) -> dict[str, Floats]:
+def _by_replicate(block: Columns, paths: dict[str, Floats], late: slice) -> dict[str, Floats]:
     """One figure for each replicate, since its years are not independent."""
-    catch, late = block["catch"], _long_term(block["catch"].shape[1])
-    below = _exceeds(block["blim"], block["ssb"])
+    catch = block["catch"]
+    below = exceeds(block["blim"], block["ssb"])
     changes, due = np.abs(np.diff(catch)).sum(axis=1), block["assessed"].sum(axis=1)
     yearly = {
         "mean_yield": catch,
@@ -83,7 +129,7 @@ def _by_replicate(block: Columns, paths: dict[str, Floats]) -> dict[str, Floats]
         "ssb_over_bmsy": paths["ssb_over_bmsy"],
         "ssb_over_bmsy_long_term": paths["ssb_over_bmsy"][:, late],
         "f_over_fmsy": paths["f_over_fmsy"],
-        "overfishing": _exceeds(block["fbar"], block["fmsy"] * (1 + _ROUNDING)),
+        "overfishing": exceeds(block["fbar"], block["fmsy"] * (1 + _ROUNDING)),
         "risk1": below,
         "capped_quotas": block["capped"],
     }
@@ -94,13 +140,6 @@ def _by_replicate(block: Columns, paths: dict[str, Floats]) -> dict[str, Floats]
         "at_bound_assessments": block["at_bound"].sum(axis=1) / due,
         "fallbacks": block["fell_back"].sum(axis=1) / due,
     }
-
-
-def _worst_year(yearly: Measure, years: slice) -> Measure:
-    """The highest yearly risk, with that year's error."""
-    value, mcse, n = (np.asarray(one)[years] for one in yearly)
-    worst = np.argmax(value)
-    return Measure(value[worst], mcse[worst], n[worst])
 
 
 def _percentiles(sample: list[dict[str, Floats]], years: Floats) -> pd.DataFrame:

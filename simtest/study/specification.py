@@ -1,10 +1,12 @@
 """The specification of a study: which worlds, which methods, how many replicates."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_validator
 
+from simtest.advice.rules import Period
 from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
 from simtest.errors import InputError, unknown
 from simtest.mse.procedure import Procedure
@@ -40,6 +42,9 @@ class StudySettings(Settings):
     """By the name of a scenario, a few words on what it is, which the report's first table shows."""
     projection_years: StrictInt = Field(30, ge=1, le=MAX_YEARS)
     """How many years a closed loop runs."""
+    periods: dict[str, Period] = Field(default_factory=dict)
+    """By name, the first and last of some projection years, such as {long = [2029, 2038]}. Each adds measures
+    that end in its name, such as `risk3_long`. They can be changed without running the loops again."""
     target_mcse: TargetError | None = None
     """Go on past `replicates` until the chosen measures are this precise. A number alone is its `value`."""
     store_tables: bool = False
@@ -50,6 +55,9 @@ class StudySettings(Settings):
     """Which report is written. `crosstest_study` sets "crosstest"."""
     notes: tuple[str, ...] = ()
     """Remarks that are shown with the results."""
+    data_source: str = ""
+    """Where to get the stock's files, for a study that is passed on without them. It is shown if they are
+    missing."""
 
     _varied: Varied = PrivateAttr(default_factory=dict)
 
@@ -99,6 +107,12 @@ class StudySettings(Settings):
         for name in (self.published.m_estimated, self.published.m_given) if self.published else ():
             if name not in self.estimators:
                 raise InputError(f"published: {unknown('estimator', name, self.estimators)}")
+        if self.periods and not self.procedures:
+            raise InputError("`periods` are years of a closed loop, and the study has no `procedures`.")
+        for name in (name for name in self.periods if not re.fullmatch(r"[\w-]+", name)):
+            raise InputError(
+                f"periods: {name!r} ends the names of measures, so use only letters, digits, _ and -."
+            )
         for name in self.descriptions.keys() - self.scenarios.keys():
             raise InputError(f"descriptions: {unknown('scenario', name, self.scenarios)}")
         return self

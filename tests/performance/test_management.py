@@ -47,6 +47,10 @@ def test_measures_equal_those_worked_by_hand():
         "fallbacks": 1.0,
         "capped_quotas": 1 / 4,
         "forecast_ssb_bias": 0.5,
+        "forecast_ssb_error_p05": 0.5,
+        "forecast_ssb_error_p95": 0.5,
+        "overestimated": 0.0,
+        "risk3_unless_overestimated": 1 / 4,
     }
     assert measures["value"].to_dict() == pytest.approx(expected)
     assert measures.loc["risk1", "mcse"] == pytest.approx(np.std([2 / 3, 1 / 3, 2 / 3, 0], ddof=1) / 2)

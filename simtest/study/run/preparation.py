@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from simtest.data.source import StockSource
 from simtest.errors import InputError, unknown
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import Request
@@ -21,6 +22,12 @@ from simtest.study.store.profiles import world_profiles
 _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
 _COSTLY = 0.01  # seconds for one fit, from which a chunk of the usual size would keep a worker too long
+_MOST_LOOP_YEARS = 1_250_000  # in a chunk, over its replicates and procedures: about 150 MB
+_LONG = 30  # seconds for a chunk of closed loops
+_ENOUGH, _FEWEST = (
+    128,
+    8,
+)  # replicates in a chunk: to hide the overhead of a loop's year, and to fill the lanes
 _NEEDS = {
     **dict.fromkeys(("coverage", "interval_width"), "intervals"),
     **dict.fromkeys(("rho", "rho_error_correlation"), "retrospective"),
@@ -34,6 +41,7 @@ def describe(study: StudySettings) -> Manifest:
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
         descriptions=study.descriptions,
         varied=study._varied,
+        periods=study.periods,
         chunk_size=_chunk_size(study),
         specification=Specification(
             **study.model_dump(include={"seed", "projection_years", "store_tables"}),
@@ -85,7 +93,10 @@ def fits_per_replicate(study: StudySettings) -> int:
 
 
 def _check_target(study: StudySettings) -> None:
-    known = [*MEASURES * bool(study.estimators), *tuple(management.MEASURES) * bool(study.procedures)]
+    known = [
+        *MEASURES * bool(study.estimators),
+        *management.measure_names(study.periods) * bool(study.procedures),
+    ]
     for measure in study.target_mcse.measures if study.target_mcse else ():
         if measure not in known:
             raise InputError(f"target_mcse: {unknown('measure', measure, known)}")
@@ -103,11 +114,25 @@ def _chunk_size(study: StudySettings) -> int:
         return 16
     if any(assessment.fits_per_replicate > 50 for assessment in study.estimators.values()):
         return 64
-    return 512 if study.replicates < 8192 or study.procedures else 1024
+    if not study.procedures:
+        return 512 if study.replicates < 8192 else 1024
+    # A chunk holds the record of every procedure, and is lost if the run is killed before it ends.
+    years, size = study.projection_years, 512
+    seconds = years * sum(one.capabilities.seconds_per_fit for one in estimators)
+    while size > _FEWEST and (
+        size * len(study.procedures) * years > _MOST_LOOP_YEARS or (size > _ENOUGH and size * seconds > _LONG)
+    ):
+        size //= 2
+    return size
 
 
 def _checked_layout(study: StudySettings, scenario: str) -> Layout:
     model = study.scenarios[scenario]
+    if study.data_source and isinstance(model, StockSource) and not model.path.exists():
+        raise InputError(
+            f"scenario {scenario!r} needs the stock's files, and there is no {model.path}. "
+            f"{study.data_source} Then give their place as its `path`, or with --stock."
+        )
     with _about(f"scenario {scenario!r}"):
         if (available := model.available_replicates()) is not None and available < study.replicates:
             raise InputError(
@@ -117,6 +142,13 @@ def _checked_layout(study: StudySettings, scenario: str) -> Layout:
     for name, assessment in study.estimators.items():
         with _about(f"estimator {name!r} on scenario {scenario!r}"):
             assessment.check(stocks)
+    first, last = stocks.years[-1] + 1, stocks.years[-1] + study.projection_years
+    for name, period in study.periods.items():
+        if period[0] < first or period[1] > last:
+            raise InputError(
+                f"the period {name!r}, {period[0]}-{period[1]}, is not within the years that {scenario!r} is "
+                f"projected for, {first}-{last}. Change it, or `projection_years`."
+            )
     for name, procedure in study.procedures.items():
         from simtest.mse.loop import check_procedure
 

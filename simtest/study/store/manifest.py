@@ -81,6 +81,7 @@ class Manifest(BaseModel):
     published: Published | None
     descriptions: dict[str, str] = Field(default_factory=dict)
     varied: Varied = Field(default_factory=dict)
+    periods: dict[str, tuple[int, int]] = Field(default_factory=dict)
     versions: dict[str, str] = Field(
         default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
     )

@@ -73,7 +73,7 @@ def _tables(store: Store, scenario: int, blocks: Blocks) -> Iterator[tuple[str, 
     if specification.estimators:
         yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
     for position, procedure in enumerate(specification.procedures):
-        tables = management_tables(partial(_loop_blocks, blocks, position))
+        tables = management_tables(partial(_loop_blocks, blocks, position), store.manifest.periods)
         for name, table in zip(("management", "trajectories"), tables, strict=True):
             table.insert(0, TABLE_COLUMNS[name][0], procedure)
             yield name, table
