@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simtest.cli.options import AllowCode, Full, Jobs
+from simtest.errors import InputError
 
 if TYPE_CHECKING:
     from simtest.study.results import Results
@@ -29,6 +30,10 @@ def command(
     report: Annotated[bool, typer.Option(help="Whether to draw report.html.")] = True,
     allow_code: AllowCode = False,
     full: Full = False,
+    stock: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="The stock's files, instead of each scenario's `path`."),
+    ] = None,
 ) -> None:
     """Run, resume or extend a study, and print what it comes to."""
     from simtest.study.experiments import find_study
@@ -42,9 +47,11 @@ def command(
 
         run_examples(settings, out, report, full)
         return
-    changes = {
+    changes: dict[str, object] = {
         key: value for key, value in {"replicates": replicates, "seed": seed}.items() if value is not None
     }
+    if stock is not None:
+        changes["scenarios"] = _with_stock(settings.get("scenarios"), stock)
     specification = Study.from_toml(study, allow_code, **changes)
     try:
         results = specification.run(out, jobs, scheduler=scheduler, report=report)
@@ -52,6 +59,18 @@ def command(
         print("simtest: stopped. Run the same command to go on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
     show(results, report, full)
+
+
+def _with_stock(scenarios: object, stock: Path) -> dict[str, object]:
+    tables = scenarios if isinstance(scenarios, dict) else {}
+    changed = {
+        name: table | {"path": stock.expanduser().absolute()}
+        for name, table in tables.items()
+        if isinstance(table, dict) and "path" in table
+    }
+    if not changed:
+        raise InputError("--stock has nothing to replace: no scenario of this study has a `path`.")
+    return tables | changed
 
 
 def show(results: "Results", page: bool = True, full: bool = False) -> None:

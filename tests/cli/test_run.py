@@ -130,7 +130,18 @@ def test_list_names_every_model_method_and_experiment(cli):
     "name", [name for name, file in shipped_experiments().items() if "scenarios" in read_toml(file)]
 )
 def test_every_method_of_every_experiment_can_use_its_scenarios(name):
-    assert describe(simtest.Study.from_toml(name)).name == name
+    study = simtest.Study.from_toml(name)
+    if study.data_source and not all(model.path.exists() for model in study.scenarios.values()):
+        pytest.skip("its stock's files are not here")
+    assert describe(study).name == name
+
+
+def test_a_study_without_its_stock_says_where_to_get_it(cli, tmp_path):
+    status, _, error = cli("run", "wknsmse-cod", "--stock", tmp_path / "cod", "--out", tmp_path / "out")
+    assert status != 0
+    assert "github.com/shfischer/FLfse" in error
+    assert not (tmp_path / "out").exists()
+    assert "has a `path`" in cli("run", "closed-loop", "--stock", tmp_path, "--out", tmp_path / "out")[2]
 
 
 def test_help_loads_no_heavy_library():
