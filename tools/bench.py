@@ -28,6 +28,10 @@ ROWS = {
     "test_xsa.py::test_xsa_beside_flxsa": ("An XSA fit", "FLXSA's compiled routine"),
     "test_adapt.py::test_adapt_beside_frasyr": ("An ADAPT fit", "frasyr with TMB"),
     "test_catch_at_age.py::test_catch_at_age_on_north_sea_cod": ("A catch-at-age fit to North Sea cod", ""),
+    "test_state_space.py::test_a_fit_in_a_study": (
+        "A state-space fit to North Sea cod",
+        "SAM at its leanest",
+    ),
     "test_models.py::test_the_cod_cross_test": ("A cross-test of North Sea cod: 36,000 fits", ""),
     "test_diagnostics.py::test_peak_memory_of_a_study_with_bootstraps": (
         "A study of 1,000 ADAPT fits, each with 200 bootstrap refits",

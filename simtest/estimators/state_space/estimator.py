@@ -143,20 +143,17 @@ class StateSpace(StateSpaceSettings, Estimator):
                 iterations=found.evaluations,
                 parameters=dict(zip(layout.parameters.names, values.T.copy(), strict=True)),
                 warm=found.last_fit(),
-                last_states=last_states(found, failed, request.standard_errors)
-                if request.last_states
-                else None,
             )
+            if request.last_states:
+                fits = replace(fits, last_states=last_states(found, failed, exact=request.standard_errors))
             # A covariance costs a third of a fit, so a batch gets one only by asking for errors.
-            errors = (
-                uncertainty(found)
-                if request.standard_errors or (request.detail and stocks.size == 1)
-                else None
-            )
-            if request.detail:
-                fits = details.with_details(
-                    fits, found, examine(found, np.arange(stocks.size), *details.WANTED), failed
-                )
+            alone, errors = request.detail and stocks.size == 1, None
+            wanted = details.WANTED + ("covariance",) * alone
+            job = examine(found, np.arange(stocks.size), *wanted) if request.detail else None
+            if request.standard_errors or alone:
+                errors = uncertainty(found, job.covariance if job and alone else None)
+            if job:
+                fits = details.with_details(fits, found, job, failed)
                 fits = replace(fits, notes=tuple(details.notes(self, stocks, found, errors)))
                 fits.tables.update(details.error_tables(found, errors) if errors else {})
             if errors and request.standard_errors:

@@ -28,7 +28,7 @@ _OWN = ("year", "fleet", "age", "column")
 _SUMMED = ("holds", "from_year", "first_age", "last_age")
 _PARAMETERS = ("level", "shape", "sd", "gap")
 _TERM = np.dtype([*((name, np.int64) for name in (*_OWN, *_SUMMED, "form", *_PARAMETERS)), ("time", float)])
-_NO_TERM = np.array((*[-1] * (len(_TERM) - 1), 0.0), _TERM)
+_NO_TERM = np.array((*[-1] * (len(_TERM.names or ()) - 1), 0.0), _TERM)
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ def process_residuals(found: Solution, streams: Streams) -> pd.DataFrame:
     at, near = (_process_errors(found, estimate + share * change) for share in (0.0, _NEAR))
     errors = (at + (near - at) / _NEAR)[process] / np.exp(theta[0, layout.terms["sd"][process]])
     steps = np.diff((estimate + change).reshape(len(layout.years), -1)[:, len(layout.ages) :], axis=0)
-    steps = np.linalg.solve(np.linalg.cholesky(layout.step_covariance(theta)[0]), steps.T).T
+    steps = floats(np.linalg.solve(np.linalg.cholesky(layout.step_covariance(theta)[0]), steps.T).T)
     first_ages = layout.ages[np.unique(layout.f_state, return_index=True)[1]]
     tables = {
         name: pd.Series(values.ravel(), pd.MultiIndex.from_product([layout.years[1:], ages]), name="residual")

@@ -89,7 +89,7 @@ def solve(
     is_held = np.array([name in held for name in parameters.names])
 
     def holding(start: Start) -> Start:
-        for k in np.flatnonzero(is_held):
+        for k in np.flatnonzero(is_held).tolist():
             start.coordinates[:, k] = parameters.theta(k, held[parameters.names[k]])
         start.inverse[:, is_held], start.inverse[:, :, is_held] = 0.0, 0.0
         return start

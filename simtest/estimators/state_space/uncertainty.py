@@ -68,21 +68,17 @@ def _rough_spread(found: Solution, rows: Labels) -> Floats:
     return np.asarray(((last[:, :-1] - last[:, -1:]) / _STEP).swapaxes(1, 2) @ roots)
 
 
-def yearly_covariances(found: Solution, rows: Labels, through: Floats) -> Floats:
+def yearly_covariances(found: Solution, within: Floats, through: Floats) -> Floats:
     """That of each year's states: (replicates, years, states, states).
 
-    `through` is `Spread.states`, or its part for the last years.
+    `within` is `Job.covariance`. `through` is `Spread.states`, or its part for the last years.
     """
-    walk, row = found.problem.layout.walk, found.problem.plan.envelope.row
-    state = np.arange(walk.years * walk.width).reshape(walk.years, walk.width)[
-        -through.shape[1] // walk.width :
-    ]
+    width, row = found.problem.layout.walk.width, found.problem.plan.envelope.row
+    state = np.arange(len(row) - through.shape[1], len(row)).reshape(-1, width)
     one, other = state[:, :, None], state[:, None, :]
-    within = examine(found, rows, "covariance").covariance
-    yearly = through.reshape(len(rows), len(state), walk.width, -1)
-    return np.take(
-        within, row[np.maximum(one, other)] + np.minimum(one, other), axis=1
-    ) + yearly @ yearly.swapaxes(2, 3)
+    places = row[np.maximum(one, other)] + np.minimum(one, other)
+    yearly = through.reshape(len(through), len(state), width, -1)
+    return np.take(within, places, axis=1) + yearly @ yearly.swapaxes(2, 3)
 
 
 def summary_errors(found: Solution, rows: Labels, covariances: Floats) -> dict[str, Floats]:
@@ -124,12 +120,13 @@ class Uncertainty(NamedTuple):
     log_errors: dict[str, Floats]
 
 
-def uncertainty(found: Solution) -> Uncertainty:
-    """Everything that follows from the Hessian of the marginal likelihood."""
+def uncertainty(found: Solution, within: Floats | None = None) -> Uncertainty:
+    """What follows from the likelihood's Hessian. `within` is `Job.covariance`, if that is at hand."""
     parts = []
     for rows in _blocks(found):
         theta, through = spread(found, rows)
-        yearly = yearly_covariances(found, rows, through)
+        own = examine(found, rows, "covariance").covariance if within is None else within[rows]
+        yearly = yearly_covariances(found, own, through)
         covariance = theta @ theta.swapaxes(1, 2)
         known = np.diagonal(covariance, 0, 1, 2) == 0
         covariance[known[:, :, None] | known[:, None, :]] = np.nan
@@ -146,7 +143,7 @@ def last_states(found: Solution, failed: Floats, exact: bool) -> LastStates:
     root = np.full((found.problem.size, layout.walk.width, layout.walk.width), np.nan)
     for rows in _blocks(found):
         through = spread(found, rows).states[:, -layout.walk.width :] if exact else _rough_spread(found, rows)
-        covariances = yearly_covariances(found, rows, through)[:, 0]
+        covariances = yearly_covariances(found, examine(found, rows, "covariance").covariance, through)[:, 0]
         for row, covariance in zip(rows, covariances, strict=True):
             root[row] = _cholesky(covariance)
     n, f = (np.exp(one[:, -1] + failed[:, None]) for one in layout.by_age(found.end.states))
@@ -159,7 +156,7 @@ def last_states(found: Solution, failed: Floats, exact: bool) -> LastStates:
 def _cholesky(matrix: Floats) -> Floats:
     """All NaN if it is not positive definite."""
     try:
-        return np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.cholesky(matrix), float)
     except np.linalg.LinAlgError:
         return np.full_like(matrix, np.nan)
 
