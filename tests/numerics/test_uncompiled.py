@@ -30,6 +30,7 @@ def answers():
         assert fits.counted.all(), method
         found[method] = fits.numbers
         found |= {f"{method} {name}": errors for name, errors in fits.log_errors.items()}
+    found["state-space"] = simtest.StateSpace(max_iterations=3).fit_batch(stocks.take([0])).numbers
     return found
 
 

@@ -13,13 +13,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from simtest.estimators.state_space.plan import records
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray
 from simtest.numerics.simd.elementary import exp, log
 from simtest.numerics.simd.lanes import LANES, Vec, get_lane, splat, with_lane
 
 PLAIN, SD, CORRELATION, DISTANCE, POWER, RICKER_SLOPE, SATURATION = range(7)
-COORDINATE = np.dtype([("kind", np.int32), ("shape", np.int32), ("shape_kind", np.int32)])  # -1: no shape
+COORDINATE = records([("kind", np.int32), ("shape", np.int32), ("shape_kind", np.int32)])  # -1: no shape
 
 LEAST_SD = 1e-3
 _KNEE = 0.05  # above this standard deviation its coordinate is like its log, and below, like itself
@@ -72,7 +73,7 @@ def to_parameters(table: NDArray, x: VecArray, anchor: VecArray, theta: VecArray
     for k in range(len(table)):
         theta[k], slopes[0, k] = _unfold(table[k].kind, x[k], anchor[k])
     for k in range(len(table)):
-        shape = table[k].shape
+        shape = table[k]["shape"]
         if shape >= 0:
             lift, slopes[1, k] = _lift(table[k].shape_kind, theta[shape], anchor[shape])
             theta[k] += lift
@@ -84,7 +85,7 @@ def to_coordinates(table: NDArray, slopes: VecArray, in_theta: VecArray, in_x: V
     for k in range(len(table)):
         in_x[k] = in_theta[k] * slopes[0, k]
     for k in range(len(table)):
-        shape = table[k].shape
+        shape = table[k]["shape"]
         if shape >= 0:
             in_x[shape] += in_theta[k] * slopes[1, k] * slopes[0, shape]
 

@@ -197,7 +197,7 @@ def _of_means(plan: Plan, errors: Errors, point: Point, back: Adjoint) -> None:
         influence = back.influence[i] + force
         back.influence[i] = influence
         gradient[term.level] += influence if term.form == CATCH else -influence
-        if term.shape == len(back.gradient) - 1:
+        if term["shape"] == len(back.gradient) - 1:
             continue
         # How the mean and its first two derivatives change with the shape.
         first, zero = curve[3 * i], splat(0.0)
@@ -211,7 +211,7 @@ def _of_means(plan: Plan, errors: Errors, point: Point, back: Adjoint) -> None:
         for s in range(term.first_slot, term.end_slot):
             through_slope += sum_slope[s] * (back.pull[s] - force * shift[slots[s]])
         through_bend = 0.5 * force * back.sum_variance[i]
-        gradient[term.shape] -= (
+        gradient[term["shape"]] -= (
             influence * changes[0] + through_slope * changes[1] + through_bend * changes[2]
         )
 

@@ -118,7 +118,7 @@ def _predict(plan: Plan, data: Data, errors: Errors, point: Point) -> None:
             bend[3 * c + 1], bend[3 * c + 2] = second, third
             sum_slope[cell.n_slot], sum_slope[cell.f_slot] = splat(1.0), first
         expected, first, second, third = mean(
-            term.form, theta[term.level], theta[term.shape], exp_theta[term.shape], log_sum, rounding
+            term.form, theta[term.level], theta[term["shape"]], exp_theta[term["shape"]], log_sum, rounding
         )
         point.log_sum[i], curve[3 * i] = log_sum, first
         if term.curved:

@@ -20,8 +20,14 @@ LINEAR = 1  # level + exp(shape) L
 RICKER, BEVERTON_HOLT, HOCKEY_STICK, CONSTANT = range(2, 6)
 INDEPENDENT, EQUAL, AUTOREGRESSIVE = range(3)  # the correlation between the steps of F
 
+
+def records(fields: list[tuple[str, type]]) -> np.dtype[np.void]:
+    """A type whose fields are attributes, also when a kernel runs uncompiled. Only `["shape"]` cannot be."""
+    return np.dtype((np.record, fields))
+
+
 # Parameters are given by position. The one past the last is always zero, and stands for none.
-TERM = np.dtype(
+TERM = records(
     [
         ("form", np.int32),
         ("curved", np.int32),  # whether it has several cells, or a stock-recruit curve
@@ -36,7 +42,7 @@ TERM = np.dtype(
         ("gap", np.int32),  # the log of its distance from the term before, if their errors are correlated
     ]
 )
-CELL = np.dtype([("n", np.int32), ("f", np.int32), ("n_slot", np.int32), ("f_slot", np.int32)])
+CELL = records([("n", np.int32), ("f", np.int32), ("n_slot", np.int32), ("f_slot", np.int32)])
 
 
 class Walk(NamedTuple):
