@@ -1,6 +1,6 @@
 """Several species that eat one another, run forward together."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -109,7 +109,7 @@ class Multispecies(OperatingModel):
         truth, own = truths[self.scored], community.species[self.scored]
         mean = over_ages(truth.biology.natural_mortality.swapaxes(1, 2)) / self.years
         told = replace(own.biology, natural_mortality=np.repeat(mean[:, None], self.years, axis=1))
-        parts = {one.name: getattr(own, one.name) for one in fields(own)} | {"biology": told}
+        parts = vars(replace(own, biology=told))
         return Simulation(truth, CommunityBatch(**parts, community=community, name=self.scored))
 
     def simulate_community(self, streams: Streams) -> tuple[dict[str, Truth], Community]:

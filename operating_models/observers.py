@@ -97,7 +97,8 @@ class Observers(LassenMedley):
             indices[name] = replace(indices[name], values=np.where(rates < limit, 0.0, rates))
         return Simulation(truth, replace(stocks, indices=indices, fleet_catches={}, fleet_efforts=efforts))
 
-    start = OperatingModel.start  # no closed loop: the analyst's efforts are not made for later years
+    # There is no closed loop, since the analyst's efforts are not made for later years.
+    start = OperatingModel.start  # type: ignore[pydantic-field]
 
     def caveats(self) -> tuple[str, ...]:
         """The manual prints too little of its own example to rebuild it."""
@@ -123,7 +124,8 @@ class Observers(LassenMedley):
         shares = [np.linspace(one.first_share, one.last_share, self.years) for one in devices.values()]
         table = np.minimum(scale * np.reshape(shares, (-1, self.years)), 1.0)
         found = []
-        for (name, fleet), *pattern in product(self._fishing_fleets.items(), *[(False, True)] * len(devices)):
+        patterns = product((False, True), repeat=len(devices))
+        for (name, fleet), pattern in product(self._fishing_fleets.items(), patterns):
             has = np.array(pattern, dtype=bool)
             apart = table[has].prod(axis=0) * (1 - table[~has]).prod(axis=0)
             nested = np.maximum(

@@ -1,6 +1,6 @@
 """Observers' records and the fleets' equipment, as the efforts and indices of categories of vessel."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -54,17 +54,18 @@ def with_observers(
     named = {name.lower(): name for name in fleets}
     lacking = np.array([one.lower() not in named for one in fleet])
     records.refuse(lacking, f"{yearly.place} has no column with this fleet's share of the effort.")
-    if (wrong := abs(sum(fleets.values()) - 1) > _ROUNDING).any():
+    total = np.sum(list(fleets.values()), axis=0)
+    if (wrong := abs(total - 1) > _ROUNDING).any():
         raise InputError(
             f"{yearly.place}: the shares of the fleets ({', '.join(fleets)}) do not sum to 1 in "
             f"{spans(stock.years[wrong])}. A device needs a column in the observers' records too."
         )
     check_limit(len(fleets) * 2 ** len(devices), MAX_FLEETS, "categories of vessel", yearly.place)
     efforts = {}
-    for (name, share), *has in product(fleets.items(), *[(False, True)] * len(devices)):
+    for (name, share), has in product(fleets.items(), product((False, True), repeat=len(devices))):
         parts = [columns[one] if on else 1 - columns[one] for one, on in zip(devices, has, strict=True)]
-        values = effort * share / sum(fleets.values()) * np.prod(parts, axis=0)
-        efforts["+".join([name, *np.compress(has, devices)])] = pd.Series(values, stock.years)
+        values = effort * share / total * np.prod(parts, axis=0)
+        efforts["+".join([name, *compress(devices, has)])] = pd.Series(values, stock.years)
     category = np.array([named[one.lower()] for one in fleet], dtype=object)
     for device in devices:
         answers = [_SWITCHES.get(one.lower()) for one in records.labels(device)]

@@ -221,3 +221,16 @@ def test_bad_records_are_refused(observed, in_records, in_shares, message):
     _, stock, records, shares = observed
     with pytest.raises(InputError, match=message):
         simtest.with_observers(stock, records.assign(**in_records), shares.assign(**in_shares))
+
+
+def test_the_unit_of_the_observers_effort_does_not_change_a_surveys_weight(observed):
+    _, stock, records, shares = observed
+    noise = np.random.default_rng(1).lognormal(0, 0.3, (11, 11))
+    survey = stock.indices["survey"]
+    stock = stock.replace(indices={"survey": survey.replace(values=survey.values * noise, errors=0.3)})
+    days, minutes = (
+        Crosslinked().fit(simtest.with_observers(stock, records.assign(effort=k * records["effort"]), shares))
+        for k in (1, 1440)
+    )
+    assert days.parameters == pytest.approx(minutes.parameters)
+    assert days.parameters["sd[survey]"] == pytest.approx(0.3, rel=0.2)

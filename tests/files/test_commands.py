@@ -146,12 +146,12 @@ def test_it_writes_again_beside_a_user_s_files_and_through_no_link(cli, commands
     (outside / "thesis").write_text("mine")
     (out / "notes.csv").write_text("mine")
     for file in [path for path in out.rglob("*") if path.is_file() and path.name != "notes.csv"]:
-        os.link(file, outside / file.name)
+        os.link(file, outside / "_".join(file.relative_to(out).parts))
         Path(f"{file}.partial").symlink_to(outside / "thesis")
     (out / COMMANDS[command][1]).unlink()
     before, times = snapshot(outside), [path.stat().st_mtime_ns for path in outside.glob("[!.]*")]
     assert cli(*commands.arguments(command, out))[0] == 0
-    assert (out / COMMANDS[command][1]).read_bytes() == before[Path(COMMANDS[command][1]).name]
+    assert (out / COMMANDS[command][1]).read_bytes() == before[COMMANDS[command][1].replace("/", "_")]
     assert (out / "notes.csv").read_text() == "mine"
     assert snapshot(outside) == before
     assert [path.stat().st_mtime_ns for path in outside.glob("[!.]*")] == times

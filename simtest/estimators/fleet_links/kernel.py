@@ -34,7 +34,7 @@ class Design(NamedTuple):
     start: Floats  # timing, as fractions of the year
     end: Floats
     columns: Labels  # (series, width): its parameters, in rising order
-    count: Labels  # how many of those there are
+    lengths: Labels  # how many of those there are
     first_term: Labels  # (series + 1,)
     effort: Labels  # by term, its row of `Inputs.effort`
     loadings: Floats  # (terms, width): 1 where a term has that parameter
@@ -140,7 +140,7 @@ def _squares(design: Design, work: _Work, search: Search) -> Vec:
     for s in range(len(design.age)):
         for term in range(design.first_term[s], design.first_term[s + 1]):
             log_q = splat(0.0)
-            for k in range(design.count[s]):
+            for k in range(design.lengths[s]):
                 log_q += design.loadings[term, k] * search.trial[design.columns[s, k]]
             work.catchability[term] = exp(log_q)
         for year in range(years):
@@ -178,10 +178,10 @@ def _link(design: Design, s: int, year: int, work: _Work) -> Vec:
     for term in range(design.first_term[s], design.first_term[s + 1]):
         part = work.effort[design.effort[term], year] * work.catchability[term]
         total += part
-        for k in range(design.count[s]):
+        for k in range(design.lengths[s]):
             work.slopes[k] += design.loadings[term, k] * part
     scale = where(work.weights[s, year] > 0.0, 1.0 / total, 0.0)
-    for k in range(design.count[s]):
+    for k in range(design.lengths[s]):
         work.slopes[k] *= scale
     return log(total)
 
@@ -201,7 +201,7 @@ def _add_row(
     size, gradient, matrix = search.trial.size, flat(search.gradient), flat(search.matrix)
     gradient[cohort] += weight * slope * residual
     matrix[cohort * size + cohort] += weight * slope * slope
-    for k in range(design.count[s]):
+    for k in range(design.lengths[s]):
         column, pull = design.columns[s, k], weight * slopes[k]
         gradient[column] -= pull * residual
         matrix[column * size + cohort] -= pull * slope

@@ -51,8 +51,11 @@ class Problem:
             if one.timing is None:
                 self.used[:, s] &= sum(effort[:, self.fleets.index(fleet)] for fleet in one.fleets) > 0
         self.effort, self.values = floats(np.nan_to_num(effort)), np.log(np.where(self.used, values, 1.0))
-        self.weights = self.used * np.array([np.broadcast_to(one.weights, years) for one in series])
         self.counts = self._by_source(self.used)
+        weights = self.used * np.array([np.broadcast_to(one.weights, years) for one in series])
+        # Each source's weights average 1, so that its error is that of a typical value.
+        scale = self.counts / np.maximum(self._by_source(weights), 1e-300)
+        self.weights = weights * scale[:, self.source_of, None]
 
     def model(self, link: Link) -> Model:
         """The design of a link."""
@@ -107,7 +110,7 @@ class Problem:
         design, pull = solution.model.design, np.zeros((*solution.free.shape, len(self.sources)))
         for s, source in enumerate(self.source_of):
             pull[:, : self.cohorts, source] += weight[:, s, None]
-            pull[:, design.columns[s, : design.count[s]], source] += weight[:, s, None]
+            pull[:, design.columns[s, : design.lengths[s]], source] += weight[:, s, None]
         shares = pull / np.maximum(row_sums(pull), 1e-300)[..., None] * solution.free[..., None]
         return row_sums(shares.swapaxes(1, 2))
 
@@ -119,7 +122,7 @@ class Problem:
         design, seen = model.design, np.zeros((self.stocks.size, self.cohorts + len(model.names)), bool)
         for s, one in enumerate(self.series):
             seen[:, self.cohort_of[:, one.age]] |= self.used[:, s]
-            seen[:, design.columns[s, : design.count[s]]] |= self.used[:, s].any(axis=1)[:, None]
+            seen[:, design.columns[s, : design.lengths[s]]] |= self.used[:, s].any(axis=1, keepdims=True)
         return seen
 
     def _first_survivors(self) -> Floats:

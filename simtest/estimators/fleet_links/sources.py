@@ -86,7 +86,7 @@ def make_model(series: Sequence[Series], link: Link, fleets: Sequence[str], coho
         start=floats(start),
         end=floats(end),
         columns=integers(columns + cohorts),
-        count=integers(list(map(len, used))),
+        lengths=integers(list(map(len, used))),
         first_term=integers(np.cumsum([0, *map(len, terms)])),
         effort=integers(effort),
         loadings=floats(loadings),

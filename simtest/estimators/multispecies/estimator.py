@@ -194,7 +194,7 @@ class MultispeciesVPA(Estimator):
             except DataError as error:
                 raise DataError(f"{name}: {error}") from None
         self._other_food(community)
-        unsampled = community.rations.any(axis=(0, 1)) & ~community.stomachs.any(axis=(0, 1, 3))
+        unsampled = (community.rations.sum(axis=(0, 1)) > 0) & (community.stomachs.sum(axis=(0, 1, 3)) == 0)
         for name in community.species:
             groups = zip(community.groups, unsampled, strict=True)
             if ages := [age for (species, age), lacks in groups if lacks and species == name]:
