@@ -11,6 +11,7 @@ from simtest.data.batch import StockBatch
 from simtest.diagnostics.batches import Intervals, check_intervals, check_peels, interval_bounds, mohn_rho
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
+from simtest.estimators.doubts.examine import MOST_REFITS, find_doubts
 from simtest.estimators.fit_batch import FitBatch, Outcome, Request
 from simtest.estimators.registry import as_estimator, estimator_table
 from simtest.numerics.streams import Streams
@@ -19,6 +20,7 @@ from simtest.performance.columns import (
     RHO,
     UPPER,
 )
+from simtest.performance.doubts import doubt_record
 from simtest.performance.records import Columns, with_prefix
 from simtest.samples.converted import ConvertedBatch, check_samples, convert_samples
 from simtest.samples.cpue.standardisation import Standardisation
@@ -37,6 +39,8 @@ class Assessment(Settings):
     """How to make intervals, whose coverage and width are then measured. A word alone is their `kind`."""
     retrospective: int = Field(0, ge=0)
     """The number of peels behind Mohn's rho."""
+    doubts: bool = False
+    """Whether each fit is examined, so that doubts are counted beside statuses. It takes several refits."""
     ages_from_lengths: LengthToAge | None = None
     """How its catch at age is made from the model's length samples. A word alone is the `method`. A bootstrap
     then draws the samples again, unless its `kinds` or `cv` name the catch."""
@@ -81,7 +85,7 @@ class Assessment(Settings):
     def fits_per_replicate(self) -> int:
         """How many fits one replicate takes."""
         refits = self.intervals.refits if self.intervals and self.intervals.kind != "covariance" else 0
-        return 1 + refits + self.retrospective
+        return 1 + refits + self.retrospective + MOST_REFITS * self.doubts
 
     def check(self, stocks: StockBatch) -> None:
         """Refuse data on which any part cannot be computed."""
@@ -116,7 +120,7 @@ class Assessment(Settings):
         )
 
     def diagnostics(self, stocks: StockBatch, fits: FitBatch, streams: Streams) -> Columns:
-        """The columns that the intervals and the retrospective add to each fit's record."""
+        """The columns that the intervals, the retrospective and the doubts add to each fit's record."""
         record: Columns = {}
         if self.intervals:
             for quantity, (lower, upper) in interval_bounds(
@@ -125,4 +129,6 @@ class Assessment(Settings):
                 record |= {f"{LOWER}.{quantity}": lower, f"{UPPER}.{quantity}": upper}
         if self.retrospective:
             record |= with_prefix(RHO, mohn_rho(self.estimator, stocks, fits, self.retrospective))
+        if self.doubts:
+            record |= doubt_record(find_doubts(self.estimator, stocks, fits))
         return record

@@ -21,7 +21,7 @@ from simtest.estimators.doubts.survey_view import (
     survey_view,
     surviving_share,
 )
-from simtest.estimators.fit_batch import FitBatch
+from simtest.estimators.fit_batch import FitBatch, Request
 
 if TYPE_CHECKING:
     from simtest.estimators.base import Estimator
@@ -117,19 +117,32 @@ class Evidence:
 
     def peel(self, years: int) -> Evidence | None:
         """The fits without the last years."""
-        return replace(self, estimator=self.estimator.peeled(years)).refit({}, self.stocks.peel(years))
+        return self._refit(
+            self.estimator.peeled(years), self.stocks.peel(years), Request(warm=self.fits.warm)
+        )
 
-    def refit(self, settings: Mapping[str, object], stocks: StockBatch | None = None) -> Evidence | None:
-        """The fits with other settings or data. Those that do not count are NaN. None if it is refused."""
+    def on(self, stocks: StockBatch) -> Evidence | None:
+        """The fits to other data."""
+        return self._refit(self.estimator, stocks)
+
+    def under(self, settings: Mapping[str, object]) -> Evidence | None:
+        """The fits with some settings changed."""
+        try:
+            return self._refit(self.estimator.replace(**settings), self.stocks)
+        except InputError:
+            return None
+
+    def _refit(
+        self, estimator: Estimator, stocks: StockBatch, request: Request | None = None
+    ) -> Evidence | None:
+        """Those that do not count are NaN. None if the method cannot be run again, or refuses the data."""
         if not self.can_refit:
             return None
-        stocks = stocks or self.stocks
         try:
-            estimator = self.estimator.replace(**settings) if settings else self.estimator
             estimator.check(stocks)
         except InputError:
             return None
-        fits = estimator.fit_batch(stocks)
+        fits = estimator.fit_batch(stocks, request)
         numbers = np.where(fits.counted[:, None, None], fits.numbers, np.nan)
         return Evidence(estimator, stocks, replace(fits, numbers=numbers))
 

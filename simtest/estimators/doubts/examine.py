@@ -15,6 +15,7 @@ from simtest.estimators.fit_batch import FitBatch
 if TYPE_CHECKING:
     from simtest.estimators.base import Estimator
 
+MOST_REFITS = 7  # of each fit: pooled, two alternatives, one for its standard errors, and three peels
 # Causes come before symptoms. The thresholds were set on experiments/doubts-calibration.toml.
 _CHECKS = (
     sensitivity.sparse_ages,

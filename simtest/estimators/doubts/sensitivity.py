@@ -9,11 +9,12 @@ from simtest.estimators.doubts.evidence import FAR, GRAVELY_FAR, Evidence, facto
 from simtest.estimators.doubts.pooling import pooled, pooling_age
 
 _NO_WORSE = 6.0  # the deviance of the surveys that an alternative may add
+_SHRINKAGE_FAR = 1.7  # a fit with less shrinkage is noisier, so some of the move is chance
 _OLDEST_AGE_FAR = 1.35  # its alternatives are mild, so a smaller move tells as much
 _PEELS, _LEAST_YEARS = 3, 10
-_REVISION = 1.4
+_REVISION, _GRAVE_REVISION = 1.25, 3.0  # the first is about ICES's limit on Mohn's rho
 _RELAXED: dict[Assumption, tuple[str, str, float]] = {  # the kind, the problem, and the move that raises it
-    "shrinkage": ("shrinkage overrides the surveys", "Shrinkage has overridden the surveys", FAR),
+    "shrinkage": ("shrinkage overrides the surveys", "Shrinkage has overridden the surveys", _SHRINKAGE_FAR),
     "oldest age": (
         "the oldest age's rule drives SSB",
         "The rule for the oldest age's F drives the fit",
@@ -25,7 +26,7 @@ _RELAXED: dict[Assumption, tuple[str, str, float]] = {  # the kind, the problem,
 def assumptions(fit: Evidence) -> Iterator[Finding]:
     """An assumption without which the surveys are fitted as well, and SSB is another."""
     for assumption, settings in fit.estimator.alternatives(fit.stocks).items():
-        if assumption in _RELAXED and (other := fit.refit(settings)):
+        if assumption in _RELAXED and (other := fit.under(settings)):
             yield _moved(fit, other, written(settings), *_RELAXED[assumption])
 
 
@@ -47,7 +48,7 @@ def sparse_ages(fit: Evidence) -> Iterator[Finding]:
     ages, ssb = pooling_age(stocks), np.full(stocks.size, np.nan)
     for age in np.unique(ages[ages < stocks.ages[-1]]):
         chosen = np.flatnonzero(ages == age)
-        if other := fit.refit({}, pooled(stocks.take(chosen), int(age))):
+        if other := fit.on(pooled(stocks.take(chosen), int(age))):
             ssb[chosen] = other.ssb
 
     def words(k: int) -> tuple[str, str]:
@@ -79,4 +80,4 @@ def revisions(fit: Evidence) -> Iterator[Finding]:
             "Run a retrospective (--retrospective 5), and look for a change in catchability, M or reporting.",
         )
 
-    yield Finding("retrospective pattern", move > _REVISION, move > 3.0, words)
+    yield Finding("retrospective pattern", move > _REVISION, move > _GRAVE_REVISION, words)

@@ -110,5 +110,6 @@ def _standard_error(fit: Evidence) -> Floats:
     """Of the log of the last year's SSB; NaN if the method gives none."""
     errors, can = fit.fits.log_errors, fit.estimator.capabilities
     if not errors and can.covariance and can is not UNDECLARED and fit.can_refit:
-        errors = fit.estimator.fit_batch(fit.stocks, Request(standard_errors=True)).log_errors
+        request = Request(standard_errors=True, warm=fit.fits.warm)
+        errors = fit.estimator.fit_batch(fit.stocks, request).log_errors
     return errors["ssb"][:, -1] if "ssb" in errors else np.full(fit.stocks.size, np.nan)
