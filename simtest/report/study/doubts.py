@@ -13,7 +13,7 @@ _COUNTS = ["doubted", "grave", "n"]
 
 
 def doubt_tables(summary: StudySummary) -> Iterator[Titled]:
-    """How well the doubts tell bad fits from good, and how often each kind is raised. None if not asked for."""
+    """How well the doubts tell bad fits from good, and how often each kind is raised."""
     if summary.doubts.empty:
         return
     sums = summary.doubts.groupby(["fits", "kind", "estimator"], sort=False)[_COUNTS].sum()
@@ -26,13 +26,14 @@ def doubt_tables(summary: StudySummary) -> Iterator[Titled]:
             _share(own, "grave"),
         )
     title = (
-        f"Fits that were doubted, % (Monte Carlo error). A badly wrong fit has converged, with a last SSB over "
-        f"{WRONG_FACTOR:g} times off. A good one is within {GOOD_ERROR:.0%}."
+        "Fits that were doubted, % (Monte Carlo error). A badly wrong fit has converged, with a last SSB "
+        f"over {WRONG_FACTOR:g} times off. A good one is within {GOOD_ERROR:.0%}."
     )
     yield Titled(title, pd.DataFrame(columns).rename(index=summary.label).reset_index())
     every = sums.xs(ALL)["doubted"].unstack(fill_value=0)[list(own.index)]
     table = every.sort_values(list(every.columns), ascending=False).rename(index={ANY: "any doubt"})
-    title = f"Fits with each kind of doubt, out of {summary.replicates * len(summary.scenarios):,} by each method."
+    count = summary.replicates * len(summary.scenarios)
+    title = f"Fits with each kind of doubt, out of {count:,} by each method."
     yield Titled(title, table.rename_axis(columns=None).reset_index(allow_duplicates=True))
 
 
