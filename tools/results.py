@@ -13,6 +13,7 @@ from simtest.files.tables import csv_text
 from simtest.performance.summary import StudySummary
 from simtest.report.figures import render
 from simtest.report.study import tables as study_tables
+from simtest.report.study.doubts import doubt_tables
 from simtest.report.study.outline import study_outline
 from simtest.report.study.page import study_page
 from simtest.report.study.paper_tables import published_tables
@@ -41,6 +42,11 @@ def regenerate(name: str) -> None:
         return
     with tempfile.TemporaryDirectory() as scratch:
         summary = Study.from_toml(file).run(scratch, report=False)._summary
+    if not summary.doubts.empty:  # such an experiment is about the doubts, not the methods
+        _write(summary.doubts[summary.doubts["kind"] == "any"], folder / "doubts.csv")
+        shown = [f"{title}\n\n{markdown_table(table)}" for title, table in doubt_tables(summary)]
+        (folder / "tables.md").write_text("\n\n".join([_heading(summary), *shown]) + "\n", encoding="utf-8")
+        return
     if summary.estimators:
         _write(
             summary.performance[summary.performance["quantity"].isin(QUANTITIES)], folder / "performance.csv"
@@ -63,6 +69,11 @@ def _write(table: pd.DataFrame, path: Path) -> None:
     path.write_bytes(csv_text(table.assign(**(numbers.round(4) + 0.0)), digits=5).encode())
 
 
+def _heading(summary: StudySummary) -> str:
+    size = f"{summary.replicates:,} replicates, seed {summary.seed}"
+    return f"# {summary.name}: tables\n\n{size}. Made by `make results`."
+
+
 def _tables(summary: StudySummary) -> str:
     endings = study_tables.endings(summary)
     outline = study_outline(summary)
@@ -77,10 +88,8 @@ def _tables(summary: StudySummary) -> str:
         *([] if summary.differences.empty else [study_tables.paired(summary)]),
         *published_tables(summary),
     ]
-    size = f"{summary.replicates:,} replicates, seed {summary.seed}"
-    heading = f"# {summary.name}: tables\n\n{size}. Made by `make results`."
     parts = [
-        heading,
+        _heading(summary),
         *study_tables.study_notes(summary),
         *(f"{title}\n\n{markdown_table(table)}" for title, table in shown),
     ]

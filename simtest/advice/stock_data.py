@@ -87,7 +87,7 @@ def stock_data_notes(fit: Fit, estimates: Estimates) -> Iterator[str]:
         found = [
             f"{name} is {landed[name][0]:.3g}"
             for name in ("Fmsy", "Fmax", "F0.1")
-            if np.isfinite(landed[name][0])
+            if np.isfinite(landed[name][0]) and name not in estimates.assumptions.agreed_points()
         ]
         yield (
             "Yield includes discards in Fmsy, MSY, Fmax and F0.1. To count landings alone, set "

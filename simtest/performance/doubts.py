@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from simtest.estimators.doubts.doubt import DoubtBatch
-from simtest.performance.columns import DOUBT, STATUS, TABLE_COLUMNS
+from simtest.performance.columns import STATUS
 from simtest.performance.records import Columns, counted, part, with_prefix
 
+DOUBT = "doubt"
+_COLUMNS = ("estimator", "fits", "kind", "doubted", "grave", "n")
 ANY = "any"  # the kind that stands for a doubt of any kind
 ALL, BADLY_WRONG, GOOD = GROUPS = ("all", "badly wrong", "good")
 WRONG_FACTOR, GOOD_ERROR = 3.0, 0.25  # in the last year's SSB
@@ -31,12 +33,14 @@ class DoubtCounts:
 
     def add(self, record: Columns, truth: Columns) -> None:
         """A badly wrong fit has converged and is over three times off. A good one is within 25%."""
+        if not (levels := part(DOUBT, record)):
+            return
         with np.errstate(all="ignore"):
             ratio = record["ssb"][:, -1] / truth["ssb"][:, -1]
         wrong = (record[STATUS] == "converged") & ((ratio > WRONG_FACTOR) | (ratio < 1 / WRONG_FACTOR))
         groups = np.stack([np.ones_like(wrong), wrong, counted(record) & (np.abs(ratio - 1) <= GOOD_ERROR)])
         self._fits += groups.sum(axis=1)
-        for kind, level in part(DOUBT, record).items():
+        for kind, level in levels.items():
             self._doubted[kind] += [(groups & (level >= least)).sum(axis=1) for least in (1, 2)]
 
     def rows(self) -> list[tuple[str, str, int, int, int]]:
@@ -52,4 +56,4 @@ class DoubtCounts:
 def doubt_table(counts: dict[str, DoubtCounts]) -> pd.DataFrame:
     """The rows of every estimator that was examined."""
     rows = [(name, *row) for name, own in counts.items() for row in own.rows()]
-    return pd.DataFrame(rows, columns=TABLE_COLUMNS["doubts"])
+    return pd.DataFrame(rows, columns=_COLUMNS)

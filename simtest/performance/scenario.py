@@ -19,6 +19,7 @@ from simtest.performance.columns import (
     fit_prefix,
 )
 from simtest.performance.discrepancy import OBSERVED, Discrepancy
+from simtest.performance.doubts import DoubtCounts, doubt_table
 from simtest.performance.errors import YEARLY, errors_of, fit_errors
 from simtest.performance.measures import Performance
 from simtest.performance.paired import Differences
@@ -56,6 +57,7 @@ class _Scenario:
         self.stock = {name: Discrepancy(ages) for name in estimators}
         self.catch = Discrepancy(ages)
         self.endings: dict[str, Counter] = {name: Counter() for name in estimators}
+        self.doubts = {name: DoubtCounts() for name in estimators}
         self.mortality: dict[str, list[Quantile]] = defaultdict(
             lambda: [Quantile(POINTS[point], keep_all) for point in THREE_POINTS]
         )
@@ -76,6 +78,7 @@ class _Scenario:
                 columns=TABLE_COLUMNS["differences"],
             ),
             "status": self._status(),
+            "doubts": doubt_table(self.doubts),
             "discrepancy": discrepancy.droplevel(2)
             .reset_index()
             .set_axis(TABLE_COLUMNS["discrepancy"], axis=1),
@@ -95,6 +98,7 @@ class _Scenario:
             self.converged[name].add(errors[name], record, truth, all_converged)
             self.stock[name].add(record[ERROR_BINS][used[name]])
             self.endings[name].update(_endings(record))
+            self.doubts[name].add(record, truth)
             if NATURAL_MORTALITY in record:
                 for point in self.mortality[name]:
                     point.add(record[NATURAL_MORTALITY][used[name], 0])

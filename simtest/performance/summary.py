@@ -36,6 +36,8 @@ class StudySummary:
     # estimator less versus
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
     status: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # the fits with each kind of doubt, for the estimators that ask for them
+    doubts: pd.DataFrame = field(default_factory=pd.DataFrame)
     # the percentage of years in each band of error
     discrepancy: pd.DataFrame = field(default_factory=pd.DataFrame)
     # percentiles of the estimates

@@ -36,7 +36,7 @@ from simtest.study.store.folder import Store, locked
 from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 
 TABLES = (
-    *("performance", "performance_converged", "differences", "status"),
+    *("performance", "performance_converged", "differences", "status", "doubts"),
     *("discrepancy", "natural_mortality", "management", "effects"),
 )
 
@@ -99,6 +99,10 @@ class Results:
     def status(self) -> pd.DataFrame:
         """How many fits ended in each way."""
         return self._summary.status.copy()
+
+    def doubts(self) -> pd.DataFrame:
+        """How many fits have each kind of doubt, for the estimators with `doubts = true`."""
+        return self._summary.doubts.copy()
 
     def timings(self) -> pd.DataFrame:
         """Seconds per fit."""

@@ -7,6 +7,7 @@ from simtest.performance.summary import StudySummary
 from simtest.report.mse import page as management
 from simtest.report.outline import Outline, counted, listed
 from simtest.report.study import crosstest, tables
+from simtest.report.study.doubts import doubt_tables
 from simtest.report.study.effects import MEASURES, effects_table, strongest_factor
 from simtest.report.study.paper_tables import beside_the_paper, discrepancy_tables, published_tables
 from simtest.report.study.ranking import Lead, lead_table, leads
@@ -51,6 +52,7 @@ def _tables(summary: StudySummary) -> Iterator[Titled]:
     if summary.procedures:
         yield from management.details(summary)
     if summary.estimators:
+        yield from doubt_tables(summary)
         yield from [lead_table(summary, found)] if (found := leads(summary)) else []
         yield tables.headline(summary, "terminal")
         yield from (effects_table(summary, name) for name in MEASURES if not summary.effects.empty)

@@ -10,6 +10,7 @@ from simtest.performance.summary import StudySummary
 from simtest.report.mse import page as management
 from simtest.report.page import Page
 from simtest.report.study import crosstest, figures, tables
+from simtest.report.study.doubts import doubt_tables
 from simtest.report.study.effects import MEASURES, effects_table
 from simtest.report.study.outline import study_outline
 from simtest.report.study.paper_tables import discrepancy_tables, published_tables
@@ -103,6 +104,8 @@ def _convergence(page: Page, summary: StudySummary) -> None:
     page.heading("Convergence")
     _add(page, tables.endings(summary))
     page.table(summary.status, "The reasons.", folded=True)
+    for titled in doubt_tables(summary):
+        _add(page, titled)
     iterated = summary.examples.loc[summary.examples["series"] == "convergence.loss", "estimator"]
     if not iterated.empty:
         caption = (
