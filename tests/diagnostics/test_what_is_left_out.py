@@ -45,3 +45,13 @@ def test_a_retrospective_can_keep_a_surveys_lag(cli, tmp_path):
     assert "in each peel" in kept.notes[-1]
     text = cli("fit", case, "--method", "adapt", "--retrospective", 3, "--keep-lag", "--out", tmp_path)[1]
     assert "rho of SSB is -0.04" in text
+
+
+def test_a_retrospective_cuts_a_list_of_oldest_f(stock):
+    by_year = dict(zip(stock.years, np.linspace(0.2, 0.5, len(stock.years)), strict=True))
+    listed, tabled = (
+        simtest.retrospective(simtest.VPA(oldest_f=given), stock, 3)
+        for given in (list(by_year.values()), by_year)
+    )
+    assert listed.remaining == 3
+    assert listed.rho.equals(tabled.rho)

@@ -15,6 +15,7 @@ from simtest.errors import DataError, spans
 from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.peer_names import WithPeerNames
 from simtest.estimators.shared.pulse import PulseTiming, at_mid_year, require_timed_years
 from simtest.estimators.vpa.kernel import NO_RECENT_F, OUTCOMES, Rules, VpaOutputs, fit_all
@@ -87,6 +88,15 @@ class VPA(PulseTiming, WithPeerNames):
     def untuned(self) -> bool:
         """Always: the last year's F is assumed."""
         return True
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        every_age, every_year = (isinstance(one, float | tuple) for one in (self.terminal_f, self.oldest_f))
+        conserves = stocks.plus_group and self.plus_group_rule == "conserve"
+        return idle(
+            (every_age, "terminal_f_years", "when terminal_f covers every age"),
+            (every_year and not conserves, "oldest_f_ratio oldest_f_ages", "when oldest_f covers every year"),
+            (not stocks.plus_group, "plus_group_rule plus_f_ratio", "without a plus group"),
+        )
 
     def peeled(self, years: int) -> Self:
         """Settings that list a value for each year lose their last ones."""

@@ -157,6 +157,8 @@ def test_the_smallest_stocks_can_be_examined(years, ages):
         ("xsa", {"population_shrinkage": False}),
         ("adapt", {"taper_power": 1}),
         ("adapt", {"last_power_age": 2}),
+        ("vpa", {"terminal_f": 0.4, "terminal_f_years": 5}),
+        ("vpa", {"oldest_f": 0.4, "oldest_f_ratio": 0.5}),
         ("separable", {"terminal_f": 0.4, "terminal_f_years": 5}),
     ],
 )
