@@ -19,7 +19,7 @@ def doubt_tables(summary: StudySummary) -> Iterator[Titled]:
     sums = summary.doubts.groupby(["fits", "kind", "estimator"], sort=False)[_COUNTS].sum()
     columns = {}
     for group in (BADLY_WRONG, GOOD):
-        own = sums.xs((group, ANY))
+        own = sums.xs(group).xs(ANY)
         columns[f"{group} fits"] = own["n"]
         columns[f"{group}: doubted"], columns[f"{group}: gravely"] = (
             _share(own, "doubted"),
