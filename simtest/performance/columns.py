@@ -28,6 +28,7 @@ NUMBERS_ERROR = "numbers_error"  # over all cells: three moments of the error, t
 CATCH_ERROR = "catch_error"  # the same of a catch at age that was made from lengths
 INDEX_RATIO = "index_ratio"  # by year, a standardised index over the truth, with a geometric mean of 1
 PARAMETER = "parameter"  # the prefix of each estimated parameter
+DOUBT = "doubt"  # the prefix of each kind of doubt
 LOWER, UPPER, RHO = "lower", "upper", "rho"  # the prefixes of a summary's interval and of its Mohn's rho
 
 # The tables. All but `effects` begin with SCENARIO. `n` is the number of replicates that a row rests on.
@@ -52,6 +53,7 @@ TABLE_COLUMNS = {
     ),
     "differences": ("estimator", "versus", "quantity", "period", *_MEASURE),
     "status": ("estimator", STATUS, REASON, "n"),
+    "doubts": ("estimator", "fits", "kind", "doubted", "grave", "n"),
     "discrepancy": (
         *("estimator", "quantity", "age", "bin_low", "bin_high"),
         *("percent", "mcse", "n", *THREE_POINTS),

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from simtest.estimators.doubts.doubt import DoubtBatch
-from simtest.performance.columns import STATUS
+from simtest.performance.columns import DOUBT, STATUS, TABLE_COLUMNS
 from simtest.performance.records import Columns, counted, part, with_prefix
 
-DOUBT = "doubt"
-_COLUMNS = ("estimator", "fits", "kind", "doubted", "grave", "n")
 ANY = "any"  # the kind that stands for a doubt of any kind
 ALL, BADLY_WRONG, GOOD = GROUPS = ("all", "badly wrong", "good")
 WRONG_FACTOR, GOOD_ERROR = 3.0, 0.25  # in the last year's SSB
@@ -56,4 +54,4 @@ class DoubtCounts:
 def doubt_table(counts: dict[str, DoubtCounts]) -> pd.DataFrame:
     """The rows of every estimator that was examined."""
     rows = [(name, *row) for name, own in counts.items() for row in own.rows()]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=TABLE_COLUMNS["doubts"])
