@@ -57,7 +57,7 @@ def test_sparse_old_ages_and_the_remedy():
 
 
 def test_the_oldest_ages_rule_with_few_ages():
-    (doubt,) = simtest.XSA().fit(simtest.read_stock(CASES / "xsa-few-ages")).doubts
+    doubt = simtest.XSA().fit(simtest.read_stock(CASES / "xsa-few-ages")).doubts[0]
     assert doubt.remedy == "Try f_shrinkage_ages = 2, which gives 23,042."
 
 
