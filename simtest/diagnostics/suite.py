@@ -55,6 +55,8 @@ def diagnose(fit: Fit[Estimator], required: Arguments, optional: Arguments) -> D
     if fit.status == "failed":
         return Diagnosis(fit, refused=dict.fromkeys([*required, *optional], "the fit failed."))
     free = {"bootstrap": {"kind": "covariance"}} if fit.estimator.capabilities.covariance else {}
+    if fit.estimator.capabilities.fleets:  # it has no bootstrap to put in their place
+        optional = {**optional, **free}
     results, refused = {}, {}
     for name, arguments in {**free, **optional, **required}.items():
         try:

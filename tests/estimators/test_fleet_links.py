@@ -8,6 +8,7 @@ import simtest
 from operating_models import LassenMedley, Observers
 from simtest import Crosslinked, DataError, FleetLinks, InputError, Request, Streams
 from simtest.data.batch import StockBatch
+from simtest.diagnostics.suite import diagnose
 from simtest.dynamics.summary import summarise_truth
 from simtest.estimators.fleet_links.anova import LINKS, analyse_variance, simplest
 from tests.naive import fleet_links as plain
@@ -121,6 +122,7 @@ def test_data_that_cannot_be_used_are_refused(stock, change, settings, message):
 def test_a_bootstrap_would_miss_the_efforts_errors_and_is_refused(stock):
     with pytest.raises(DataError, match="cannot redraw the effort"):
         simtest.bootstrap(FleetLinks(), stock, refits=8)
+    assert diagnose(FleetLinks().fit(stock), {}, {"bootstrap": {}}).bootstrap.settings.kind == "covariance"
 
 
 def test_both_methods_and_the_model_keep_their_contracts(stock):
