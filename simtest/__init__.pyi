@@ -21,6 +21,8 @@ from .data.read import read_stock as read_stock
 from .data.stock import Stock as Stock
 from .data.stock import resolve_fbar_ages as resolve_fbar_ages
 from .data.write import write_stock as write_stock
+from .diagnostics.archive.comparison import compare_fits as compare_fits
+from .diagnostics.archive.stored import rerun as rerun
 from .diagnostics.bootstrap import bootstrap as bootstrap
 from .diagnostics.influence import influence as influence
 from .diagnostics.intervals import Intervals as Intervals

@@ -8,10 +8,11 @@ from simtest.cli.options import (
     Figures,
     Full,
     Method,
-    Out,
+    OutOrDefault,
     Set,
     Units,
     chosen_estimator,
+    default_folder,
     parse_settings,
     takes_stock,
 )
@@ -31,8 +32,8 @@ Assume = Annotated[
 def command(
     source: "StockSource",
     *,
-    method: Method,
-    out: Out,
+    method: Method = None,
+    out: OutOrDefault = None,
     settings: Set = None,
     intermediate_fbar: Fbar = None,
     intermediate_catch: Catch = None,
@@ -41,9 +42,10 @@ def command(
     figures: Figures = "svg",
     units: Units = None,
 ) -> None:
-    """Fit a stock, and write its reference points, catch options and a page."""
+    """Fit a stock, and give reference points and catch advice."""
     from simtest.advice.advice import Advice
     from simtest.advice.settings import AdviceSettings
+    from simtest.estimators.default import default_fit
     from simtest.files.output import Output
     from simtest.report.advice.outline import advice_details, advice_outline
     from simtest.report.advice.page import FILES, advice_files
@@ -54,8 +56,12 @@ def command(
     flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
     given = {name: value for name, value in flags.items() if value is not None}
     assumptions = AdviceSettings(**parse_settings(assume) | given)
-    output = Output(out, "advice")
+    estimator, stock = chosen_estimator(method, settings), source.read()
+    fit, remark = default_fit(stock) if estimator is None else (estimator.fit(stock), "")
+    output = Output(out or default_folder(source, fit.estimator.method, "advice"), "advice")
     output.check([*FILES, *page_files(output.names())])
-    advice = Advice(chosen_estimator(method, settings).fit(source.read()), assumptions)
+    advice = Advice(fit, assumptions)
     output.replace(advice_files(advice, options))
-    print_report(advice_outline(advice), advice_details(advice, full), full, f"The page is {out / PAGE}")
+    outline = advice_outline(advice)
+    outline = outline._replace(answer=f"{outline.answer} {remark}".strip())
+    print_report(outline, advice_details(advice, full), full, f"The page is {output.folder / PAGE}")

@@ -1,7 +1,7 @@
 """`simtest fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.models import OptionInfo
@@ -10,108 +10,172 @@ from simtest.cli.options import (
     Figures,
     Full,
     Method,
-    Out,
-    Seed,
+    OutOrDefault,
     Set,
     Units,
     chosen_estimator,
+    default_folder,
     parse_settings,
     takes_stock,
 )
+from simtest.cli.panels import DIAGNOSTICS, STOCK
 from simtest.errors import InputError
 
 if TYPE_CHECKING:
     from simtest.data.source import StockSource
+    from simtest.diagnostics.archive.recipe import Recipe
+    from simtest.diagnostics.archive.stored import StoredFit
+    from simtest.estimators.base import Estimator
+    from simtest.report.names import FigureOptions
+
+_Settings = dict[str, Any]  # as typed: a `Recipe` checks them
 
 
 def _flag(metavar: str, text: str) -> OptionInfo:
-    return typer.Option(metavar=metavar, help=text)
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=DIAGNOSTICS)
+
+
+def _switch(name: str, text: str, panel: str | None = DIAGNOSTICS) -> OptionInfo:
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 @takes_stock
 def command(
     source: "StockSource",
     *,
-    method: Method,
-    out: Out,
+    method: Method = None,
+    out: OutOrDefault = None,
     settings: Set = None,
     diagnostics: Annotated[
-        bool, typer.Option("--diagnostics", help="Run every diagnostic that the method allows.")
+        bool, _switch("--diagnostics", "Run every diagnostic that the method allows.", None)
     ] = False,
     bootstrap: Annotated[int | None, _flag("N", "Make intervals from N bootstrap refits.")] = None,
-    intervals: Annotated[
-        str | None,
-        _flag(
-            "KIND",
-            "The kind of intervals: residual (the default), parametric, residual-observed, "
-            "parametric-observed, conditional, file or covariance.",
-        ),
-    ] = None,
+    intervals: Annotated[str | None, _flag("KIND", "Such as residual, parametric or covariance.")] = None,
     interval_set: Annotated[
-        list[str] | None, _flag("KEY=VALUE", "A setting of the intervals, such as level=0.95 or cv=0.2.")
+        list[str] | None, _flag("KEY=VALUE", "A setting of the intervals, such as level=0.95.")
     ] = None,
     bootstrap_data: Annotated[Path | None, _flag("FILE", "Bootstrap data sets made elsewhere.")] = None,
     retrospective: Annotated[int | None, _flag("N", "Refit without the last 1 to N years.")] = None,
-    keep_lag: Annotated[
-        bool, typer.Option("--keep-lag", help="An index that ends before the catch does so in each peel too.")
-    ] = False,
+    window: Annotated[int | None, _flag("YEARS", "Give each of those refits only so many years.")] = None,
+    keep_lag: Annotated[bool, _switch("--keep-lag", "A late index stays as late in each of them.")] = False,
     profile: Annotated[
-        list[str] | None,
-        _flag("NAME[=VALUES]", "Profile over a parameter, or two. VALUES is A,B,C or FROM:TO:COUNT."),
+        list[str] | None, _flag("NAME[=VALUES]", "Hold a parameter at A,B,C or FROM:TO:COUNT.")
     ] = None,
-    influence: Annotated[
-        bool, typer.Option("--influence", help="Refit without each observation and each index.")
-    ] = False,
+    influence: Annotated[bool, _switch("--influence", "Refit without each observation and index.")] = False,
     starts: Annotated[int | None, _flag("N", "Refit from N scattered starts.")] = None,
     estimate_missing: Annotated[
-        bool, typer.Option("--estimate-missing", help="Replace missing catches by their expected values.")
+        bool, _switch("--estimate-missing", "Fill gaps in the catch with expected values.", STOCK)
     ] = False,
-    seed: Seed = 1,
+    seed: Annotated[int | None, _flag("S", "The seed of the random streams; by default 1.")] = None,
+    # Only a record that names outside code needs it, and the refusal of such a record tells of it.
+    allow_code: Annotated[bool, typer.Option("--allow-code", hidden=True)] = False,
     full: Full = False,
     figures: Figures = "svg",
     units: Units = None,
 ) -> None:
-    """Fit one method to a stock, and write its tables and a page."""
-    from simtest.diagnostics.missing import fit_missing
+    """Fit one method to a stock, and write its tables and a page.
+
+    To run a stored fit again, give its fit.json as the stock.
+    """
+    from simtest.diagnostics.archive.recipe import Recipe
+    from simtest.report.names import FigureOptions
+
+    options = FigureOptions.of(figures, units)
+    asked = {
+        "bootstrap": _interval_settings(interval_set)
+        | _given(refits=bootstrap, kind=intervals, data=bootstrap_data and str(bootstrap_data)),
+        "retrospective": _given(peels=retrospective, window=window, keep_lag=keep_lag),
+        "profile": _given(parameters=_profile_axes(profile) if profile else None),
+        "starts": _given(starts=starts),
+    }
+    asked = {name: one for name, one in asked.items() if one} | ({"influence": {}} if influence else {})
+    if asked.get("bootstrap", {}).get("kind") == "covariance" and "refits" in asked["bootstrap"]:
+        raise InputError("intervals from the covariance need no refits. Drop --bootstrap, or --intervals.")
+    flags = _given(estimate_missing=estimate_missing, every_diagnostic=diagnostics, seed=seed)
+    if (stored := _stored_fit(source)) is None:
+        recipe = Recipe(source=source, diagnostics=asked, **flags)
+        estimator = chosen_estimator(method, settings)
+    else:
+        recipe = _amended(stored.recipe(), source, asked).replace(**flags)
+        estimator = _stored_estimator(stored, method, settings, allow_code)
+        folder = stored.folder.resolve() if stored.folder.name in ("", "..") else stored.folder
+        out = out or folder.with_name(f"{folder.name}-again")
+    _run(recipe, estimator, stored, out, options, full)
+
+
+def _run(
+    recipe: "Recipe",
+    estimator: "Estimator | None",
+    stored: "StoredFit | None",
+    out: Path | None,
+    options: "FigureOptions",
+    full: bool,
+) -> None:
+    from simtest.diagnostics.archive.stored import provenance
     from simtest.diagnostics.suite import diagnose
+    from simtest.estimators.default import default_fit
     from simtest.files.output import Output
     from simtest.files.record import FIT
     from simtest.report.fit.files import expected_files, fit_files
     from simtest.report.fit.outline import fit_details, fit_outline, with_headline_diagnostics
     from simtest.report.fit.page import fit_page
-    from simtest.report.names import PAGE, FigureOptions, page_files
+    from simtest.report.names import PAGE, page_files
     from simtest.report.screen import print_report
 
-    options = FigureOptions.of(figures, units)
-    estimator = chosen_estimator(method, settings)
-    given = {"refits": bootstrap, "kind": intervals, "data": bootstrap_data}
-    resampling = _interval_settings(interval_set) | {k: v for k, v in given.items() if v is not None}
-    if resampling.get("kind") == "covariance" and "refits" in resampling:
-        raise InputError("intervals from the covariance need no refits. Drop --bootstrap, or --intervals.")
-    choices: dict[str, tuple[bool, dict[str, object]]] = {
-        "bootstrap": (bool(resampling), resampling | {"seed": seed}),
-        "retrospective": (
-            retrospective is not None or keep_lag,
-            {"keep_lag": keep_lag} | ({} if retrospective is None else {"peels": retrospective}),
-        ),
-        "profile": (bool(profile), {"parameters": _profile_axes(profile)} if profile else {}),
-        "influence": (influence, {}),
-        "starts": (starts is not None, {"seed": seed} | ({} if starts is None else {"starts": starts})),
-    }
-    required = {name: arguments for name, (asked, arguments) in choices.items() if asked}
-    optional = {name: arguments for name, (_, arguments) in choices.items() if diagnostics}
-    output = Output(out, FIT)
-    output.check([*expected_files(required | optional), *page_files(output.names())])
-    stock = source.read()
-    fit = fit_missing(estimator, stock) if estimate_missing else estimator.fit(stock)
-    output.check(expected_files(required | optional, fit))
+    required, optional = recipe.arguments()
+    if out is not None:  # refuse before the work is done, not after
+        output = Output(out, FIT)
+        output.check([*expected_files([*required, *optional]), *page_files(output.names())])
+    stock = recipe.source.read()
+    fit, remark = default_fit(stock, recipe.fit) if estimator is None else (recipe.fit(estimator, stock), "")
+    if stored is not None:
+        remark = stored.verdict(stock, fit)
+    output = Output(out or default_folder(recipe.source, fit.estimator.method), FIT)
+    output.check([*expected_files([*required, *optional], fit), *page_files(output.names())])
     diagnosis = diagnose(fit, required, optional)
-    shown = with_headline_diagnostics(diagnosis, seed)
-    output.replace(fit_files(diagnosis, fit_page(shown).files(options)))
-    print_report(fit_outline(shown), fit_details(shown), full, f"Wrote {out / PAGE}")
+    shown = with_headline_diagnostics(diagnosis, recipe.seed)
+    outline = fit_outline(shown)
+    outline = outline._replace(answer=f"{outline.answer} {remark}".strip())
+    page = fit_page(shown, outline).files(options)
+    output.replace(fit_files(diagnosis, page, provenance(recipe, stock, output.folder)))
+    print_report(outline, fit_details(shown), full, f"Wrote {output.folder / PAGE}")
 
 
-def _interval_settings(assignments: list[str] | None) -> dict[str, object]:
+def _given(**flags: object) -> _Settings:
+    return {name: value for name, value in flags.items() if value is not None and value is not False}
+
+
+def _stored_fit(source: "StockSource") -> "StoredFit | None":
+    """The fit that the path names: by its record, or by its folder unless that holds a stock too."""
+    from simtest.diagnostics.archive.stored import StoredFit
+    from simtest.files.record import FIT_RECORD
+
+    if source.path.name == FIT_RECORD:
+        return StoredFit.read(source.path)
+    if (source.path / FIT_RECORD).is_file():
+        try:
+            type(source)(path=source.path).read()
+        except InputError:
+            return StoredFit.read(source.path)
+    return None
+
+
+def _amended(recipe: "Recipe", source: "StockSource", asked: dict[str, _Settings]) -> "Recipe":
+    """The recorded recipe, with the flags of this command laid over it."""
+    selection = source.model_dump(exclude={"path"}, exclude_none=True)
+    return recipe.replace(source=recipe.source.replace(**selection), diagnostics=recipe.diagnostics | asked)
+
+
+def _stored_estimator(
+    stored: "StoredFit", method: str | None, settings: list[str] | None, allow_code: bool
+) -> "Estimator | None":
+    changes = parse_settings(settings)
+    if (method or stored.record.method).lower() != stored.record.method.lower() or "method" in changes:
+        return chosen_estimator(method or stored.record.method, settings)
+    return stored.estimator(allow_code, **changes)
+
+
+def _interval_settings(assignments: list[str] | None) -> _Settings:
     from simtest.diagnostics.intervals import Intervals
     from simtest.errors import unknown
 
@@ -136,7 +200,7 @@ def _profile_axes(texts: list[str]) -> dict[str, object]:
                 first, last, count = values.split(":")
                 if not (2 <= int(count) <= MAX_GRID and np.isfinite([float(first), float(last)]).all()):
                     raise ValueError
-                axes[name] = np.linspace(float(first), float(last), int(count))
+                axes[name] = np.linspace(float(first), float(last), int(count)).tolist()
             else:
                 axes[name] = [float(value) for value in values.split(",")] if values else None
         except ValueError:

@@ -11,15 +11,16 @@ import typer
 from simtest import __version__
 from simtest.cli import analyse
 from simtest.cli.options import RANGE_FLAGS
+from simtest.cli.panels import PanelledCommand
 from simtest.errors import InputError
 
-COMMANDS = ("crosstest", "run", "fit", "advise", "check", "simulate", "report", "replay", "list")
+COMMANDS = ("crosstest", "run", "fit", "compare", "advise", "check", "simulate", "report", "replay", "list")
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in COMMANDS:
-    app.command(_name)(import_module(f"simtest.cli.{_name}").command)
+    app.command(_name, cls=PanelledCommand)(import_module(f"simtest.cli.{_name}").command)
 app.add_typer(analyse.app, name="analyse")
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.models import OptionInfo
 
+from simtest.cli.panels import OUTPUT, STOCK
 from simtest.errors import InputError
 from simtest.files.disk import check_writable
 
@@ -18,26 +20,44 @@ if TYPE_CHECKING:
     from simtest.estimators.base import Estimator
 
 
-def _folder(path: Path) -> Path:
+def _folder(path: Path | None) -> Path | None:
     """Refuse before the work is done, not after."""
-    check_writable(path)
+    if path is not None:
+        check_writable(path)
     return path
 
 
-Method = Annotated[str, typer.Option(metavar="NAME", help="The method: see `simtest list`.")]
+def _stock_flag(*names: str, metavar: str | None = None, help: str) -> OptionInfo:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=STOCK)
+
+
+Method = Annotated[
+    str | None, typer.Option(metavar="NAME", help="See `simtest list`. By default, one that suits the stock.")
+]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", callback=_folder, help="The folder to write to.")]
+OutOrDefault = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", callback=_folder, help="The folder to write to; by default one in out/."),
+]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the random streams.")]
 Jobs = Annotated[int | None, typer.Option(metavar="J", help="Workers to use; by default, one for each core.")]
 AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run code from outside simtest.")]
 StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a study that was run.")]
-Full = Annotated[bool, typer.Option("--full", help="Print every table and note, not just a screenful.")]
-Figures = Annotated[str, typer.Option(metavar="FORMAT", help="Save each figure as pdf or png, besides svg.")]
+Full = Annotated[bool, typer.Option("--full", help="Print every table and note.", rich_help_panel=OUTPUT)]
+Figures = Annotated[
+    str,
+    typer.Option(
+        metavar="FORMAT", help="Also save figures as pdf or png.", show_default=False, rich_help_panel=OUTPUT
+    ),
+]
 Units = Annotated[
     str | None,
-    typer.Option(metavar="NUMBERS,BIOMASS", help="For the figures' axes, such as thousands,tonnes."),
+    typer.Option(
+        metavar="NUMBERS,BIOMASS", help="For the axes, such as thousands,tonnes.", rich_help_panel=OUTPUT
+    ),
 ]
 RANGE_FLAGS = ("--years", "--fbar-ages", "--ages")
 
@@ -56,10 +76,21 @@ def parse_settings(assignments: list[str] | None) -> dict[str, object]:
     return settings
 
 
-def chosen_estimator(method: str, assignments: list[str] | None) -> "Estimator":
-    """The estimator that `--method` and `--set` describe."""
+def default_folder(source: "StockSource", *words: str) -> Path:
+    """Such as out/cod-xsa, so that another stock or method does not replace this result."""
+    path = source.path.resolve()
+    name = path.name if path.is_dir() else path.parent.name if path.stem.lower() == "index" else path.stem
+    return Path("out", re.sub(r"[^\w.-]+", "_", "-".join([name[:60] or "stock", *words])))
+
+
+def chosen_estimator(method: str | None, assignments: list[str] | None) -> "Estimator | None":
+    """The estimator that `--method` and `--set` describe, or None if the choice is left to us."""
     from simtest.estimators.registry import make_estimator
 
+    if method is None:
+        if assignments:
+            raise InputError("--set changes the settings of a method, so name one with --method.")
+        return None
     if "method" in (settings := parse_settings(assignments)):
         raise InputError("--set method: name the method with --method alone.")
     return make_estimator(settings | {"method": method})
@@ -78,18 +109,18 @@ def _stock_source(
     stock: Annotated[
         Path, typer.Argument(help="A Lowestoft index, a SAM or CSV folder, a workbook, FLR or ASAP.")
     ],
-    tuning: Annotated[Path | None, typer.Option(metavar="FILE", help="A tuning file.")] = None,
-    plus_group: Annotated[bool | None, typer.Option(help="Whether the last age is a plus group.")] = None,
-    years: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The catch years to use.")] = None,
+    tuning: Annotated[Path | None, _stock_flag(metavar="FILE", help="A tuning file.")] = None,
+    plus_group: Annotated[bool | None, _stock_flag(help="Is the last age a plus group?")] = None,
+    years: Annotated[str | None, _stock_flag(metavar="FIRST-LAST", help="The catch years to use.")] = None,
     indices: Annotated[
         list[str] | None,
-        typer.Option("--indices", "--index", metavar="NAME", help="An index to use. May be repeated."),
+        _stock_flag("--indices", "--index", metavar="NAME", help="An index to use. May be repeated."),
     ] = None,
-    first_age: Annotated[int | None, typer.Option(metavar="AGE", help="Drop younger fish.")] = None,
+    first_age: Annotated[int | None, _stock_flag(metavar="AGE", help="Drop younger fish.")] = None,
     last_age: Annotated[
-        int | None, typer.Option(metavar="AGE", help="Pool older fish into a plus group.")
+        int | None, _stock_flag(metavar="AGE", help="Pool older fish into a plus group.")
     ] = None,
-    fbar_ages: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The ages of mean F.")] = None,
+    fbar_ages: Annotated[str | None, _stock_flag(metavar="FIRST-LAST", help="The ages of mean F.")] = None,
 ) -> "StockSource":
     from simtest.data.source import StockSource
 

@@ -200,6 +200,11 @@ class StockBatch:
             next_biology=self.next_biology and self.biology.map(lambda values: values[:, kept : kept + 1]),
         )
 
+    def last_years(self, count: int) -> Self:
+        """Without the earlier years of catch. Indices keep theirs, which no method can then use."""
+        dropped = max(len(self.years) - count, 0)
+        return replace(self._with_yearly(lambda values: values[:, dropped:]), years=self.years[dropped:])
+
     def biology_with_next_year(self) -> Biology:
         """Biology with one more year, which repeats the last unless it is known."""
         ahead = self.next_biology or self.biology.map(lambda values: values[:, -1:])

@@ -43,18 +43,27 @@ class Retrospective:
 
 
 def retrospective(
-    estimator: Estimator, stock: Stock, peels: int = 5, keep_lag: bool = False
+    estimator: Estimator, stock: Stock, peels: int = 5, keep_lag: bool = False, window: int | None = None
 ) -> Retrospective:
     """Refit without the last 1, 2, ... `peels` years. Every series keeps its lead on the catch.
 
     With `keep_lag`, an index that ends one or two years before the catch does so in every peel too.
+    With a `window`, each peel has only its last so many years (Lassen & Medley 2001, section 7.5).
     """
     base = Baseline.of(estimator, stock)
     require_refits(estimator)
     require_peels(base.stocks, peels)
+    if window is not None:
+        require_count(window, "window", least=3, most=MAX_YEARS)
+        if window + peels > len(stock.years):
+            raise DataError(
+                f"a window of {window} years cannot move back {peels} within {len(stock.years)} years of "
+                "catch. Shorten it, or ask for fewer peels."
+            )
     rows, summaries, lags = [], {}, _lags(base.stocks)
     for peel in range(1, peels + 1):
         shorter = _lagging(peeled(base.stocks, peel), lags if keep_lag else {})
+        shorter = shorter if window is None else shorter.last_years(window)
         outcome, summaries[peel] = refit_summary(estimator.peeled(peel), shorter)
         year = stock.years[-1 - peel]
         differences = relative_change(summaries[peel].loc[year], base.fit.summary.loc[year])
@@ -62,6 +71,8 @@ def retrospective(
     table = pd.DataFrame(rows).set_index("peel")
     rho = table[list(QUANTITIES)].mean().rename("rho").rename_axis("quantity")
     notes = [remaining_note(table, "peels"), *base.caveats]
+    if window is not None:
+        notes.append(f"Each peel has only {window} years, so rho also shows what the earlier years add.")
     for name, lag in lags.items():
         done = "and does so in each peel" if keep_lag else "but runs up to each peel's last year"
         offer = "" if keep_lag else " If it always comes so late, keep that lag (keep_lag, --keep-lag)."

@@ -24,6 +24,7 @@ method = "xsa"
 COMMANDS = {
     "fit": ("fit {stock} --method xsa --out {out}", "summary.csv"),
     "advise": ("advise {stock} --method xsa --out {out}", "summary.csv"),
+    "compare": ("compare {fit} {fit} --out {out}", "summaries.csv"),
     "simulate": ("simulate age-structured --set years=12 --set ages=5 --out {out}", "canum.txt"),
     "run": ("run {study} --jobs 1 --out {out}", "status.csv"),
     "report": ("report {out}", "status.csv"),
@@ -48,6 +49,7 @@ COMMANDS = {
 }
 # The command that makes each input.
 MAKERS = {"{stock}": "simulate", "{results}": "run", "{sizes}": "measure", "{logs}": "log", "{sea}": "eat"}
+MAKERS["{fit}"] = "fit"
 READ_ONLY = {"check", "list"}
 each_command = pytest.mark.parametrize("command", COMMANDS)
 
@@ -59,7 +61,7 @@ class Commands:
         self.home = home
         self.places = {"stock": home / "simulate", "results": home / "run", "study": home / "study.toml"}
         self.places |= {"sizes": home / "measure/samples", "logs": home / "log/samples"}
-        self.places["sea"] = home / "eat/community"
+        self.places |= {"sea": home / "eat/community", "fit": home / "fit"}
         self.places["study"].write_text(STUDY)
 
     def arguments(self, command, out):

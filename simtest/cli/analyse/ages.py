@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from simtest.cli.analyse.shared import Lengths, deliver, settings_and_flags
-from simtest.cli.options import Out, Seed, Set, parse_range
+from simtest.cli.options import Full, Out, Seed, Set, parse_range
+from simtest.errors import spans
 
 
 def command(
@@ -32,6 +33,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Write N redraws for `fit --bootstrap-data`.")
     ] = None,
     seed: Seed = 1,
+    full: Full = False,
 ) -> None:
     """Turn catch at length into catch at age, with its variance."""
     from simtest.samples.lengths.aged_catch import convert_lengths
@@ -53,4 +55,9 @@ def command(
         tables["components.csv"] = found.components.reset_index()
     if redraws is not None:
         tables["redraws.csv"] = found.redraws(redraws, seed)
-    deliver(out, "conversion", tables, found.notes)
+    years = found.catch.dropna(how="all").index
+    answer = (
+        f"The {found.settings.method} method gives the catch at ages {spans(found.catch.columns)}"
+        f"{'+' * found.plus_group} in {spans(years) if len(years) else 'no year'}."
+    )
+    deliver(out, "conversion", tables, found.notes, answer, full)

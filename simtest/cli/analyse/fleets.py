@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simtest.cli.analyse.shared import deliver
-from simtest.cli.options import Out, Set, parse_settings, takes_stock
+from simtest.cli.options import Full, Out, Set, parse_settings, takes_stock
 from simtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def command(
         float, typer.Option(metavar="FRACTION", help="When in the year the observers were at sea.")
     ] = 0.5,
     settings: Set = None,
+    full: Full = False,
 ) -> None:
     """Link F to the fleets' effort, and test how they differ.
 
@@ -53,4 +54,4 @@ def command(
         answer += (
             f" In year {last.name}, SSB is {rounded(last['ssb'])} and mean F is {rounded(last['fbar'])}."
         )
-    deliver(out, "fleets", files, [*fit.stock.notes, *fit.notes], answer, fit.doubts)
+    deliver(out, "fleets", files, [*fit.stock.notes, *fit.notes], answer, full, fit.doubts)

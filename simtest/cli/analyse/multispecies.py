@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simtest.cli.analyse.shared import deliver
-from simtest.cli.options import Out, Set, parse_range, parse_settings
+from simtest.cli.options import Full, Out, Set, parse_range, parse_settings
 from simtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def command(
     out: Out,
     years: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The catch years to use.")] = None,
     settings: Set = None,
+    full: Full = False,
 ) -> None:
     """Assess species that eat one another, by multispecies VPA.
 
@@ -59,7 +60,7 @@ def command(
             notes[note].append(name)
     said = [*found.notes, *(f"{', '.join(names)}: {note}" for note, names in notes.items())]
     answer = f"{estimator.method}: {found.status} ({found.reason})."
-    deliver(out, "multispecies", _tables(found), said, answer, doubts)
+    deliver(out, "multispecies", _tables(found), said, answer, full, doubts)
 
 
 def _tables(found: "MultispeciesFit") -> dict[str, "pd.DataFrame"]:

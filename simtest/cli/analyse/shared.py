@@ -36,7 +36,8 @@ def deliver(
     kind: str,
     tables: Mapping[str, "pd.DataFrame"],
     notes: Iterable[str],
-    answer: str = "",
+    answer: str,
+    full: bool,
     doubts: Sequence["Doubt"] = (),
 ) -> None:
     """Write the tables and all that is said of them, and print that with the first table."""
@@ -48,7 +49,6 @@ def deliver(
     outline = Outline(answer, Titled("", next(iter(tables.values()))), doubts, list(notes))
     said = [*outline.labelled_doubts(), *(("Note", note) for note in outline.other_notes())]
     files: dict[str, Content] = dict(tables)
-    if lines := [answer] * bool(answer) + [f"{label}: {text}" for label, text in said]:
-        files[f"{kind}.txt"] = "\n".join(lines) + "\n"
+    files[f"{kind}.txt"] = "\n".join([answer, *(f"{label}: {text}" for label, text in said)]) + "\n"
     Output(out, kind).replace(files)
-    print_report(outline, full=True, closing=f"Wrote {', '.join(files)} to {out}.")
+    print_report(outline, full=full, closing=f"Wrote {', '.join(files)} to {out}.")

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import asdict
 
 import pandas as pd
@@ -33,7 +33,7 @@ def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[s
     return [*(f"{stem}.csv" for stem in stems), "fit.json"]
 
 
-def fit_files(diagnosis: Diagnosis, page: Files) -> dict[str, Content]:
+def fit_files(diagnosis: Diagnosis, page: Files, provenance: Mapping[str, object]) -> dict[str, Content]:
     """Every table, the files of the page, and fit.json, which lists all but itself and the page."""
     fit = diagnosis.fit
     tables = {"n": fit.numbers, "f": fit.fishing_mortality, "summary": fit.summary}
@@ -42,7 +42,7 @@ def fit_files(diagnosis: Diagnosis, page: Files) -> dict[str, Content]:
         tables[_file_stem(name, tables)] = table
     files: dict[str, Content] = {f"{stem}.csv": with_labels(table) for stem, table in tables.items()}
     files |= page
-    record = _strict(_record(diagnosis) | {"files": [name for name in files if name != PAGE]})
+    record = _strict(_record(diagnosis) | {"files": [name for name in files if name != PAGE], **provenance})
     return files | {"fit.json": json.dumps(record, indent=2, allow_nan=False) + "\n"}
 
 

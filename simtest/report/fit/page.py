@@ -15,6 +15,7 @@ from simtest.estimators.fit import Fit
 from simtest.report.figures import styled
 from simtest.report.fit import data_figures, figures
 from simtest.report.fit.outline import fit_outline, summary_table
+from simtest.report.outline import Outline
 from simtest.report.page import Page
 from simtest.report.tables import with_labels
 
@@ -23,11 +24,11 @@ _MOST_CELLS = 5000  # in a table that the page shows
 
 
 @styled()
-def fit_page(diagnosis: Diagnosis) -> Page:
+def fit_page(diagnosis: Diagnosis, outline: Outline | None = None) -> Page:
     """The answer, the estimates, the data beside them, each diagnostic that was run, and the tables."""
     fit, stock = diagnosis.fit, diagnosis.fit.stock
     about = f"Years {spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}."
-    page = Page(f"{stock.name or 'Stock'}: {fit.estimator.method}", fit_outline(diagnosis), about)
+    page = Page(f"{stock.name or 'Stock'}: {fit.estimator.method}", outline or fit_outline(diagnosis), about)
     if fit.numbers.gt(0).any(axis=None):
         _estimates(page, diagnosis)
         _standardised(page, diagnosis.standardised)
