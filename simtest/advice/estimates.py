@@ -1,5 +1,6 @@
 """What advice takes from a batch of fits: the stock now, its recent pattern and its history."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,9 +16,10 @@ from simtest.dynamics.year import row_sums
 
 
 def mean_present(values: Floats) -> Floats:
-    """The mean over the second axis, leaving out NaN; NaN if nothing is left."""
-    values = np.moveaxis(values, 1, -1)
-    present = ~np.isnan(values)
+    """The mean over the second of two or three axes, leaving out NaN; NaN if nothing is left."""
+    values = values.swapaxes(1, -1)
+    if (present := ~np.isnan(values)).all() and values.size:
+        return row_sums(values) / values.shape[-1]
     count = present.sum(axis=-1)
     return row_sums(np.where(present, values, 0.0)) / np.where(count > 0, count, np.nan)
 
@@ -175,7 +177,8 @@ class Estimates:
     @cached_property
     def points(self) -> ReferencePoints:
         """The reference points that these estimates imply."""
-        return ReferencePoints(self.fishery, self.pairs, self.assumptions)
+        # A copy, since a cycle of references would keep every year's fits of a closed loop in memory.
+        return ReferencePoints(self.fishery, copy(self).pairs, self.assumptions)
 
     def mean_f(self, f: Floats) -> Floats:
         """The Fbar of one year's F at age."""

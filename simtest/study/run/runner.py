@@ -99,7 +99,8 @@ def _make_chunks(
     )
     replicates = sum(chunk.size for chunk in chunks)
     if client is None:
-        finished = run_locally(tasks, workers, replicates * fits_per_replicate(study))
+        loop_years = len(chunks) * len(study.procedures) * study.projection_years
+        finished = run_locally(tasks, workers, replicates * fits_per_replicate(study), loop_years)
     else:
         finished = cluster.run_on_cluster(tasks, client)
     with (
@@ -110,6 +111,7 @@ def _make_chunks(
             store.write(done.chunk, done.content)
             timings.add(done.chunk, done.seconds)
             advance(done.chunk.size)
+            done = done._replace(content=b"")  # or it would stay in memory while the next is made
             yield done
     timings.write()
 

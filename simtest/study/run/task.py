@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simtest.estimators.fit_batch import FitBatch
 from simtest.estimators.isolation import isolated
 from simtest.mse.procedure import Procedure
 from simtest.numerics.streams import Streams
+from simtest.performance.columns import loop_prefix
 from simtest.performance.records import Columns, fit_record, sample_record, truth_record, with_prefix
 from simtest.simulation.model import OperatingModel, Simulation
 from simtest.study.assessment import Assessment
 from simtest.study.store import parquet
 from simtest.study.store.folder import Chunk
 
+_REPETITIVE = (".fmsy", ".bmsy", ".msy", ".blim", ".below_trigger")  # columns of a loop with few values
 _loaded: set[type] = set()  # the estimators whose kernels this process has loaded
 
 
@@ -51,11 +54,15 @@ class Task:
         for position, procedure in enumerate(self.procedures):
             from simtest.mse.loop import run_loop
 
+            record = run_loop(self.model, procedure, streams, self.projection_years)
+            earlier = {name: columns.get(f"{loop_prefix(position - 1)}.{name}") for name in record}
             columns |= with_prefix(
-                f"loop{position}", run_loop(self.model, procedure, streams, self.projection_years)
+                loop_prefix(position), {name: _lean(record[name], earlier[name]) for name in record}
             )
-        content = parquet.encode(columns, self.chunk.size)
-        return Done(self.chunk, content, seconds, columns if same_process else None)
+        repetitive = [name for name in columns if name.startswith("loop") and name.endswith(_REPETITIVE)]
+        content = parquet.encode(columns, self.chunk.size, repetitive)
+        # A grid of procedures is too large to keep, so its tables read it back a part at a time.
+        return Done(self.chunk, content, seconds, columns if same_process and not self.procedures else None)
 
     def _fit(self, streams: Streams, seconds: list[float]) -> Columns:
         simulation = self.model.simulate(streams)
@@ -95,6 +102,15 @@ class Task:
             return fit_record(fits, *simulated(positions)[0], self.store_tables)
 
         return isolated(assessment.estimator, whole.stocks, record, failed, _joined)
+
+
+def _lean(values: NDArray, earlier: NDArray | None) -> NDArray:
+    """A loop's column in little memory: one row if all are alike, or the last procedure's if it is equal."""
+    if np.array_equal(values, np.broadcast_to(values[0], values.shape), equal_nan=True):
+        return values[:1].copy()
+    if earlier is None or earlier.dtype != values.dtype:
+        return values
+    return earlier if np.array_equal(values, earlier, equal_nan=True) else values
 
 
 def _joined(records: list[Columns]) -> Columns:

@@ -15,6 +15,9 @@ from simtest.study.run.task import Done, Task
 # kernels does not, which tells from the third worker on: processes repay their start-up and their copying
 # when fits times those further workers passes this.
 _WORTH_PROCESSES = 200_000
+_MANY_LOOP_YEARS = (
+    5_000  # each spends a few milliseconds in Python, so here even two threads would take turns
+)
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -32,14 +35,22 @@ def worker_count(jobs: int | None, tasks: int) -> int:
     return min(max(jobs or 1, 1), tasks)
 
 
-def run_locally(tasks: Iterable[Task], jobs: int, fits: int) -> Generator[Done, None, None]:
-    """Each task's result as it finishes. `fits` is a rough size of the whole job."""
+def run_locally(
+    tasks: Iterable[Task], jobs: int, fits: int, loop_years: int = 0
+) -> Generator[Done, None, None]:
+    """Each task's result as it finishes.
+
+    Args:
+        fits: a rough size of the whole job.
+        loop_years: the years of closed loop in all the tasks, each of which is a whole batch's.
+    """
     if jobs == 1:  # a small study should not wait for joblib to load
         yield from (task(same_process=True) for task in tasks)
         return
     import joblib
 
-    backend = "loky" if fits * max(jobs - 2, 0) >= _WORTH_PROCESSES else "threading"
+    processes = fits * max(jobs - 2, 0) >= _WORTH_PROCESSES or loop_years >= _MANY_LOOP_YEARS
+    backend = "loky" if processes else "threading"
     parallel = joblib.Parallel(jobs, backend=backend, return_as="generator_unordered", batch_size=1)
     results = parallel(joblib.delayed(_run)(task, os.getpid()) for task in tasks)
     try:

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -96,23 +96,33 @@ class Store:
         for scenario in range(len(self.manifest.layouts)):
             disk.sweep(self._scenario_folder(scenario))
 
-    def blocks(self, scenario: int, arrivals: Arrivals | None = None) -> Iterator[Columns]:
-        """A scenario's replicates in order, `BLOCK` at a time, waiting for any that are still to arrive."""
+    def blocks(
+        self, scenario: int, arrivals: Arrivals | None = None, records: Collection[str] | None = None
+    ) -> Iterator[Columns]:
+        """A scenario's replicates in order, `BLOCK` at a time, waiting for any that are still to arrive.
+
+        Args:
+            records: the prefixes of the only records that are wanted.
+        """
         parts = []
         for chunk in self.chunks(scenario):
-            parts.append((arrivals and arrivals.take(chunk[:2])) or self._read(chunk))
+            parts.append((arrivals and arrivals.take(chunk[:2])) or self._read(chunk, records))
             if (end := chunk.first + chunk.size) % BLOCK == 0 or end == self.manifest.replicates:
                 yield parquet.join(parts)
                 parts = []
 
-    def _read(self, chunk: Chunk) -> Columns:
+    def _read(self, chunk: Chunk, records: Collection[str] | None) -> Columns:
+        if records is not None and (checked := self._sound.intersection(self._long_enough(chunk))):
+            return parquet.decode(
+                min(checked), chunk.size, records
+            )  # which reads only their part of the file
         if (content := self._content(chunk)) is None:
             name, last = list(self.manifest.layouts)[chunk.scenario], chunk.first + chunk.size - 1
             raise InputError(
                 f"{self.folder}: replicates {chunk.first}-{last} of {name!r} are missing or damaged. "
                 "Run the study again with the same --out, and they will be made."
             )
-        return parquet.decode(content, chunk.size)
+        return parquet.decode(content, chunk.size, records)
 
     def _scenario_folder(self, scenario: int) -> Path:
         return self.folder / "chunks" / f"{scenario:04d}"

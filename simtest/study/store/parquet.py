@@ -6,7 +6,8 @@ Counts of years by range of error are many and small, and a list costs time by t
 them is packed as little-endian int16 bytes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -19,20 +20,29 @@ from simtest.performance.columns import (
 from simtest.performance.records import Columns
 
 
-def encode(columns: Columns, rows: int) -> bytes:
-    """The bytes of a Parquet file."""
+def encode(columns: Columns, rows: int, repetitive: Collection[str] = ()) -> bytes:
+    """The bytes of a Parquet file. The list columns that are named as `repetitive` are packed."""
     table = pa.table({name: _to_arrow(values, rows) for name, values in columns.items()})
     sink = pa.BufferOutputStream()
     # Estimates hardly compress, and trying costs as much as making them.
     words = [field.name for field in table.schema if field.type == pa.string()]
+    words += [f"{name}.list.element" for name in repetitive]
     pq.write_table(table, sink, compression="none", use_dictionary=words, write_statistics=False)
     return sink.getvalue().to_pybytes()
 
 
-def decode(content: bytes, rows: int) -> Columns:
-    """The first rows of a file, with a shared list as one row."""
-    table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).slice(0, rows)
+def decode(source: bytes | Path, rows: int, records: Collection[str] | None = None) -> Columns:
+    """The first rows of a file, with a shared list as one row. `records` keeps to some prefixes."""
+    with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as opened:
+        file = pq.ParquetFile(opened)
+        names = None if records is None else of_records(file.schema_arrow.names, records)
+        table = file.read(names, use_threads=False).slice(0, rows)
     return {name: _to_numpy(table[name].combine_chunks()) for name in table.column_names}
+
+
+def of_records(names: Iterable[str], prefixes: Collection[str]) -> list[str]:
+    """The columns of some records, and the replicates' numbers."""
+    return [name for name in names if name == REPLICATE or name.partition(".")[0] in prefixes]
 
 
 def join(parts: Sequence[Columns]) -> Columns:

@@ -1,7 +1,7 @@
 """From a study's store to its tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
@@ -9,21 +9,23 @@ import pandas as pd
 from simtest.performance.columns import (
     SCENARIO,
     TABLE_COLUMNS,
+    TRUTH,
+    fit_prefix,
     loop_prefix,
 )
 from simtest.performance.factors import main_effects, with_levels
-from simtest.performance.management import management_tables
-from simtest.performance.records import Columns, part
+from simtest.performance.management import Management
+from simtest.performance.records import part
 from simtest.performance.scenario import scenario_tables
 from simtest.performance.summary import StudySummary
 from simtest.study.store.arrivals import Arrivals
 from simtest.study.store.examples import read_examples
-from simtest.study.store.folder import Store
+from simtest.study.store.folder import BLOCK, Store
 from simtest.study.store.profiles import read_profiles
 from simtest.study.store.timings import Timings
 
 Tables = dict[str, pd.DataFrame]
-Blocks = Callable[[], Iterator[Columns]]  # each call reads a scenario from its start
+_LOOP_YEARS = 250_000  # that are read at a time, over replicates and procedures
 
 
 def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
@@ -31,7 +33,7 @@ def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
     manifest = store.manifest
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for position, scenario in enumerate(manifest.layouts):
-        for name, table in _tables(store, position, partial(store.blocks, position, arrivals)):
+        for name, table in _tables(store, position, arrivals):
             table.insert(0, SCENARIO, scenario)
             parts[name].append(table)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
@@ -68,16 +70,22 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
     )
 
 
-def _tables(store: Store, scenario: int, blocks: Blocks) -> Iterator[tuple[str, pd.DataFrame]]:
-    specification, layout = store.manifest.specification, list(store.manifest.layouts.values())[scenario]
-    if specification.estimators:
-        yield from scenario_tables(blocks, list(specification.estimators), layout.years, layout.ages).items()
-    for position, procedure in enumerate(specification.procedures):
-        tables = management_tables(partial(_loop_blocks, blocks, position), store.manifest.periods)
-        for name, table in zip(("management", "trajectories"), tables, strict=True):
-            table.insert(0, TABLE_COLUMNS[name][0], procedure)
-            yield name, table
-
-
-def _loop_blocks(blocks: Blocks, procedure: int) -> Iterator[Columns]:
-    return (part(loop_prefix(procedure), block) for block in blocks())
+def _tables(store: Store, scenario: int, arrivals: Arrivals | None) -> Iterator[tuple[str, pd.DataFrame]]:
+    manifest = store.manifest
+    specification, layout = manifest.specification, list(manifest.layouts.values())[scenario]
+    if estimators := list(specification.estimators):
+        records = {TRUTH, *map(fit_prefix, range(len(estimators)))} if specification.procedures else None
+        blocks = partial(store.blocks, scenario, arrivals, records)
+        yield from scenario_tables(blocks, estimators, layout.years, layout.ages).items()
+    procedures = [(loop_prefix(position), name) for position, name in enumerate(specification.procedures)]
+    together = max(_LOOP_YEARS // (min(manifest.replicates, BLOCK) * specification.projection_years), 1)
+    for first in range(0, len(procedures), together):
+        names = dict(procedures[first : first + together])
+        gathered = {prefix: Management(manifest.periods) for prefix in names}
+        for block in store.blocks(scenario, arrivals, names):
+            for prefix, management in gathered.items():
+                management.add(part(prefix, block))
+        for prefix, management in gathered.items():
+            for name, table in zip(("management", "trajectories"), management.tables(), strict=True):
+                table.insert(0, TABLE_COLUMNS[name][0], names[prefix])
+                yield name, table
