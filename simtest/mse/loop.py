@@ -19,7 +19,7 @@ from simtest.estimators.base import Estimator
 from simtest.mse.assessed import NO_ERRORS, Assessed, assessment_errors
 from simtest.mse.manager import Decision, Manager
 from simtest.mse.procedure import Perfect, Procedure
-from simtest.mse.short_term import counting_landings
+from simtest.mse.short_term import ShortTermForecast, counting_landings
 from simtest.mse.shortcut import Shortcut
 from simtest.numerics.streams import Streams
 from simtest.simulation.model import OperatingModel, Outlook, World
@@ -39,6 +39,13 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
         )
     if isinstance(procedure.estimator, Estimator):
         procedure.estimator.check(stocks.peel(procedure.data_lag))
+    first, last = stocks.years[-1] + 1, stocks.years[-1] + projection_years
+    suspend_years = procedure.banking.suspend_years if procedure.banking else None
+    for setting, years in (("limit_years", procedure.rule.limit_years), ("suspend_years", suspend_years)):
+        if years and (years[1] < first or years[0] > last):
+            raise InputError(f"{setting} has none of the projection years, {first}-{last}.")
+    if procedure.estimator is Perfect.KNOWLEDGE and procedure.forecast != ShortTermForecast():
+        raise InputError('the estimator "perfect" makes no forecast. Leave out `forecast`, or use "perfect-assessment".')
     names = procedure.point_names()
     needed = names if procedure.estimator is Perfect.KNOWLEDGE else []
     if isinstance(procedure.true_blim, str) and procedure.true_blim != "Blim":

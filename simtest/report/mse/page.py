@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simtest.performance.summary import StudySummary
+from simtest.report.mse.assessment import PRECAUTIONARY, assessment_doubts, assessment_notes
 from simtest.report.outline import Outline, counted
 from simtest.report.tables import Titled, with_error
 from simtest.report.terminal import cell_text, rounded
@@ -28,23 +29,45 @@ _TABLES = {
         "risk3": "3: worst year",
         "risk3_long_term": "3, long term",
     },
+    "Error in the SSB that the rule is given, %": {
+        "forecast_ssb_error_p05": "5th percentile",
+        "forecast_ssb_bias": "median",
+        "forecast_ssb_error_p95": "95th percentile",
+        "overestimated": "replicates ever over double",
+    },
     "Assessments and quotas, %": {
-        "forecast_ssb_bias": "median SSB error",
         "failed_assessments": "failed",
         "at_bound_assessments": "at a bound",
         "fallbacks": "fallbacks",
         "capped_quotas": "quota not taken",
     },
 }
+_PERIOD_TABLES = {
+    "medians of all replicates and years": {
+        "median_yield": "yield",
+        "median_landings": "landings",
+        "median_discards": "discards",
+        "median_ssb": "SSB",
+        "median_fbar": "Fbar",
+    },
+    "%": {
+        "iav": "median change in catch",
+        "risk1": "risk 1",
+        "risk2": "risk 2",
+        "risk3": "risk 3",
+        "below_trigger": "advice below trigger",
+    },
+}
+_WEIGHTS = ("mean_yield", "median_yield", "median_landings", "median_discards", "median_ssb")
 _EXPLANATION = (
     "Every procedure meets the same recruitment deviations and the same errors in the data, and is judged "
-    "by the true stock and its true reference points. The long term is the last third of the years. "
+    "by the true stock and its true reference points. The long term is the last third of the years, "
+    "unless a period has that name. "
     "Variation is the mean change in catch between years, and overfishing is the share of years with F above "
     "Fmsy. Blim is the SSB to stay above: ICES calls a procedure precautionary if risk 3 is at most 5%. A "
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
 _LEADING = {"mean_yield_long_term": "yield", "risk3_long_term": "risk 3, %"}
-_PRECAUTIONARY = 0.05
 _MANY_FALLBACKS = 0.1
 _CLOSE = 1.001  # on a segmented curve, Bmsy can lie a hair above the break
 _PAIR = ["scenario", "procedure"]
@@ -56,9 +79,8 @@ def outline(summary: StudySummary) -> Outline:
     columns = {heading: _column(name, rows[name]) for name, heading in _LEADING.items()}
     title = "Each procedure in the long term; risk 3 is the highest yearly chance of SSB below Blim"
     table = Titled(f"{title} (Monte Carlo error).", pd.DataFrame(columns).reset_index())
-    return Outline(
-        _answer(rows["mean_yield_long_term"], rows["risk3_long_term"]), table, list(_doubts(summary))
-    )
+    answer = _answer(rows["mean_yield_long_term"], rows["risk3_long_term"])
+    return Outline(answer, table, [*assessment_doubts(summary), *_doubts(summary)], assessment_notes(summary))
 
 
 def _answer(yields: pd.DataFrame, risks: pd.DataFrame) -> str:
@@ -69,7 +91,7 @@ def _answer(yields: pd.DataFrame, risks: pd.DataFrame) -> str:
     everywhere = " in every scenario" * several
     if worst.isna().all():
         opening, safe = "The stock has no Blim, so there is no risk to keep to.", means
-    elif (safe := means[worst <= _PRECAUTIONARY]).empty:
+    elif (safe := means[worst <= PRECAUTIONARY]).empty:
         return (
             f"No procedure keeps the long-term risk of SSB below Blim within 5%{everywhere}. "
             f"The safest is {worst.idxmin()}, at {'up to ' * several}{worst.min():.1%}."
@@ -138,16 +160,26 @@ def _by_measure(summary: StudySummary) -> dict[str, pd.DataFrame]:
 def details(summary: StudySummary) -> Iterator[Titled]:
     """Every measure of every procedure."""
     by_measure = _by_measure(summary)
-    for title, headings in _TABLES.items():
-        columns = {heading: _column(name, by_measure[name]) for name, heading in headings.items()}
-        yield Titled(f"{title} (Monte Carlo error).", pd.DataFrame(columns).reset_index())
+    tables = dict(_TABLES)
+    for period, (first, last) in summary.periods.items():
+        for title, headings in _PERIOD_TABLES.items():
+            named = {f"{name}_{period}": heading for name, heading in headings.items()}
+            tables[f"The period {period}, {first}-{last}: {title}"] = named
+    for title, headings in tables.items():
+        shown = {name: heading for name, heading in headings.items() if name in by_measure}
+        columns = pd.DataFrame({heading: _column(name, by_measure[name]) for name, heading in shown.items()})
+        yield Titled(f"{title} (Monte Carlo error).", columns.fillna("-").reset_index())
 
 
 def _column(measure: str, rows: pd.DataFrame) -> pd.Series:
-    if measure.startswith("mean_yield"):
+    if measure.startswith(_WEIGHTS):
         errors = (cell_text(float(f"{mcse:.2g}")) for mcse in rows["mcse"])
         return pd.Series(
             [f"{cell_text(value)} ({error})" for value, error in zip(rows["value"], errors, strict=True)],
             rows.index,
         )
-    return with_error(rows, 1, 3) if "_over_" in measure else with_error(rows)
+    return (
+        with_error(rows, 1, 3)
+        if measure.startswith(("ssb_over_", "f_over_", "median_fbar"))
+        else with_error(rows)
+    )

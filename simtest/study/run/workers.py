@@ -15,9 +15,8 @@ from simtest.study.run.task import Done, Task
 # kernels does not, which tells from the third worker on: processes repay their start-up and their copying
 # when fits times those further workers passes this.
 _WORTH_PROCESSES = 200_000
-_MANY_LOOP_YEARS = (
-    5_000  # each spends a few milliseconds in Python, so here even two threads would take turns
-)
+# A year of a closed loop spends a few milliseconds in Python, so there even two threads would take turns.
+_MANY_LOOP_YEARS = 5_000
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -36,7 +35,7 @@ def worker_count(jobs: int | None, tasks: int) -> int:
 
 
 def run_locally(
-    tasks: Iterable[Task], jobs: int, fits: int, loop_years: int = 0
+    tasks: Iterable[Task], jobs: int, fits: int, loop_years: int
 ) -> Generator[Done, None, None]:
     """Each task's result as it finishes.
 
