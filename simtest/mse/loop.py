@@ -45,7 +45,9 @@ def check_procedure(model: OperatingModel, procedure: Procedure, projection_year
         if years and (years[1] < first or years[0] > last):
             raise InputError(f"{setting} has none of the projection years, {first}-{last}.")
     if procedure.estimator is Perfect.KNOWLEDGE and procedure.forecast != ShortTermForecast():
-        raise InputError('the estimator "perfect" makes no forecast. Leave out `forecast`, or use "perfect-assessment".')
+        raise InputError(
+            'the estimator "perfect" makes no forecast. Leave out `forecast`, or use "perfect-assessment".'
+        )
     names = procedure.point_names()
     needed = names if procedure.estimator is Perfect.KNOWLEDGE else []
     if isinstance(procedure.true_blim, str) and procedure.true_blim != "Blim":

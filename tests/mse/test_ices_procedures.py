@@ -75,7 +75,9 @@ def test_a_debt_is_not_a_negative_catch():
 
 
 def test_a_quota_of_landings_has_the_discards_on_top():
-    of_catch, of_landings = (loop(DISCARDING, estimator="perfect", quota_of=of) for of in ("catch", "landings"))
+    of_catch, of_landings = (
+        loop(DISCARDING, estimator="perfect", quota_of=of) for of in ("catch", "landings")
+    )
     np.testing.assert_allclose(of_landings["landings"], of_landings["quota"])
     np.testing.assert_allclose(of_landings["fbar"], of_catch["fbar"])  # the rule aims at the same F
     np.testing.assert_allclose(of_catch["catch"], of_catch["quota"])
@@ -84,7 +86,9 @@ def test_a_quota_of_landings_has_the_discards_on_top():
 
 
 def test_a_shortcut_with_no_error_is_a_perfect_assessment():
-    ours, perfect = (loop(estimator=one) for one in ({"method": "shortcut", "ssb_sd": 0}, "perfect-assessment"))
+    ours, perfect = (
+        loop(estimator=one) for one in ({"method": "shortcut", "ssb_sd": 0}, "perfect-assessment")
+    )
     np.testing.assert_array_equal(ours["quota"], perfect["quota"])
 
 
@@ -139,7 +143,10 @@ def test_a_loop_frees_its_fits_without_the_garbage_collector():
         ({"banking": {"safe_fbar": 0.3}}, "need `suspend_below`"),
         ({"banking": {"suspend_below": "Bpq"}}, "Bpa"),
         ({"rule": ICES | {"limit_years": [2030, 2020]}}, "the first year and then the last"),
-        ({"estimator": "perfect", "rule": ICES | {"max_increase": 0, "limit_years": [3000, 3001]}}, "none of"),
+        (
+            {"estimator": "perfect", "rule": ICES | {"max_increase": 0, "limit_years": [3000, 3001]}},
+            "none of",
+        ),
         ({"estimator": {"method": "shortcut", "sd": 0.2}}, "ssb_sd"),
         ({"estimator": "perfect", "forecast": {"draws": 10}}, "makes no forecast"),
     ],

@@ -6,6 +6,7 @@ import pytest
 import simtest
 from operating_models import AgeStructured
 from simtest import ShortTermForecast, Streams
+from simtest.advice.assumptions import Assumptions
 from simtest.advice.estimates import Estimates
 from simtest.estimators.fit_batch import LastStates
 from simtest.mse.assessed import Assessed
@@ -14,7 +15,7 @@ from tests.naive import short_term as plain
 
 TRUTH, WHOLE = AgeStructured(years=15).simulate(Streams(1))
 STOCKS, AGES = WHOLE.peel(1), len(WHOLE.ages)
-ESTIMATES = Estimates.exact(TRUTH, 14, True, simtest.Assumptions())
+ESTIMATES = Estimates.exact(TRUTH, 14, True, Assumptions())
 
 
 def late_states(root, survival_sd=0.0):

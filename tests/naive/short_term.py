@@ -4,7 +4,7 @@ import numpy as np
 
 
 def forecast(rng, draws, *, states, covariance, selectivity, m, weight, survival_sd, pool, fbar_ages, target):
-    """The median numbers at age and the median catch of the year after that of `states` (log N, then log F)."""
+    """The median numbers at age and the median catch, a year after `states` (log N, then log F)."""
     numbers, fbars = [], []
     for drawn in rng.multivariate_normal(states, covariance, draws):
         n, f = np.split(np.exp(drawn), 2)

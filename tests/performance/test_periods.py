@@ -10,7 +10,9 @@ from tests.performance.test_management import records
 
 STUDY = simtest.Study(
     scenarios={"stock": DISCARDING},
-    procedures={"p": {"estimator": "shortcut", "rule": ICES, "true_blim": 2e6, "vary": {"rule.fbar": [0.2, 0.3, 0.4]}}},
+    procedures={
+        "p": {"estimator": "shortcut", "rule": ICES, "true_blim": 2e6, "vary": {"rule.fbar": [0.2, 0.3, 0.4]}}
+    },
     replicates=50,
     projection_years=8,
     periods={"late": (FIRST + 3, FIRST + 6)},
@@ -57,7 +59,9 @@ def test_a_closure_does_not_vary_and_a_reopening_has_no_size():
 def test_a_period_named_long_term_replaces_the_last_third():
     rows = management_tables(lambda: [records()], {"long_term": (2002, 2002)})[0].set_index("measure")
     assert rows.index.is_unique
-    assert rows.loc[["risk3_long_term", "ssb_over_bmsy_long_term"], "value"].tolist() == pytest.approx([0.75, 0.25])
+    assert rows.loc[["risk3_long_term", "ssb_over_bmsy_long_term"], "value"].tolist() == pytest.approx(
+        [0.75, 0.25]
+    )
 
 
 @pytest.mark.parametrize(

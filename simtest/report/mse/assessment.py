@@ -73,7 +73,8 @@ def _tail(loop: _Loop, twins: list[_Loop]) -> Iterator[tuple[float, Doubt]]:
         source, measure, where = exact, "risk3_long_term", f"for the same rule in {exact.procedure}"
         remedy = "Try another method or other settings of it, or a limit on the rise in quota."
     alone, error = source.value[measure], np.hypot(loop.mcse["risk3_long_term"], source.mcse[measure])
-    if source.n[measure] >= _FEWEST and risk > PRECAUTIONARY and risk - alone > max(risk / 2, 2 * error):
+    matters = risk > PRECAUTIONARY or often > _OFTEN
+    if matters and source.n[measure] >= _FEWEST and risk - alone > max(risk / 2, 2 * error):
         share = "" if alone <= PRECAUTIONARY else "most of "
         problem = (
             f"The assessment, not the rule, causes {share}the risk of {place}. {tail} "

@@ -34,9 +34,7 @@ def worker_count(jobs: int | None, tasks: int) -> int:
     return min(max(jobs or 1, 1), tasks)
 
 
-def run_locally(
-    tasks: Iterable[Task], jobs: int, fits: int, loop_years: int
-) -> Generator[Done, None, None]:
+def run_locally(tasks: Iterable[Task], jobs: int, fits: int, loop_years: int) -> Generator[Done, None, None]:
     """Each task's result as it finishes.
 
     Args:
