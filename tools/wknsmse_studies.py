@@ -32,9 +32,11 @@ def run_studies(folder: Path, jobs: int | None = None) -> dict[str, Results]:
     done["every-year"] = run("every-year", meant)
     methods = {
         "shortcut": Shortcut.measured(done["chosen"].management(), "A"),
-        "xsa": "xsa",
+        "perfect-assessment": "perfect-assessment",
         "adapt": "adapt",
+        "xsa": "xsa",
+        # By default the oldest age's F follows the five before it, which here include the recruits.
+        "xsa, f_shrinkage_ages = 2": {"method": "xsa", "f_shrinkage_ages": 2},
     }
-    methods["perfect-assessment"] = "perfect-assessment"
-    done["methods"] = run("methods", {name: a | {"estimator": one} for name, one in methods.items()})
+    done["methods"] = run("other-methods", {name: a | {"estimator": one} for name, one in methods.items()})
     return done
