@@ -25,6 +25,7 @@ class StudySummary:
     untuned: tuple[str, ...]  # estimators that assume the last year's F
     descriptions: dict[str, str] = field(default_factory=dict)  # of scenarios
     varied: Varied = field(default_factory=dict)
+    periods: dict[str, tuple[int, int]] = field(default_factory=dict)  # of a closed loop's measures
     world_notes: frozenset[str] = frozenset()  # the caveats that are no doubts
     world_doubts: dict[str, tuple[Doubt, ...]] = field(default_factory=dict)  # by scenario
 

@@ -138,7 +138,7 @@ class Results:
         """By replicate and projection year: what a procedure decided, and what came of it."""
         prefix = loop_prefix(_position("procedure", procedure, self._specification.procedures))
         frames = []
-        for block in self._blocks(scenario):
+        for block in self._blocks(scenario, {prefix}):
             columns = {name: values.ravel() for name, values in part(prefix, block).items()}
             replicates = np.repeat(block[REPLICATE], self._specification.projection_years)
             frames.append(pd.DataFrame({REPLICATE: replicates, **columns}))
@@ -209,12 +209,14 @@ class Results:
         output = Output(self.folder, STUDY)
         output.write(files, remove=[*tables, *page_files(output.names())])  # they would show an earlier run
 
-    def _blocks(self, scenario: str) -> Iterator[Columns]:
-        return self._store.blocks(_position("scenario", scenario, self._specification.scenarios))
+    def _blocks(self, scenario: str, records: set[str]) -> Iterator[Columns]:
+        return self._store.blocks(
+            _position("scenario", scenario, self._specification.scenarios), records=records
+        )
 
     def _records(self, scenario: str, estimator: str) -> Iterator[tuple[Columns, Columns]]:
         prefix = fit_prefix(_position("estimator", estimator, self._specification.estimators))
-        for block in self._blocks(scenario):
+        for block in self._blocks(scenario, {TRUTH, prefix}):
             yield block, part(prefix, block)
 
     def _long(

@@ -35,7 +35,7 @@ def study_outline(summary: StudySummary) -> Outline:
             *tables.caveat_notes(summary, but=summary.world_notes),
             *(doubt for part in parts for doubt in part.doubts),
         ],
-        [size, *tables.study_notes(summary)],
+        [size, *(note for part in parts for note in part.notes), *tables.study_notes(summary)],
     )
     return with_world_doubts(outline, summary)
 

@@ -60,6 +60,7 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
         descriptions=manifest.descriptions,
         varied=manifest.varied,
+        periods=manifest.periods,
         caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
         world_notes=frozenset(note for layout in manifest.layouts.values() for note in layout.notes),
         world_doubts={name: layout.doubts for name, layout in manifest.layouts.items()},
