@@ -1,6 +1,7 @@
 """Checks on the tables that users pass in: whole-number labels, and values within range."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ def whole_numbers(labels: Iterable[object], axis: str, name: str) -> pd.Index:
     numbers = []
     for label in labels:
         try:
-            number = float(label.strip().removesuffix("+") if isinstance(label, str) else label)
+            number = float(label.strip().removesuffix("+") if isinstance(label, str) else cast(float, label))
         except (TypeError, ValueError):
             number = np.nan
         if not (number.is_integer() and abs(number) < 1e9):
@@ -36,9 +37,10 @@ def label_range(first: int, last: int, axis: str) -> pd.Index:
 
 def label_pair(pair: object, axis: str, name: str) -> tuple[int, int]:
     """A (first, last) pair of years or ages."""
-    if isinstance(pair, str) or np.shape(pair) != (2,):
+    labels = np.asarray(pair, dtype=object)
+    if labels.shape != (2,):
         raise InputError(f"{name} must be a pair, (first {axis}, last {axis}), not {pair!r}.")
-    first, last = (int(whole_numbers([label], axis, name)[0]) for label in pair)
+    first, last = (int(whole_numbers([label], axis, name)[0]) for label in labels)
     if first > last:
         raise InputError(f"{name}: the first {axis}, {first}, is after the last, {last}.")
     return first, last
@@ -67,9 +69,9 @@ def by_label(series: object, axis: str, name: str, most: float = np.inf) -> pd.S
     """A float copy of a Series (or dict) by year or by age, with consecutive labels."""
     if not isinstance(series, pd.Series | dict):
         raise InputError(f"{name} must be a Series labelled by {axis}.")
-    series = pd.Series(series)
-    labels = whole_numbers(series.index, axis, name)
-    result = pd.Series(_floats(series, name), index=labels).reindex(
+    given = pd.Series(series)
+    labels = whole_numbers(given.index, axis, name)
+    result = pd.Series(_floats(given, name), index=labels).reindex(
         label_range(labels.min(), labels.max(), axis)
     )
     if (wrong := result[_out_of_range(result.to_numpy(), most)]).size:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -181,7 +181,8 @@ class Stock:
         if changes and changes.keys() <= {"notes", "fbar_ages"}:  # checking tables takes milliseconds
             parts, stock = vars(self) | changes, object.__new__(Stock)
             fbar_ages = resolve_fbar_ages(parts["fbar_ages"], list(self.ages), self.plus_group)
-            vars(stock).update(parts, notes=tuple(parts["notes"]), fbar_ages=fbar_ages)
+            notes = tuple(cast(Iterable[str], parts["notes"]))
+            vars(stock).update(parts, notes=notes, fbar_ages=fbar_ages)
             return stock
         return Stock(**vars(self) | changes)  # type: ignore[arg-type]
 

@@ -15,7 +15,7 @@ def require_one_plus_group(stocks: StockBatch) -> None:
     """Refuse a plus group whose age changes. Its empty cells are no gaps, and must not be filled in."""
     if not (stocks.plus_group and np.isnan(stocks.catch[0, :, -1]).any()):
         return
-    missing = np.isnan(stocks.catch).all(axis=0)
+    missing = np.logical_and.reduce(np.isnan(stocks.catch))
     plus_ages, sampled = stocks.ages[-1] - beyond_plus_group(missing).sum(axis=1), ~missing.all(axis=1)
     if (youngest := plus_ages.min()) < stocks.ages[-1]:
         raise DataError(
