@@ -140,12 +140,12 @@ def write(studies: dict[str, Results], folder: Path) -> None:
     beside = pd.concat(
         [beside_published(studies[name], published) for name in ("chosen", "grid")], ignore_index=True
     )
-    chosen = studies["chosen"].management()
-    limited = studies["every-year"].management()
+    chosen = studies["chosen"]._summary.loop_measures
+    limited = studies["every-year"]._summary.loop_measures
     limited["procedure"] += " in every year"
     methods = [
         chosen[chosen["procedure"] == "A"].assign(procedure="state-space"),
-        studies["methods"].management(),
+        studies["methods"]._summary.loop_measures,
     ]
     parts = {
         "The long term, 2029-2038, with the published figures in brackets.": _long_term(beside),
@@ -160,7 +160,7 @@ def write(studies: dict[str, Results], folder: Path) -> None:
     text = "\n\n".join([heading, *(f"{title}\n\n{markdown_table(table)}" for title, table in parts.items())])
     folder.mkdir(exist_ok=True)
     (folder / "tables.md").write_text(text + "\n", encoding="utf-8")
-    for name, table in {"published": beside, "management": chosen}.items():
+    for name, table in {"published": beside, "management": studies["chosen"].management()}.items():
         rounded = table.assign(**(table.select_dtypes(float).round(4) + 0.0))
         (folder / f"{name}.csv").write_bytes(csv_text(rounded, digits=6).encode())
 

@@ -31,7 +31,7 @@ def run_studies(folder: Path, jobs: int | None = None) -> dict[str, Results]:
     }
     done["every-year"] = run("every-year", meant)
     methods = {
-        "shortcut": Shortcut.measured(done["chosen"].management(), "A"),
+        "shortcut": Shortcut.measured(done["chosen"].assessment_error(), "A"),
         "perfect-assessment": "perfect-assessment",
         "adapt": "adapt",
         "xsa": "xsa",

@@ -16,7 +16,7 @@ from simtest.mse.assessed import Assessed, true_states
 from simtest.numerics.streams import Streams
 from simtest.settings import Settings
 
-SHORTCUT = "shortcut_"  # in management.csv, before the name of each setting that a loop has measured
+SHORTCUT = "shortcut_"  # in assessment_error.csv, before the name of each setting that a loop has measured
 _Sd = Annotated[float, Field(ge=0, le=5)]
 _Bias = Annotated[float, Field(ge=-5, le=5)]
 _Correlation = Annotated[float, Field(ge=-1, le=1)]
@@ -55,18 +55,22 @@ class Shortcut(Settings):
     """Whether it estimates the year after the last catch, as a state-space fit does with a late survey."""
 
     @classmethod
-    def measured(cls, management: pd.DataFrame, procedure: str, scenario: str | None = None) -> Self:
+    def measured(cls, errors: pd.DataFrame, procedure: str, scenario: str | None = None) -> Self:
         """The shortcut that has the errors of a procedure's assessments in a finished study.
 
         Args:
-            management: `Results.management()`, or management.csv as a frame.
+            errors: `Results.assessment_error()`, or assessment_error.csv as a frame.
             scenario: needed if the study has several.
         """
-        rows = management[management["measure"].str.startswith(SHORTCUT)]
+        rows = errors[errors["measure"].str.startswith(SHORTCUT)]
         for kind, name in (("procedure", procedure), ("scenario", scenario)):
             known = list(rows[kind].astype(str).unique())
             if name not in known and not (name is None and len(known) == 1):
-                choice = f"Choose one of {', '.join(known)}." if known else "Run one that has an estimator."
+                choice = (
+                    f"Choose one of {', '.join(known)}."
+                    if known
+                    else "Give `Results.assessment_error()` of a loop that has an estimator."
+                )
                 raise InputError(f"no assessment errors were measured for the {kind} {name!r}. {choice}")
             rows = rows if name is None else rows[rows[kind].astype(str) == name]
         values = rows.set_index(rows["measure"].str.removeprefix(SHORTCUT))["value"].dropna().round(4)

@@ -65,5 +65,6 @@ TABLE_COLUMNS = {
     # `kind` is "history" for a true quantity, or "catch" or "index" for data; `first` is the first replicate
     "profiles": ("kind", "quantity", "year", *THREE_POINTS, "first", "real"),
     "management": ("procedure", *_MEASURE),
+    "assessment_error": ("procedure", *_MEASURE),
     "trajectories": ("procedure", "quantity", "year", *POINTS, "n"),
 }

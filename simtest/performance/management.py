@@ -7,30 +7,27 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.batch import Floats
+from simtest.performance.assessment_error import AssessmentError
 from simtest.performance.columns import POINTS, TABLE_COLUMNS
 from simtest.performance.moments import Mean, Measure
 from simtest.performance.periods import PERIOD_MEASURES, PeriodMeasures, exceeds, worst_year
 from simtest.performance.quantiles import Quantile
 from simtest.performance.records import Columns
 from simtest.performance.scenario import SAMPLE
-from simtest.performance.shortcut import ShortcutMeasures
 
 MEASURES = (
     *("mean_yield", "mean_yield_long_term", "yield_over_msy", "yield_variation"),
     *("ssb_over_bmsy", "ssb_over_bmsy_long_term", "f_over_fmsy", "overfishing"),
     *("risk1", "risk2", "risk3", "risk3_long_term"),
     *("failed_assessments", "at_bound_assessments", "fallbacks", "capped_quotas", "forecast_ssb_bias"),
-    *("forecast_ssb_error_p05", "forecast_ssb_error_p95", "overestimated", "risk3_unless_overestimated"),
 )
 LONG_TERM = "long_term"  # the last third of the years, unless the study has a period of this name
-OVERESTIMATE = 2.0  # a forecast of so many times the true SSB
 Periods = Mapping[str, tuple[int, int]]
-_ERROR_POINTS = {"forecast_ssb_bias": 0.5, "forecast_ssb_error_p05": 0.05, "forecast_ssb_error_p95": 0.95}
 _ROUNDING = 1e-6  # fishing at exactly Fmsy is not overfishing
 
 
 def measure_names(periods: Iterable[str]) -> list[str]:
-    """All that a study with these periods may have in management.csv, but for those of a shortcut."""
+    """All that a study with these periods may have in management.csv."""
     return [*MEASURES, *(f"{name}_{period}" for period in periods for name in PERIOD_MEASURES)]
 
 
@@ -41,8 +38,7 @@ class Management:
         self._periods = periods or {}
         self._by_period: dict[str, PeriodMeasures] = {}
         self._means: dict[str, Mean] = defaultdict(Mean)
-        self._errors = {name: Quantile(point) for name, point in _ERROR_POINTS.items()}
-        self._risk, self._sound_risk, self._shortcut = Mean(), Mean(), ShortcutMeasures()
+        self._risk, self._forecast_error, self._assessment = Mean(), Quantile(), AssessmentError()
         self._sample: list[dict[str, Floats]] = []
         self._room, self._years = SAMPLE, np.empty(0)
 
@@ -51,22 +47,14 @@ class Management:
         self._years = block["year"][0]
         with np.errstate(all="ignore"):
             paths = _paths(block)
-            # Up to and with each year. A quota shows in SSB from the next year on.
-            misled = np.maximum.accumulate(paths["forecast_error"] > OVERESTIMATE - 1, axis=1)
-            assessed = ~np.isnan(paths["forecast_error"]).all(axis=1)
-            self._means["overestimated"].add(np.where(assessed, misled[:, -1], np.nan))
             for name, values in _by_replicate(block, paths, self._late).items():
                 self._means[name].add(values)
             for name, years in self._periods.items():
                 self._by_period.setdefault(name, PeriodMeasures(self._within(years))).add(block)
         below = exceeds(block["blim"], block["ssb"])
         self._risk.add(below)
-        self._sound_risk.add(
-            np.where(np.pad(misled[:, :-1], ((0, 0), (1, 0))), np.nan, below)[:, self._late], assessed
-        )
-        for quantile in self._errors.values():
-            quantile.add(paths["forecast_error"])
-        self._shortcut.add(block)
+        self._forecast_error.add(paths["forecast_error"])
+        self._assessment.add(block, paths["forecast_error"], below, self._late)
         if self._room > 0:
             self._sample.append({name: values[: self._room] for name, values in paths.items()})
             self._room -= len(block["year"])
@@ -74,19 +62,19 @@ class Management:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each measure, and percentiles of the first replicates by quantity and year."""
         risk = self._risk.result()
-        found = {name: one.result() for name, one in (*self._means.items(), *self._errors.items())} | {
+        found = {name: mean.result() for name, mean in self._means.items()} | {
             "risk3": worst_year(risk),
             "risk3_long_term": worst_year(Measure(*(np.asarray(one)[self._late] for one in risk))),
-            "risk3_unless_overestimated": worst_year(self._sound_risk.result()),
+            "forecast_ssb_bias": self._forecast_error.result(),
         }
         measures = {name: found[name] for name in MEASURES}
         for period, gathered in self._by_period.items():
             measures |= {f"{name}_{period}": one for name, one in gathered.results().items()}
-        rows = [(name, *one) for name, one in (measures | self._shortcut.results()).items()]
-        table = pd.DataFrame(rows, columns=TABLE_COLUMNS["management"][1:])
-        return table.astype({"value": float, "mcse": float, "n": int}), _percentiles(
-            self._sample, self._years
-        )
+        return _table(measures), _percentiles(self._sample, self._years)
+
+    def assessment_error(self) -> pd.DataFrame:
+        """A row for each measure of the assessments' errors."""
+        return _table(self._assessment.results())
 
     @property
     def _late(self) -> slice:
@@ -107,6 +95,13 @@ def management_tables(
     for block in blocks():
         management.add(block)
     return management.tables()
+
+
+def _table(measures: dict[str, Measure]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [(name, *one) for name, one in measures.items()], columns=TABLE_COLUMNS["management"][1:]
+    )
+    return table.astype({"value": float, "mcse": float, "n": int})
 
 
 def _paths(block: Columns) -> dict[str, Floats]:

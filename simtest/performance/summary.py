@@ -51,8 +51,14 @@ class StudySummary:
     # each world's history and data, by year
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     management: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assessment_error: pd.DataFrame = field(default_factory=pd.DataFrame)  # in the closed loop
     # percentiles of the closed loop, by year
     trajectories: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def loop_measures(self) -> pd.DataFrame:
+        """The rows of `management` and of `assessment_error`."""
+        return pd.concat([self.management, self.assessment_error], ignore_index=True)
 
     def label(self, estimator: str) -> str:
         """An estimator's name as tables show it."""

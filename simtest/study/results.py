@@ -37,7 +37,7 @@ from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 
 TABLES = (
     *("performance", "performance_converged", "differences", "status", "doubts"),
-    *("discrepancy", "natural_mortality", "management", "effects"),
+    *("discrepancy", "natural_mortality", "management", "assessment_error", "effects"),
 )
 
 
@@ -111,6 +111,10 @@ class Results:
     def management(self) -> pd.DataFrame:
         """How each procedure did in the closed loop."""
         return self._summary.management.copy()
+
+    def assessment_error(self) -> pd.DataFrame:
+        """The tail of each procedure's assessment error, and the settings of a `Shortcut` like it."""
+        return self._summary.assessment_error.copy()
 
     def world_doubts(self) -> dict[str, tuple[Doubt, ...]]:
         """By scenario, the reasons not to believe its world, as `examine_model` gave them before the run."""

@@ -10,7 +10,7 @@ CAUSE = "The assessment, not the rule, causes"
 def run(folder, model, procedures, **settings):
     study = simtest.Study(scenarios={"stock": model}, procedures=procedures, **settings)
     results = study.run(folder, jobs=1, report=False)
-    values = results.management().set_index(["procedure", "measure"])["value"]
+    values = results._summary.loop_measures.set_index(["procedure", "measure"])["value"]
     return values, " ".join(map(str, study_outline(results._summary).doubts))
 
 

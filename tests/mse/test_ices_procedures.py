@@ -6,7 +6,7 @@ import pytest
 import simtest
 from simtest import InputError, Procedure, Shortcut, Streams
 from simtest.mse.loop import run_loop
-from simtest.performance.management import management_tables
+from simtest.performance.management import Management
 from tests.mse.test_closed_loop import ICES, MODEL, loop
 
 FIRST = int(MODEL.simulate(Streams(1)).stocks.years[-1]) + 1
@@ -98,7 +98,9 @@ def test_measuring_a_shortcut_gives_back_its_settings(next_year):
     errors |= {"recruits_sd": 0.5, "recruits_bias": -0.2, "autocorrelation": 0.7}
     errors |= {"fbar_autocorrelation": 0.3, "recruits_autocorrelation": -0.2, "next_year": next_year}
     result = loop(years=12, streams=Streams(1, 0, 400), estimator=Shortcut(**errors), interval=2)
-    rows = management_tables(lambda: [result])[0].assign(scenario="stock", procedure="p")
+    management = Management()
+    management.add(result)
+    rows = management.assessment_error().assign(scenario="stock", procedure="p")
     assert Shortcut.measured(rows, "p").model_dump() == pytest.approx(errors, abs=0.06)
     found = rows.set_index("measure").loc["shortcut_ssb_bias"]
     assert found["mcse"] == pytest.approx(result["ssb_error"][:, ::2].mean(axis=1).std() / 20, rel=0.35)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simtest.performance.management import management_tables
+from simtest.performance.management import Management, management_tables
 
 
 def records(**changes):
@@ -47,10 +47,6 @@ def test_measures_equal_those_worked_by_hand():
         "fallbacks": 1.0,
         "capped_quotas": 1 / 4,
         "forecast_ssb_bias": 0.5,
-        "forecast_ssb_error_p05": 0.5,
-        "forecast_ssb_error_p95": 0.5,
-        "overestimated": 0.0,
-        "risk3_unless_overestimated": 1 / 4,
     }
     assert measures["value"].to_dict() == pytest.approx(expected)
     assert measures.loc["risk1", "mcse"] == pytest.approx(np.std([2 / 3, 1 / 3, 2 / 3, 0], ddof=1) / 2)
@@ -65,3 +61,19 @@ def test_a_measure_whose_reference_point_is_missing_is_missing_and_not_zero():
     rows = measures.loc[["risk1", "risk2", "risk3", "overfishing"]]
     assert rows["value"].isna().all()
     assert (rows["n"] == 0).all()
+
+
+def test_the_tail_of_the_error_and_the_risk_before_any_overestimate():
+    block = records()
+    block["forecast_ssb"][[0, 2], [1, 2]] *= 2  # the second comes too late to matter
+    management = Management()
+    management.add(block)
+    found = management.assessment_error().set_index("measure")["value"].to_dict()
+    assert found == pytest.approx(
+        {
+            "forecast_ssb_error_p05": 0.5,
+            "forecast_ssb_error_p95": 2.0,
+            "overestimated": 2 / 4,
+            "risk3_unless_overestimated": 1 / 3,
+        }
+    )

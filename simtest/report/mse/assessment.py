@@ -109,7 +109,7 @@ def _shortcut(loop: _Loop, twins: list[_Loop]) -> Iterator[tuple[float, Doubt]]:
 def _by_rule(summary: StudySummary) -> Iterator[list[_Loop]]:
     """The loops, grouped so that those of a group differ only in their estimators."""
     groups: dict[tuple[str, str], list[_Loop]] = defaultdict(list)
-    for (scenario, name), rows in summary.management.groupby(["scenario", "procedure"], sort=False):
+    for (scenario, name), rows in summary.loop_measures.groupby(["scenario", "procedure"], sort=False):
         table = summary.procedures[str(name)]
         columns = (dict(zip(rows["measure"], rows[one], strict=True)) for one in ("value", "mcse", "n"))
         rest = json.dumps(table | {"estimator": None}, sort_keys=True)

@@ -154,7 +154,7 @@ def _doubts(summary: StudySummary) -> Iterator[str]:
 
 
 def _by_measure(summary: StudySummary) -> dict[str, pd.DataFrame]:
-    return {str(name): rows.set_index(_PAIR) for name, rows in summary.management.groupby("measure")}
+    return {str(name): rows.set_index(_PAIR) for name, rows in summary.loop_measures.groupby("measure")}
 
 
 def details(summary: StudySummary) -> Iterator[Titled]:

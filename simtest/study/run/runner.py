@@ -35,7 +35,8 @@ def run_study(
     console.quiet = not (progress and console.is_terminal)
     if stored := check_folder(folder):
         study = with_stored_defaults(study, stored)
-        made = ["performance.csv", "status.csv", TIMINGS] if study.estimators else ["management.csv"]
+        made = ["performance.csv", "status.csv", TIMINGS] if study.estimators else []
+        made += ["management.csv", "assessment_error.csv"] if study.procedures else []
         check_outputs(folder, report, also=[EXAMPLES, *made])
     with cluster.connect(scheduler) if scheduler else nullcontext() as client:
         with console.status("Checking the study"):

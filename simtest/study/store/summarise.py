@@ -25,6 +25,7 @@ from simtest.study.store.profiles import read_profiles
 from simtest.study.store.timings import Timings
 
 Tables = dict[str, pd.DataFrame]
+_OF_A_LOOP = ("management", "trajectories", "assessment_error")
 _LOOP_YEARS = 250_000  # that are read at a time, over replicates and procedures
 
 
@@ -39,7 +40,7 @@ def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "performance" in tables:
         tables["effects"] = main_effects(tables["performance"], manifest.varied)
-    for name in tables.keys() & {"performance", "performance_converged", "management"}:
+    for name in tables.keys() & {"performance", "performance_converged", "management", "assessment_error"}:
         tables[name] = with_levels(tables[name], manifest.varied)
     if manifest.published:
         tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
@@ -87,6 +88,8 @@ def _tables(store: Store, scenario: int, arrivals: Arrivals | None) -> Iterator[
             for prefix, management in gathered.items():
                 management.add(part(prefix, block))
         for prefix, management in gathered.items():
-            for name, table in zip(("management", "trajectories"), management.tables(), strict=True):
+            for name, table in zip(
+                _OF_A_LOOP, (*management.tables(), management.assessment_error()), strict=True
+            ):
                 table.insert(0, TABLE_COLUMNS[name][0], names[prefix])
                 yield name, table

@@ -1,18 +1,48 @@
-"""The errors of a closed loop's assessments, as the settings of a shortcut that imitates them."""
+"""The errors of a closed loop's assessments: their tail, and the shortcut that imitates them."""
 
 import numpy as np
 
 from simtest.data.batch import Floats
 from simtest.mse.assessed import ASSESSMENT_ERRORS, NEXT_YEAR
 from simtest.mse.shortcut import SHORTCUT
-from simtest.performance.moments import Measure
+from simtest.performance.moments import Mean, Measure
+from simtest.performance.periods import worst_year
+from simtest.performance.quantiles import Quantile
 from simtest.performance.records import Columns
 
+_OVERESTIMATE = 2.0  # a forecast of so many times the true SSB
+_TAILS = {"forecast_ssb_error_p05": 0.05, "forecast_ssb_error_p95": 0.95}
 _GROUPS = 32  # of replicates; the Monte Carlo errors are a jackknife's, which leaves out each in turn
 _ROUNDING = 1e-9  # of a variance
 
 
-class ShortcutMeasures:
+class AssessmentError:
+    """Gathers the measures of assessment_error.csv, a block of replicates at a time."""
+
+    def __init__(self) -> None:
+        self._tails = {name: Quantile(point) for name, point in _TAILS.items()}
+        self._overestimated, self._risk, self._shortcut = Mean(), Mean(), _ShortcutSettings()
+
+    def add(self, block: Columns, error: Floats, below: Floats, late: slice) -> None:
+        """`error` is that of the forecast SSB, `below` is 1 under Blim, and `late` is the long term."""
+        assessed = ~np.isnan(error).all(axis=1)
+        so_far = np.maximum.accumulate(error > _OVERESTIMATE - 1, axis=1)
+        before = np.pad(so_far[:, :-1], ((0, 0), (1, 0)))  # a quota shows in SSB from the next year on
+        self._overestimated.add(so_far[:, -1], assessed)
+        self._risk.add(np.where(before, np.nan, below)[:, late], assessed)
+        for quantile in self._tails.values():
+            quantile.add(error)
+        self._shortcut.add(block)
+
+    def results(self) -> dict[str, Measure]:
+        """Each measure by its name."""
+        found = {name: quantile.result() for name, quantile in self._tails.items()}
+        found["overestimated"] = self._overestimated.result()
+        found["risk3_unless_overestimated"] = worst_year(self._risk.result())
+        return found | self._shortcut.results()
+
+
+class _ShortcutSettings:
     """Gathers the errors' means, standard deviations and correlations over all replicates and years."""
 
     def __init__(self) -> None:
