@@ -38,6 +38,7 @@ def command(
     fleet-links` and `simtest list crosslinked`.
     """
     from simtest.estimators.registry import estimator_class
+    from simtest.files.output import Output
     from simtest.report.tables import with_labels
     from simtest.report.terminal import rounded
     from simtest.samples.observers import with_observers
@@ -45,6 +46,9 @@ def command(
     if (observers is None) != (shares is None):
         raise InputError("the crosslinked model needs both --observers and --shares.")
     estimator = estimator_class("crosslinked" if observers else "fleet-links")(**parse_settings(settings))
+    Output(out, "fleets").check(
+        ["effects.csv" if observers else "anova.csv", "summary.csv", "n.csv", "f.csv"]
+    )
     stock = source.read()
     fit = estimator.fit(with_observers(stock, observers, shares, timing) if observers and shares else stock)
     tables = fit.tables | {"summary": fit.summary, "n": fit.numbers, "f": fit.fishing_mortality}

@@ -41,6 +41,7 @@ def command(
     """
     from simtest.data.source import StockSource
     from simtest.estimators.multispecies.estimator import MultispeciesVPA
+    from simtest.files.output import Output
 
     estimator, species = MultispeciesVPA(**parse_settings(settings)), {}
     for given in stocks:
@@ -50,6 +51,7 @@ def command(
                 f"{given}: give each stock as NAME=STOCK, with a name of its own, such as cod=cod/."
             )
         species[name] = StockSource(path=Path(path), years=parse_range(years, "--years")).read()
+    Output(out, "multispecies").check(["last_year.csv", "by_year.csv", "by_age.csv", "suitability.csv"])
     found = estimator.fit(species, stomachs, rations)
     if found.status == "failed":
         raise InputError(f"there is no estimate: {found.reason}.")
