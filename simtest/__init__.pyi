@@ -7,6 +7,7 @@ from .advice.rules import HarvestRule as HarvestRule
 from .advice.rules import IcesRule as IcesRule
 from .advice.rules import IndexRule as IndexRule
 from .advice.rules import Situation as Situation
+from .advice.stochastic.points import stochastic_reference_points as stochastic_reference_points
 from .data.batch import Biology as Biology
 from .data.batch import BiologyWithDiscards as BiologyWithDiscards
 from .data.batch import IndexBatch as IndexBatch

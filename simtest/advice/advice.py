@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from simtest.advice.doubts import catch_doubts, data_doubts, point_doubts, recruitment_notes
 from simtest.advice.estimates import Estimates
+from simtest.advice.fit_estimates import estimates_of
 from simtest.advice.forecast import Forecast
 from simtest.advice.medium_term import Projection, RecruitDraws, draw_recruitment, f_at_risk
 from simtest.advice.own_rule import GivenRule, make_rule
@@ -18,15 +19,17 @@ from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
 from simtest.advice.settings import AdviceSettings
 from simtest.advice.starts import Starts, bootstrap_starts
-from simtest.advice.stock_data import later_biology, next_numbers, stock_data_notes
+from simtest.advice.stochastic.points import StochasticPoints
+from simtest.advice.stock_data import next_numbers, stock_data_notes
 from simtest.advice.tables import (
     MEANINGS,
+    STOCHASTIC_NAMES,
     catch_options,
     curve_table,
     fit_warnings,
     percentiles,
 )
-from simtest.data.batch import Floats, StockBatch
+from simtest.data.batch import Floats
 from simtest.data.limits import MAX_YEARS
 from simtest.diagnostics.baseline import require_count
 from simtest.errors import DataError, InputError, spans, unknown
@@ -34,7 +37,7 @@ from simtest.estimators.doubts.doubt import Doubt, gravest_first
 from simtest.estimators.fit import Fit
 from simtest.numerics.streams import Streams
 
-_OPTIONS = ("Fmsy", "Fmax", "F0.1", "Fmed", "Frisk", "Fpa", "Flim")
+_OPTIONS = ("Fmsy", "Fmax", "F0.1", "Fmed", "Frisk", "Fpa", "Flim", "Fp05")
 
 
 def advise(fit: Fit, **settings: object) -> "Advice":
@@ -42,25 +45,6 @@ def advise(fit: Fit, **settings: object) -> "Advice":
     if not isinstance(fit, Fit):
         raise InputError(f"advise needs a fit, such as simtest.XSA().fit(stock), not a {type(fit).__name__}.")
     return Advice(fit, AdviceSettings(**settings))
-
-
-def _estimates(fit: Fit, settings: AdviceSettings) -> Estimates:
-    stocks = StockBatch.of(fit.stock)
-    numbers, f, m = (
-        one.to_numpy()[None] for one in (fit.numbers, fit.fishing_mortality, fit.natural_mortality)
-    )
-    biology = replace(stocks.biology, natural_mortality=m)
-    return Estimates(
-        numbers,
-        f,
-        biology,
-        stocks.ages,
-        stocks.fbar_ages,
-        stocks.plus_group,
-        settings,
-        next_numbers(fit, settings.intermediate_recruits)[0],
-        later_biology(fit),
-    )
 
 
 def _shows_its_bend(estimates: Estimates) -> bool:
@@ -74,7 +58,7 @@ class Advice:
     def __init__(self, fit: Fit, settings: AdviceSettings) -> None:
         if fit.status == "failed":
             raise DataError(f"the {fit.estimator.method} fit failed ({fit.reason}), so there is no advice.")
-        self.fit, self._estimates = fit, _estimates(fit, settings)
+        self.fit, self._estimates = fit, estimates_of(fit, settings, settings.intermediate_recruits)
         self._curve_notes: tuple[str, ...] = ()
         if "curve" not in settings.model_fields_set and not _shows_its_bend(self._estimates):
             settings = settings.replace(curve="segmented")
@@ -120,6 +104,11 @@ class Advice:
         return pd.DataFrame(rows, columns=["name", "value", "reason", "meaning"])
 
     @cached_property
+    def stochastic(self) -> StochasticPoints:
+        """The stochastic reference points with their runs and curves, at this advice's Blim and Btrigger."""
+        return StochasticPoints(self.fit, self._estimates, self.settings.stochastic, None, self.settings.seed)
+
+    @cached_property
     def basis(self) -> pd.DataFrame:
         """By age: the intermediate year's numbers, and the selectivity and biology of every projection."""
         fishery = self._estimates.fishery
@@ -138,14 +127,16 @@ class Advice:
 
     @cached_property
     def target(self) -> str | None:
-        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk or Fpa if lower.
+        """The point that `rule` aims at: Fmsy, or F0.1 if there is none; but Frisk, Fpa or Fp05 if lower.
 
-        An agreed Fmsy is the target as it stands.
+        Only an agreed Fp05 caps an agreed Fmsy.
         """
-        if self.settings.fmsy is not None:
-            return "Fmsy"
-        name = "F0.1" if np.isnan(self.reference_point("Fmsy")) else "Fmsy"
-        fbars = pd.Series({one: self.reference_point(one) for one in (name, "Frisk", "Fpa")}).dropna()
+        settings, names = self.settings, ["Fmsy"]
+        if settings.fmsy is None:
+            names = ["F0.1" if np.isnan(self.reference_point("Fmsy")) else "Fmsy", "Frisk", "Fpa"]
+        if settings.cap_at_fp05 and (settings.fmsy is None or settings.fp05 is not None):
+            names.append("Fp05")
+        fbars = pd.Series({one: self.reference_point(one) for one in names}).dropna()
         return None if fbars.empty else str(fbars.idxmin())
 
     @cached_property
@@ -266,6 +257,7 @@ class Advice:
         return (
             *fit_warnings(self.fit),
             *self._blim_note(),
+            *self._fp05_note(),
             *map(str, self.doubts),
             *stock_data_notes(self.fit, self._estimates),
             *self._curve_notes,
@@ -277,6 +269,12 @@ class Advice:
             yield f"Even with no catch, SSB in {self.year + 1} stays below Blim, so the ICES rule gives none."
         elif self.clause == "blim":
             yield f"The target F would leave SSB in {self.year + 1} below Blim, so the ICES rule cuts it."
+
+    def _fp05_note(self) -> Iterator[str]:
+        target, fp05 = self.reference_point(self.target or "Fmsy"), self.reference_point("Fp05")
+        if target > fp05:
+            remedy = "give fp05" if self.settings.cap_at_fp05 else "set cap_at_fp05"
+            yield f"The target F ({target:.3g}) is above Fp05 ({fp05:.3g}). To cap it, {remedy}."
 
     @property
     def _rule_catch(self) -> float:
@@ -298,6 +296,8 @@ class Advice:
             )
 
     def _point(self, name: str) -> Point:
+        if name in STOCHASTIC_NAMES and name not in self.settings.agreed_points():
+            return self.stochastic.find(STOCHASTIC_NAMES[name])
         return self._f_at_risk if name == "Frisk" else self._estimates.points.find(name)
 
     def _fbar_leaving(self, ssb: float) -> float:

@@ -42,6 +42,16 @@ def catch_doubts(stock: Stock, estimates: Estimates, catch: float) -> Iterator[D
 
 def point_doubts(estimates: Estimates) -> Iterator[Doubt]:
     """Reference points that the data do not determine, or that conflict. An agreed one is taken as known."""
+    if not (estimates.summary["ssb"] > 0).any():
+        return
+    yield from blim_doubts(estimates)
+    if "Fmsy" not in estimates.assumptions.agreed_points():
+        yield from (Doubt("Fmsy is not determined", why, _AGREE_FMSY) for why in _loose_fmsy(estimates))
+    yield from _conflicts(estimates)
+
+
+def blim_doubts(estimates: Estimates) -> Iterator[Doubt]:
+    """A Blim that the data do not determine, or an agreed biomass that is far from every SSB seen."""
     agreed, ssb = estimates.assumptions.agreed_points(), estimates.summary["ssb"][0]
     ssb = ssb[ssb > 0]
     if not len(ssb):
@@ -56,9 +66,6 @@ def point_doubts(estimates: Estimates) -> Iterator[Doubt]:
             )
     if "Blim" not in agreed and (why := _loose_blim(estimates, ssb)):
         yield Doubt("Blim is not determined", f"The data do not determine Blim: {why}.", _AGREE_BLIM)
-    if "Fmsy" not in agreed:
-        yield from (Doubt("Fmsy is not determined", why, _AGREE_FMSY) for why in _loose_fmsy(estimates))
-    yield from _conflicts(estimates)
 
 
 def _loose_blim(estimates: Estimates, ssb: np.ndarray) -> str:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from simtest.advice.assumptions import Assumptions, NotNegative, Positive
 from simtest.advice.medium_term import RecruitDraws
+from simtest.advice.stochastic.settings import StochasticAssumptions
 from simtest.diagnostics.intervals import Intervals
 
 
@@ -20,7 +21,11 @@ class AdviceSettings(Assumptions):
     """The recruits of that year, or "mean" for the recent geometric mean. By default the stock's
     `next_recruits`, or else the fit's estimate, or else that mean."""
     fmsy: Positive | None = None
-    """The agreed Fmsy. It is the ICES rule's target as it stands, with no cap at Frisk or Fpa."""
+    """The agreed Fmsy. It is the ICES rule's target as it stands, unless `fp05` is given too."""
+    fp05: Positive | None = None
+    """The agreed Fp.05. By default it is simulated, as `stochastic` says."""
+    cap_at_fp05: bool = True
+    """Whether the ICES rule's target F is held to Fp05."""
     btrigger: Positive | None = None
     """The agreed MSY Btrigger, below which the ICES rule cuts F. By default, Bpa."""
     bpa: Positive | None = None
@@ -30,6 +35,8 @@ class AdviceSettings(Assumptions):
     recruit_draws: RecruitDraws = "residuals"
     """Medium-term recruits are past recruits resampled whatever the SSB ("past-recruits"), or the curve's
     times a resampled residual ("residuals") or times a lognormal error with the residuals' spread."""
+    stochastic: StochasticAssumptions = StochasticAssumptions()
+    """The futures behind Fp05 and the other stochastic reference points."""
     bootstrap: Intervals = Intervals(refits=500)
     """How the replicates that start a medium-term projection are made."""
     seed: Annotated[int, Field(ge=0)] = 1
@@ -38,6 +45,7 @@ class AdviceSettings(Assumptions):
     def agreed_points(self) -> dict[str, float]:
         """The reference points that are given, and so are not estimated."""
         given = {"Fmsy": self.fmsy, "Btrigger": self.btrigger, "Bpa": self.bpa, "Blim": self.blim}
+        given["Fp05"] = self.fp05
         return {name: value for name, value in given.items() if value is not None}
 
     @model_validator(mode="after")
@@ -45,10 +53,11 @@ class AdviceSettings(Assumptions):
         for name, value in (("bpa", self.bpa), ("btrigger", self.btrigger)):
             if value is not None and value < (self.blim or 0):
                 raise ValueError(f"{name} ({value:g}) must not be below blim ({self.blim:g}).")
-        if (self.fmsy or 0) > self.search_fbar:
-            raise ValueError(
-                f"fmsy ({self.fmsy:g}) is above search_fbar ({self.search_fbar:g}). It is an Fbar."
-            )
+        for name, value in (("fmsy", self.fmsy), ("fp05", self.fp05)):
+            if (value or 0) > self.search_fbar:
+                raise ValueError(
+                    f"{name} ({value:g}) is above search_fbar ({self.search_fbar:g}). It is an Fbar."
+                )
         if self.intermediate_fbar is not None and self.intermediate_catch is not None:
             raise ValueError("fix the intermediate year by its Fbar or by its catch, not by both.")
         if (self.intermediate_fbar or 0) > self.search_fbar:

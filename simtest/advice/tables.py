@@ -36,6 +36,17 @@ MEANINGS = {
     "Blim": "recruitment is impaired below this SSB",
     "Bpa": "Blim, plus a margin for assessment error",
     "Btrigger": "the ICES rule cuts F below this SSB, which is Bpa unless it is given",
+    "Fp05": "under the rule, and with errors in the advice, SSB is below Blim in 5% of years",
+    "Fmsy_stochastic": "gives the highest median yield, with errors in the advice",
+    "Fmsy_lower": "the lowest F that gives 95% of that yield",
+    "Fmsy_upper": "the highest F that gives 95% of that yield, before any cap",
+    "MSY_stochastic": "median yield at Fmsy_stochastic",
+    "Bmsy_stochastic": "median SSB at Fmsy_stochastic",
+    "Flim_stochastic": "SSB is below Blim in half of the years",
+}
+# Advice's name for each stochastic point, and the point's own, which a deterministic one may have too.
+STOCHASTIC_NAMES = {name: name for name in ("Fp05", "Fmsy_lower", "Fmsy_upper")} | {
+    f"{name}_stochastic": name for name in ("Fmsy", "MSY", "Bmsy", "Flim")
 }
 _MULTIPLIERS = np.arange(9) / 4
 _PERCENTILES = (5, 25, 50, 75, 95)

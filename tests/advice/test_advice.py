@@ -186,7 +186,7 @@ def test_the_command_works_on_a_stock_with_few_reference_points(cli, tmp_path):
     points = pd.read_csv(tmp_path / "reference_points.csv", index_col="name")
     assert (points["value"].isna() == points["reason"].notna()).all()
     assert "flat-topped" in points.loc["Fmax", "reason"]
-    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    assert (tmp_path / "report.html").read_text().count("<img") == 5
 
 
 def test_the_command_prints_what_was_done_to_the_data(cli, fit, tmp_path):

@@ -19,6 +19,7 @@ _AXES = {
     "catch": f"Catch ({BIOMASS})",
     "recruits": f"Recruits ({NUMBERS})",
 }
+_RUNS = {"error": "constant F", "rule": "F cut below Btrigger", "exact": "constant F, no advice error"}
 _DASHES = ("--", ":", "-.")
 _MARKED = {"ssb": ("Blim", "Btrigger"), "fbar": ("Fmsy", "Flim")}
 
@@ -79,6 +80,27 @@ def equilibrium(advice: Advice) -> Figure:
 
 
 @styled()
+def stochastic(advice: Advice) -> Figure:
+    """Yield and risk against the target F, in the runs behind the stochastic reference points."""
+    runs = dict(list(advice.stochastic.runs.groupby("run")))
+    figure, (left, right) = panels(2, columns=2, size=(4.4, 2.8))
+    table = runs["error"]
+    left.fill_between(table["fbar"], table["yield_p05"], table["yield_p95"], alpha=0.13, linewidth=0)
+    left.plot(table["fbar"], table["yield_p50"])
+    _mark(left, advice, ("Fmsy_stochastic", "Fmsy_lower", "Fmsy_upper"), upright=True)
+    # The futures of a curve that barely levels off would flatten the median.
+    top = min(table["yield_p95"].max(), 3 * table["yield_p50"].max())
+    left.set(title=f"Yield ({BIOMASS})", xlabel="Target Fbar", xlim=(0, None), ylim=(0, 1.05 * top or None))
+    lines = [
+        right.plot(runs[run]["fbar"], 100 * runs[run]["risk"], label=name)[0] for run, name in _RUNS.items()
+    ]
+    _mark(right, advice, ("Fp05", "Flim_stochastic"), upright=True)
+    right.set(title="Years below Blim (%)", xlabel="Target Fbar", xlim=(0, None), ylim=(0, 101))
+    figure.legend(handles=lines, loc="outside lower right", ncols=len(lines))
+    return figure
+
+
+@styled()
 def stock_recruit(advice: Advice) -> Figure:
     """The year classes and every fitted curve. The one in use is bold."""
     pairs = advice.recruitment
@@ -92,6 +114,7 @@ def stock_recruit(advice: Advice) -> Figure:
     if axis.lines:
         figure.legend(loc="outside right center")
     axis.set(xlabel=_AXES["ssb"], ylabel=_AXES["recruits"], xlim=(0, None), ylim=(0, None))
+    axis.locator_params(axis="x", nbins=5)
     return figure
 
 

@@ -73,14 +73,29 @@ def _long_term(page: Page, advice: Advice) -> None:
     meanings = points["meaning"].where(points["reason"] == "", "Missing: " + points["reason"])
     meanings = meanings.mask(points["name"].isin(list(settings.agreed_points())), "agreed, as given")
     blim = "the break of the segmented curve" if settings.blim is None else "as given"
-    caption = f"With the {settings.curve} curve. Blim is {blim}, and the risk is {100 * settings.risk:g}%."
+    caption = (
+        f"Those down to Btrigger use the {settings.curve} curve, and the rest are stochastic. Blim is "
+        f"{blim}, and the risk in Frisk is {100 * settings.risk:g}%."
+    )
     page.table(points[["name", "value"]].assign(meaning=meanings), marked(advice, caption))
     page.figure("equilibrium", figures.equilibrium(advice), "Where the stock would settle at each Fbar.")
+    _stochastic(page, advice)
     page.heading("Stock and recruitment")
     caption = "Each point is a year class, and darker ones are later. The bold curve is the one in use."
     page.figure("stock-recruit", figures.stock_recruit(advice), caption)
     caption = "Least squares on log recruits. AIC is counted from the best curve; within 2 is about as good."
     page.table(advice.curves, marked(advice, caption))
+
+
+def _stochastic(page: Page, advice: Advice) -> None:
+    page.heading("Stochastic reference points")
+    page.text(" ".join(advice.stochastic.notes))
+    if advice.stochastic.exist:
+        caption = (
+            "Long-term yield at a constant target F with errors in the advice (the median and the middle "
+            "90%), and the share of years with SSB below Blim."
+        )
+        page.figure("stochastic", figures.stochastic(advice), caption)
 
 
 def _medium_term(page: Page, advice: Advice, projections: dict[str, pd.DataFrame]) -> None:
