@@ -22,6 +22,10 @@ VARIANTS = [
     {"method": "catch-at-age", "population": "vpa"},
     {"method": "catch-at-age", "effort": {}},
     {"method": "catch-at-age", "loss": "trimmed"},
+    {"method": "isvpa", "indices": "all", "estimate_weights": True, "survey_years_ahead": 2},
+    {"method": "adapt", "estimate_weights": True, "catch_equation": "pope", "catch_timing": 0.3},
+    {"method": "catch-at-age", "estimate_weights": True, "survey_years_ahead": 2},
+    {"method": "vpa", "recruits": {2005: 5000}},
     {"method": "vpa", "fill_catch": "interpolate"},
 ]
 

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simtest import ISVPA, Index, InputError, StockBatch, Streams
+from simtest import ADAPT, ISVPA, CatchAtAge, Index, InputError, StockBatch, Streams
 from tests.estimators.pulse_world import pulse_world
 
 SIGMAS = {"good": 0.15, "fair": 0.3, "poor": 0.6}
 # Each with the error in the catch. A VPA passes that on to its numbers, and so to the surveys' residuals.
-METHODS = {"isvpa": (ISVPA(indices="all"), 0.02)}
+METHODS = {
+    "isvpa": (ISVPA(indices="all"), 0.02),
+    "adapt": (ADAPT(catch_equation="pope"), 0.0),
+    "catch-at-age": (CatchAtAge(catch_equation="pope"), 0.2),
+}
 every = pytest.mark.parametrize(("estimator", "catch_error"), METHODS.values(), ids=METHODS)
 
 
@@ -39,7 +43,8 @@ def test_three_surveys_errors_are_recovered_and_beat_equal_weights(estimator, ca
         np.median(np.abs(fits.numbers[:, -1, 2:].sum(axis=1) / numbers.iloc[-1, 2:].sum() - 1))
         for fits in (equal, weighted)
     ]
-    print(found, errors, np.median(weighted.parameters.get("sigma[catch]", np.nan)))
+    if "sigma[catch]" in weighted.parameters and not isinstance(estimator, ISVPA):
+        assert np.median(weighted.parameters["sigma[catch]"]) == pytest.approx(catch_error, rel=0.05)
     assert found == pytest.approx(SIGMAS, rel=0.05)
     assert errors[1] < errors[0]
 
@@ -51,7 +56,9 @@ def test_it_is_the_fit_whose_weights_are_those_that_its_residuals_give(estimator
     weights = fit.tables["estimated_weights"]["weight"]
     for name in SIGMAS:
         residuals = np.log(stock.indices[name].values / fit.fitted_indices[name]).to_numpy()
-        assert weights[name] == pytest.approx((residuals.size - 7) / np.sum(residuals**2))
+        spent = residuals.size - weights[name] * np.sum(residuals**2)
+        # An index pays for its seven q, and in the catch-at-age model for its part in fixing the stock.
+        assert 7 < spent < 50 if isinstance(estimator, CatchAtAge) else spent == pytest.approx(7)
     given = estimator.replace(weights=(weights[list(SIGMAS)] / weights.get("catch", 1.0)).to_dict())
     np.testing.assert_allclose(given.fit(stock).numbers, fit.numbers, rtol=1e-3)
     assert sum(fit.components.values()) == pytest.approx(fit.objective)

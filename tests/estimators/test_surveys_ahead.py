@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 
-from simtest import ISVPA, Index
+from simtest import ADAPT, ISVPA, CatchAtAge, Index
 from tests.estimators.pulse_world import pulse_world
 
-METHODS = {"isvpa": ISVPA(indices="all")}
+METHODS = {
+    "isvpa": ISVPA(indices="all"),
+    "catch-at-age": CatchAtAge(population="vpa", catch_equation="pope"),
+    "adapt": ADAPT(catch_equation="pope"),
+    "adapt, errors in the catch": ADAPT(catch_equation="pope", weight_of_catches=1),
+}
 every = pytest.mark.parametrize("estimator", METHODS.values(), ids=METHODS)
 
 
@@ -35,7 +40,7 @@ def test_a_late_value_counts_only_within_the_years_asked_for(estimator):
     assert (moves(1), moves(2), moves(3)) == (False, False, True)
 
 
-@pytest.mark.parametrize("method", ["isvpa"])
+@pytest.mark.parametrize("method", ["isvpa", "adapt"])
 def test_biomass_that_holds_unknown_recruits_is_left_out_with_a_note(method):
     stock, numbers, _ = pulse_world(ahead=3)
     mature = (numbers * stock.stock_weight.iloc[0] * stock.maturity.iloc[0]).sum(axis=1)

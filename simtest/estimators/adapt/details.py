@@ -8,8 +8,9 @@ import pandas as pd
 from simtest.data.batch import Floats
 from simtest.errors import spans
 from simtest.estimators.adapt.problem import Problem
-from simtest.estimators.adapt.work import CATCHES, REGULARISATION, TIES, Outputs
+from simtest.estimators.adapt.work import CATCHES, REGULARISATION, SIGMA_TERM, TIES, Outputs
 from simtest.estimators.fit_batch import FitBatch, Table
+from simtest.estimators.shared.ahead import index_notes, sees_new_recruits
 from simtest.estimators.shared.observations import NUMBERS
 
 
@@ -17,7 +18,7 @@ def with_detail(fits: FitBatch, problem: Problem, out: Outputs) -> FitBatch:
     """The fits, with the fields that come with `Request.detail`."""
     observations, stocks, powers = problem.observations, problem.stocks, problem.layout.powers
     log_q, slope, weight, _, _, squares = np.moveaxis(out.links, 2, 0)
-    s = np.repeat(np.arange(len(powers)), observations.series.year_count)
+    s, _ = observations.series.places()
     used = (problem.inputs.weights > 0) & np.isfinite(out.log_abundance)
     power = np.where(weight > 0, np.where(np.isnan(powers), slope, powers), np.nan)
     with np.errstate(all="ignore"):  # an estimated power can be wild
@@ -32,6 +33,10 @@ def with_detail(fits: FitBatch, problem: Problem, out: Outputs) -> FitBatch:
         tables["power"] = Table(power, observations.labels)
     fleet = observations.series.fleet
     components = {name: squares[:, fleet == k].sum(axis=1) for k, name in enumerate(observations.names)}
+    if problem.rules.least_sigma:
+        components = {
+            name: components[name] + out.sigmas[:, k, SIGMA_TERM] for k, name in enumerate(components)
+        }
     fits = replace(
         fits,
         fitted_indices=observations.unpack(fitted, stocks),
@@ -91,22 +96,14 @@ def _covariance(problem: Problem, joint: Floats) -> Table:
 
 
 def _index_notes(problem: Problem, weight: Floats) -> list[str]:
-    observations, series, years = problem.observations, problem.observations.series, problem.stocks.years
-    ends = series.offset + series.year_count - 1
-    ahead = series.first_year + series.year_count > len(years)
-    recruits = ahead & (problem.inputs.weights[0, ends] == 0)
-    ages = observations.labels.get_level_values("age")
-    notes = list(observations.notes)
+    observations, series = problem.observations, problem.observations.series
+    unborn = sees_new_recruits(series, problem.inputs.mass, problem.rules.years)[0]
+    ages, notes = (
+        observations.labels.get_level_values("age"),
+        index_notes(observations, unborn, problem.stocks),
+    )
     for fleet, name in enumerate(observations.names):
         own = series.fleet == fleet
-        if not (own & ahead & ~recruits).any():
-            all_used = f"Index {name!r}: its values for {years[-1] + 1}, the year after"
-            notes = [note for note in notes if not note.startswith(all_used)]
-        if (own & recruits).any():
-            notes.append(
-                f"Index {name!r}: the value for {years[-1] + 1} that includes age {problem.stocks.ages[0]} "
-                "is not used, since nothing else is known of that year class."
-            )
         if (unused := own & ~(weight > 0)).any():
             which = f" at age {spans(ages[unused])}" if (series.kind[own] == NUMBERS).all() else ""
             notes.append(f"Index {name!r} is not used{which}: it has too few values with any weight.")

@@ -10,14 +10,16 @@ from simtest.errors import DataError, spans
 from simtest.estimators.adapt.details import with_detail
 from simtest.estimators.adapt.problem import Problem, parameter_names, pose, terminal_ages
 from simtest.estimators.adapt.settings import AdaptSettings
-from simtest.estimators.adapt.work import BAD_VALUES, OUTCOMES, Outputs
+from simtest.estimators.adapt.work import BAD_VALUES, OUTCOMES, SIGMA, Outputs
 from simtest.estimators.base import Estimator
 from simtest.estimators.capabilities import EVERY_INDEX_KIND, Capabilities
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_every_catch
 from simtest.estimators.shared.observations import require_index_names
+from simtest.estimators.shared.pulse import require_timed_years
+from simtest.estimators.shared.weights import with_sigmas
 
-MAX_UNCERTAIN_CATCHES = 1200  # each is a parameter, and memory grows as their square: about 500 MB here
+MAX_UNCERTAIN_CATCHES = 5000  # each is a parameter, and takes some kilobytes of work space for each age
 
 
 class ADAPT(AdaptSettings, Estimator):
@@ -35,6 +37,7 @@ class ADAPT(AdaptSettings, Estimator):
             index_residuals=True,
             covariance=True,
             warm_start=True,
+            seconds_per_fit=5e-5 if self.weight_of_catches is None else 5e-4,
         )
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
@@ -45,6 +48,7 @@ class ADAPT(AdaptSettings, Estimator):
         require_every_catch(stocks, "ADAPT")
         require_index_names(self.weights, stocks, "weights")
         require_index_names(self.powers, stocks, "powers")
+        require_timed_years(self.catch_timing, stocks)
         self._check_size(stocks)
         problem = pose(self, stocks, Request())
         problem.observations.require_usable("ADAPT", self.zero_index)
@@ -97,7 +101,12 @@ class ADAPT(AdaptSettings, Estimator):
         )
         if request.standard_errors:
             fits.log_errors.update(zip(QUANTITIES, out.log_errors.swapaxes(0, 1), strict=True))
-        return with_detail(fits, problem, out) if request.detail else fits
+        if request.detail:
+            fits = with_detail(fits, problem, out)
+        if self.estimate_weights:
+            sigmas = dict(zip(problem.observations.names, out.sigmas[:, :, SIGMA].T, strict=True))
+            return with_sigmas(fits, sigmas, self.least_sigma, request.detail)
+        return fits
 
     def _shrink(self, problem: Problem, fitted: Outputs, detail: bool) -> Outputs:
         """Eq. 100, and the VPA again from there. Status and uncertainty remain those of the fit."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from simtest.estimators.adapt import corrections
 from simtest.estimators.adapt.loading import load_data, set_bounds
 from simtest.estimators.adapt.objective import index_squares, other_squares
 from simtest.estimators.adapt.population import work_back, work_forward
 from simtest.estimators.adapt.space import Work, new_work
+from simtest.estimators.adapt.tape import is_full
 from simtest.estimators.adapt.uncertainty import new_uncertainty, store_uncertainty
 from simtest.estimators.adapt.work import (
     BAD_VALUES,
@@ -26,11 +28,11 @@ from simtest.estimators.adapt.work import (
     Sums,
     Tuning,
 )
-from simtest.numerics.jit import formula, kernel, routine
+from simtest.numerics.jit import kernel, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat
 from simtest.numerics.simd.elementary import exp
 from simtest.numerics.simd.groups import Group, store_group, store_values
-from simtest.numerics.simd.lanes import Mask, Vec, isfinite, splat, where
+from simtest.numerics.simd.lanes import Mask, Vec, any_lane, isfinite, splat, where
 from simtest.numerics.simd.queue import carry_on, new_queue, refill
 from simtest.numerics.solvers import marquardt
 from simtest.numerics.solvers.marquardt import Control, Search
@@ -51,16 +53,21 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
         marquardt.restart(search, ~marquardt.running(search), work.start)
         objective, overfished = splat(0.0), ~valid
         while carry_on(queue, marquardt.running(search)):
-            overfished = _reconstruct(rules, work)
-            objective = _sum_of_squares(rules, layout, work)
-            objective = where(valid & _all_finite(work.cells.numbers), objective, np.nan)
-            marquardt.advance(search, objective, control)
+            objective, overfished = _evaluate(rules, layout, work, valid)
+            if work.tangents.first_catch < 0:
+                marquardt.advance(search, objective, control)
+                continue
+            accepted = marquardt.judge(search, objective)
+            if any_lane(marquardt.retrace(search, accepted)):  # the tape must be that of the best point
+                objective, overfished = _evaluate(rules, layout, work, valid)
+            corrections.advance(search, work.tangents.tape, work.corrections, accepted, control)
 
         tuned = _is_tuned(work.cells, work.tuning, work.sums)
         store_values(_outcome(search, rules.terminal_ages, overfished, tuned), group, out.outcome)
         store_values(objective, group, out.objective)
         store_values(marquardt.evaluations(search), group, out.evaluations)
         store_group(search.trial, group, out.parameters)
+        store_group(work.sums.sigmas, group, out.sigmas)
         _store_stock(work.cells, work.table, group, out)
         if wants_errors:
             store_uncertainty(layout, inputs, work, uncertainty, group, out)
@@ -70,22 +77,22 @@ def fit_adapt(rules: Rules, layout: Layout, control: Control, inputs: Inputs, ou
         store_group(work.tuning.tied, group, out.tied)
 
 
-@formula
-def _reconstruct(rules: Rules, work: Work) -> Mask:
-    """The VPA from the trial parameters. Returns the lanes where a catch is more than the stock can give."""
-    _correct_catches(work.tuning, work.tangents.first_catch, work.search.trial, work.cells)
-    work_back(rules, work.cells, work.tangents, work.search.trial, work.stand_in)
-    return work_forward(rules, work.cells, work.tangents)
+@routine
+def _evaluate(rules: Rules, layout: Layout, work: Work, valid: Mask) -> tuple[Vec, Mask]:
+    """The objective at the trial parameters, and the lanes where a catch is more than the stock can give.
 
-
-@formula
-def _sum_of_squares(rules: Rules, layout: Layout, work: Work) -> Vec:
-    """The objective. Its gradient and Gauss-Newton matrix go into the search."""
+    The gradient and the Gauss-Newton matrix go into the search.
+    """
     cells, tangents, tuning, search = work.cells, work.tangents, work.tuning, work.search
+    _correct_catches(tuning, tangents.first_catch, search.trial, cells)
+    work_back(rules, cells, tangents, search.trial, work.stand_in)
+    overfished = work_forward(rules, cells, tangents)
     fill(search.gradient, 0.0)
     fill(search.matrix, 0.0)
-    of_indices = index_squares(layout, cells, tangents, tuning, work.sums, search)
-    return of_indices + other_squares(rules, layout, cells, tangents, tuning, work.sums.parts, search)
+    objective = index_squares(rules, layout, cells, tangents, tuning, work.sums, search)
+    objective += other_squares(rules, layout, cells, tangents, tuning, work.sums.parts, search)
+    valid &= _all_finite(cells.numbers) & (not is_full(tangents.tape))
+    return where(valid, objective, np.nan), overfished
 
 
 @routine

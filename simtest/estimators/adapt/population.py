@@ -7,7 +7,16 @@ forward, so a zero catch always has F = 0 and never empties a cohort.
 from simtest.dynamics.backward import numbers_from_catch, survivors_per_catch
 from simtest.dynamics.catch import baranov_f_from_numbers, baranov_f_from_survivors, pope_f, pope_numbers
 from simtest.dynamics.plus_group import conserving_f
-from simtest.estimators.adapt.tangents import Tangents, add_cell, add_f, drive, respond
+from simtest.estimators.adapt.tangents import (
+    Tangents,
+    add_cell,
+    add_f,
+    add_parameter,
+    clear_scratch,
+    drive,
+    respond,
+    scale_row,
+)
 from simtest.estimators.adapt.work import Cells, Rules
 from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat
@@ -21,12 +30,13 @@ def work_back(rules: Rules, cells: Cells, tangents: Tangents, trial: VecArray, s
 
     Where a terminal catch is zero, F is too, and the parameter is ln(stand_in / N) instead of ln F.
     """
-    last, ages = cells.numbers.shape[0] - 2, cells.numbers.shape[1]
+    last, ages = rules.years - 1, cells.numbers.shape[1]
     oldest = ages - 1 - rules.plus_group
     catch, numbers = flat(cells.catch), flat(cells.numbers)
     for table in (cells.numbers, cells.fishing_mortality):
         fill(table, 0.0)
     fill(tangents.rows, 0.0)
+    tangents.tape.length[0] = 0
     for scales in (tangents.n_scale, tangents.f_scale):
         fill(scales, 1.0)
     for age in range(rules.terminal_ages):
@@ -45,11 +55,11 @@ def work_back(rules: Rules, cells: Cells, tangents: Tangents, trial: VecArray, s
 
 @routine
 def work_forward(rules: Rules, cells: Cells, tangents: Tangents) -> Mask:
-    """Fill what is left, and the year after the last catch. Returns the lanes that cannot cover a catch."""
-    years, ages = cells.numbers.shape[0] - 1, cells.numbers.shape[1]
+    """Fill what is left, and the years after the last catch. Returns the lanes that cannot cover one."""
+    years, ages = rules.years, cells.numbers.shape[1]
     numbers, fishing, z = flat(cells.numbers), flat(cells.fishing_mortality), flat(cells.z)
     short = splat(0.0) != 0.0
-    for year in range(years + 1):
+    for year in range(len(cells.numbers)):
         for age in range(ages):
             cell = year * ages + age
             plus = rules.plus_group and age == ages - 1
@@ -59,7 +69,7 @@ def work_forward(rules: Rules, cells: Cells, tangents: Tangents) -> Mask:
                 lanes = _inherit(cells, tangents, cell, plus, lanes) & unknown
                 if year < years and any_lane(lanes):
                     short |= _set_numbers(rules, cells, tangents, cell, lanes)
-            if year == years:
+            if year >= years:
                 fishing[cell] = fishing[cell - ages]
                 tangents.f_scale[cell] = tangents.f_scale[cell - ages]
             z[cell] = fishing[cell] + flat(cells.natural_mortality)[cell]
@@ -94,7 +104,7 @@ def _step_back(pope: bool, cells: Cells, tangents: Tangents, first: int, count: 
         known, slope = numbers[cell + onward] != 0.0, slopes[cell]
         numbers[cell], fishing[cell] = where(known, numbers[cell], 0.0), where(known, fishing[cell], 0.0)
         if tangents.first_catch >= 0:
-            drive(tangents, cell, known, tangents.rows, flat(tangents.n_row)[cell + onward])
+            drive(tangents, cell, known, flat(tangents.n_row)[cell + onward])
         scale = flat(tangents.n_scale)[cell + onward]
         respond(tangents, cell, known, ((1.0 + slope) * scale, slope * scale), (-slope, -slope))
 
@@ -103,41 +113,47 @@ def _step_back(pope: bool, cells: Cells, tangents: Tangents, first: int, count: 
 def _set_terminal(
     rules: Rules, cells: Cells, tangents: Tangents, age: int, parameter: Vec, stand_in: Vec
 ) -> None:
-    cell = cells.numbers.size - 2 * cells.numbers.shape[1] + age
+    cell = (rules.years - 1) * cells.numbers.shape[1] + age
     f, caught = exp(parameter), flat(cells.catch)[cell] > 0.0
-    fill(cells.row, 0.0)
-    cells.row[0, age] = where(caught, f, -1.0)
+    clear_scratch(tangents)
+    add_parameter(tangents, age, where(caught, f, -1.0), tangents.scratch)
     _set_f(rules.pope, cells, tangents, cell, caught, f)
     uncaught = ~caught & (stand_in > 0.0)
     if any_lane(uncaught):
         flat(cells.numbers)[cell] = where(uncaught, stand_in / f, flat(cells.numbers)[cell])
-        drive(tangents, cell, uncaught, cells.row, 0)
+        drive(tangents, cell, uncaught, tangents.scratch)
         _set_numbers(rules, cells, tangents, cell, uncaught)
 
 
-@formula
+@routine
 def _set_f(pope: bool, cells: Cells, tangents: Tangents, cell: int, lanes: Mask, f: Vec) -> None:
-    """A cell from its catch and an F whose derivatives are in `cells.row`."""
+    """A cell from its catch and an F whose derivatives are in the scratch row."""
     numbers, fishing = flat(cells.numbers), flat(cells.fishing_mortality)
     m = flat(cells.natural_mortality)[cell]
     numbers[cell] = where(lanes, numbers_from_catch(flat(cells.catch)[cell], f, m, pope), numbers[cell])
     fishing[cell] = where(lanes, f, fishing[cell])
-    drive(tangents, cell, lanes, cells.row, 0)
-    respond(tangents, cell, lanes, (survivors_per_catch(f, m, pope)[1] + 1.0, 1.0), (1.0, 0.0))
+    drive(tangents, cell, lanes, tangents.scratch)
+    respond(
+        tangents,
+        cell,
+        lanes,
+        (survivors_per_catch(f, m, pope)[1] + 1.0, splat(1.0)),
+        (splat(1.0), splat(0.0)),
+    )
 
 
 @formula
 def _sum_younger(cells: Cells, tangents: Tangents, cell: int, wanted: int) -> tuple[Vec, Vec]:
-    """The sum and count of F at the nearest younger ages that were fished; derivatives go in `cells.row`."""
+    """The sum and count of F at the nearest younger ages fished. Derivatives go in the scratch row."""
     fishing = flat(cells.fishing_mortality)
     total, count = splat(0.0), splat(0.0)
-    fill(cells.row, 0.0)
+    clear_scratch(tangents)
     for other in range(cell - 1, cell - 1 - cell % cells.numbers.shape[1], -1):
         if all_lanes(count >= wanted):
             break
         taken = where((fishing[other] > 0.0) & (count < wanted), 1.0, 0.0)
         total, count = total + taken * fishing[other], count + taken
-        add_f(tangents, other, taken, cells.row)
+        add_f(tangents, other, taken)
     return total, count
 
 
@@ -150,8 +166,7 @@ def _assume_f(rules: Rules, cells: Cells, tangents: Tangents, cell: int, lanes: 
         cells, tangents, cell, 1 if age > rules.terminal_ages else rules.oldest_f_ages
     )
     scale = ratio / count
-    for j in range(cells.row.size):
-        flat(cells.row)[j] *= scale
+    scale_row(tangents, tangents.scratch, scale)
     _set_f(rules.pope, cells, tangents, cell, lanes & (count > 0.0), total * scale)
 
 
@@ -178,13 +193,11 @@ def _conserve(rules: Rules, cells: Cells, tangents: Tangents, cell: int) -> None
         step = log(total / next_plus) * response
         moving &= abs(step) > 1e-14 * f
         f = where(moving, maximum(f - step, 0.1 * f), f)
-    row = flat(cells.row)
-    for j in range(cells.row.size):
-        row[j] *= -response * share * plus_slope * ratio
-    add_cell(tangents, after, response, 0.0, cells.row)
+    scale_row(tangents, tangents.scratch, -response * share * plus_slope * ratio)
+    add_cell(tangents, after, response, splat(0.0))
     if tangents.first_catch >= 0:
-        row[tangents.first_catch + cell] -= response * (1.0 - share)
-        row[tangents.first_catch + cell + 1] -= response * share
+        add_parameter(tangents, tangents.first_catch + cell, -response * (1.0 - share), tangents.scratch)
+        add_parameter(tangents, tangents.first_catch + cell + 1, -response * share, tangents.scratch)
     _set_f(rules.pope, cells, tangents, cell, lanes, f)
 
 
@@ -201,11 +214,11 @@ def _inherit(cells: Cells, tangents: Tangents, cell: int, plus: bool, lanes: Mas
     if tangents.n_row[cell] == tangents.n_row[before]:
         n_scale[cell] = where(lanes, n_scale[before] - tangents.f_scale[before], n_scale[cell])
         return lanes
-    fill(cells.row, 0.0)
-    add_cell(tangents, before, aged / total, -aged / total, cells.row)
+    clear_scratch(tangents)
+    add_cell(tangents, before, aged / total, -aged / total)
     if plus:
-        add_cell(tangents, before + 1, stayed / total, -stayed / total, cells.row)
-    drive(tangents, cell, lanes, cells.row, 0)
+        add_cell(tangents, before + 1, stayed / total, -stayed / total)
+    drive(tangents, cell, lanes, tangents.scratch)
     n_scale[cell] = where(lanes, 1.0, n_scale[cell])
     return lanes
 
@@ -221,5 +234,5 @@ def _set_numbers(rules: Rules, cells: Cells, tangents: Tangents, cell: int, lane
     slope = where((c > 0.0) & (f < rules.max_f), 1.0 / (survivors_per_catch(f, m, rules.pope)[1] + 1.0), 0.0)
     flat(cells.fishing_mortality)[cell] = where(lanes, f, flat(cells.fishing_mortality)[cell])
     scale = tangents.n_scale[cell]
-    respond(tangents, cell, lanes, (scale, slope * scale), (0.0, -slope))
+    respond(tangents, cell, lanes, (scale, slope * scale), (splat(0.0), -slope))
     return lanes & (f >= rules.max_f)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, Labels, StockBatch
 from simtest.dynamics.summary import QUANTITIES
@@ -13,14 +14,18 @@ from simtest.estimators.adapt.settings import AdaptSettings
 from simtest.estimators.adapt.tangents import assign_rows
 from simtest.estimators.adapt.work import LINK_COLUMNS, Inputs, Layout, Outputs, Rules
 from simtest.estimators.fit_batch import Request
+from simtest.estimators.shared.ahead import biology_ahead, sees_new_recruits
 from simtest.estimators.shared.links import mass_per_fish
-from simtest.estimators.shared.observations import NUMBERS, SSB, Observations, observe
+from simtest.estimators.shared.observations import FISHABLE, NUMBERS, Observations, Series, observe
+from simtest.estimators.shared.pulse import at_mid_year
 from simtest.estimators.shared.taper import time_taper
 from simtest.numerics.jit import floats
 from simtest.numerics.solvers.marquardt import Control
 
 _MAX_STEP = 2.0  # in ln F
 _FIRM = 1e3  # the weight of a tie, relative to that of the heaviest index
+_USUAL_PRECISION = 25.0  # stands in for an estimated weight, where only its size matters
+_CATCH_LEVERAGE = 0.25  # roughly the sum of the squared slopes of one index on the log of one catch
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Problem:
             outcome=np.empty(count),
             objective=np.empty(count),
             evaluations=np.empty(count),
+            sigmas=np.empty((count * (self.rules.least_sigma > 0), self.layout.indices, 2)),
             log_errors=np.empty((count * errors, len(QUANTITIES), years)),
             covariance=np.empty((detailed, joint, joint)),
             log_abundance=np.empty((detailed, self.inputs.index_values.shape[1])),
@@ -74,12 +80,20 @@ def parameter_names(settings: AdaptSettings, stocks: StockBatch) -> tuple[str, .
 def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Problem:
     """Pack a batch. Nothing that replicates share depends on the values of any one."""
     observations = observe(
-        stocks, zero_rule=settings.zero_index, weights=settings.weights, fishable=True, own_plus_group=True
+        stocks,
+        zero_rule=settings.zero_index,
+        weights=settings.weights,
+        fishable=True,
+        own_plus_group=True,
+        years_ahead=settings.survey_years_ahead,
+        relative_errors=settings.estimate_weights,
     )
     years, ages, exact = len(stocks.years), len(stocks.ages), settings.weight_of_catches is None
-    taper = time_taper(years, settings.taper_range, settings.taper_power)
+    taper = time_taper(years, settings.taper_range, settings.taper_power, settings.survey_years_ahead)
     by_index = np.array([settings.weights.get(name, 1.0) for name in observations.names])
+    heaviest = float(by_index.max(initial=0)) * (_USUAL_PRECISION if settings.estimate_weights else 1.0)
     rules = Rules(
+        years=years,
         pope=settings.catch_equation == "pope",
         plus_group=bool(stocks.plus_group),
         conserve=bool(stocks.plus_group) and settings.plus_group_rule == "conserve",
@@ -91,30 +105,35 @@ def pose(settings: AdaptSettings, stocks: StockBatch, request: Request) -> Probl
         max_f=settings.max_f,
         regularisation=settings.regularisation,
         selectivity_years=settings.selectivity_years,
-        tie_weight=_FIRM * float(by_index.max(initial=0)),
+        tie_weight=_FIRM * heaviest,
+        least_sigma=settings.sigma_floor,
     )
-    n_row, f_row = assign_rows(years, ages, rules.plus_group, rules.pool, exact)
+    n_row, f_row = assign_rows(years, settings.survey_years_ahead, ages, rules.plus_group, rules.pool, exact)
+    by_catch, corrected = settings.weight_of_catches or 0.0, taper[: 0 if exact else years]
     layout = Layout(
-        observations.series,
-        _powers(settings, observations, stocks),
-        taper,
-        np.empty(0) if settings.weight_of_catches is None else settings.weight_of_catches * taper[:-1],
-        n_row,
-        f_row,
-        int(n_row.max()) + 1,
-        (int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
+        series=observations.series,
+        powers=_powers(settings, observations, stocks),
+        indices=len(observations.names),
+        taper=taper,
+        catch_weights=by_catch * corrected,
+        catch_scales=(by_catch + _CATCH_LEVERAGE * heaviest) * corrected,
+        n_row=n_row,
+        f_row=f_row,
+        cell_rows=int(max(n_row.max(), f_row.max())) + 1,
+        tape_steps=0 if exact else _most_steps(rules, observations.series, len(taper), ages),
+        fbar_ages=(int(stocks.fbar_ages[0] - stocks.ages[0]), int(stocks.fbar_ages[1] - stocks.ages[0])),
     )
-    biology = stocks.biology_with_next_year()
+    biology = biology_ahead(stocks, settings.survey_years_ahead)
     mass = mass_per_fish(biology, observations.series)
     shares = np.broadcast_arrays(stocks.biology.f_before_spawning, stocks.biology.m_before_spawning)
     corrections = 0 if exact else years * ages
     inputs = Inputs(
-        catch=floats(stocks.catch),
+        catch=floats(at_mid_year(settings.catch_timing, stocks).catch),
         natural_mortality=floats(biology.natural_mortality),
         mass=mass,
         before_spawning=floats(np.stack(shares, axis=1)),
         index_values=observations.values,
-        weights=_weights(observations, by_index, taper, mass),
+        weights=_weights(observations, by_index, taper, sees_new_recruits(observations.series, mass, years)),
         start=_padded(_start(settings, rules.terminal_ages, request), corrections, 0.0),
         held=_padded(_held(settings, stocks, request), corrections, np.nan),
     )
@@ -131,20 +150,28 @@ def _powers(settings: AdaptSettings, observations: Observations, stocks: StockBa
     return powers
 
 
-def _weights(observations: Observations, by_index: Floats, taper: Floats, mass: Floats) -> Floats:
-    """By observation. One that would see the recruits of the year after the last catch gets none."""
-    series = observations.series
-    s = np.repeat(np.arange(len(series.kind)), series.year_count)
-    year = series.first_year[s] + np.arange(len(s)) - series.offset[s]
-    weights = (by_index[series.fleet[s]] * taper[year])[None]
-    if observations.weights is not None:
-        weights = weights * observations.weights
-    ahead = (year == len(taper) - 1) & (series.first_age[s] == 0)
-    if not ahead.any():
-        return weights
-    kind = series.kind[s]
-    sees_recruits = (kind == NUMBERS) | (mass[:, np.maximum(kind - SSB, 0), -1, 0] != 0)
-    return floats(np.where(ahead & sees_recruits, 0.0, weights))
+def _weights(
+    observations: Observations, by_index: Floats, taper: Floats, unborn: NDArray[np.bool_]
+) -> Floats:
+    """By observation. One that would see an `unborn` year class gets none."""
+    s, year = observations.series.places()
+    weights = by_index[observations.series.fleet[s]] * taper[year]
+    return floats(
+        np.where(unborn, 0.0, weights * (1.0 if observations.weights is None else observations.weights))
+    )
+
+
+def _most_steps(rules: Rules, series: Series, years: int, ages: int) -> int:
+    """A bound on the length of the tape. If it were too low, every fit would fail."""
+    # A cell may be stepped back, started from the ages below, carried forward, and in a roughness penalty.
+    cells = years * ages * (4 + (ages + 6) + 9 + 4)
+    conserving, terminal = years * (ages + 10), 10 * ages
+    per_observation = 4 + 2 * (series.last_age - series.first_age + 1) + 2 * ages * (series.kind == FISHABLE)
+    indices = int(np.sum(series.year_count * per_observation + 2))
+    ties = ages * (2 + ages * min(rules.selectivity_years + 1, years))
+    return (
+        cells + conserving + terminal + indices + ties + (3 + 2 * ages)
+    )  # the last is for one standard error
 
 
 def _start(settings: AdaptSettings, count: int, request: Request) -> Floats:

@@ -8,15 +8,17 @@ from simtest.data.batch import StockBatch
 from simtest.dynamics.backward import CatchEquation
 from simtest.dynamics.plus_group import PlusGroupRule
 from simtest.estimators.doubts.doubt import Alternatives
+from simtest.estimators.shared.ahead import SurveysAhead
 from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import ZeroRule
-from simtest.settings import Settings
+from simtest.estimators.shared.pulse import PulseTiming
+from simtest.estimators.shared.weights import EstimatedWeights
 
 _Weight = Annotated[float, Field(ge=0, le=1e100)]
 _Power = Annotated[float, Field(gt=0, le=100)]
 
 
-class AdaptSettings(Settings):
+class AdaptSettings(EstimatedWeights, SurveysAhead, PulseTiming):
     """Equation numbers are those of Lassen & Medley (2001)."""
 
     catch_equation: CatchEquation = "baranov"
@@ -46,7 +48,7 @@ class AdaptSettings(Settings):
 
     weight_of_catches: float | None = Field(default=None, gt=0, le=1e100)
     """If given, catches have errors too, and this multiplies their squared log residuals (eq. 86). It is the
-    variance of an index of weight 1 over that of the catches."""
+    variance of an index of weight 1 over that of the catches; with `estimate_weights`, 1 over the latter."""
     regularisation: _Weight = 0.0
     """What multiplies the squared changes in ln F from year to year (eq. 99). A zero F is skipped."""
     shrinkage: float = Field(default=0.0, ge=0, le=1)
@@ -84,4 +86,5 @@ class AdaptSettings(Settings):
             (not self.powers, "last_power_age", "without powers"),
             (self.taper_range is None, "taper_power", "without taper_range"),
             (not self.shrinkage, "shrinkage_years", "without shrinkage"),
+            (not self.estimate_weights, "least_sigma", "without estimate_weights"),
         )

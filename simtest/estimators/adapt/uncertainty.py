@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.dynamics.timing import spawning_share
+from simtest.estimators.adapt.corrections import solve_corrected
 from simtest.estimators.adapt.space import Work
-from simtest.estimators.adapt.tangents import add_cell, add_row
+from simtest.estimators.adapt.tangents import add_cell, add_parameter, add_row, clear_scratch, moment_row
+from simtest.estimators.adapt.tape import gradient_of_row
 from simtest.estimators.adapt.work import (
     CATCHES,
     CENTRE,
@@ -24,15 +26,16 @@ from simtest.estimators.adapt.work import (
 )
 from simtest.estimators.shared.links import is_observed
 from simtest.numerics.jit import allocator, formula, routine
-from simtest.numerics.simd.arrays import VecArray, copy, fill, flat, zeros
+from simtest.numerics.simd.arrays import VecArray, copy, fill, zeros
 from simtest.numerics.simd.groups import Group, load_group, store_group
 from simtest.numerics.simd.lanes import Vec, isnan, minimum, splat, sqrt, where
-from simtest.numerics.solvers.linear import factor_free, solve
+from simtest.numerics.solvers.linear import dot, factor_free, solve
 from simtest.numerics.solvers.marquardt import Search
 
 _RECRUITS, _TSB, _SSB, _FBAR = range(4)  # the order of `QUANTITIES`
 _MATURE_MASS, _TOTAL_MASS = range(2)  # the rows of `Tuning.mass`
 _OF_F, _OF_M = range(2)  # the rows of `before_spawning`
+_PRECISION = 1e-18  # the share of the squared residual that conjugate gradients may leave
 
 
 class Uncertainty(NamedTuple):
@@ -42,6 +45,7 @@ class Uncertainty(NamedTuple):
     log_errors: VecArray  # this and the next as in `Outputs`
     covariance: VecArray
     slopes: VecArray  # (rows of `covariance`, parameters): how each estimate moves with the parameters
+    row: VecArray  # (parameters,): the same for one summary
 
 
 @allocator
@@ -54,6 +58,7 @@ def new_uncertainty(inputs: Inputs, out: Outputs) -> Uncertainty:
         log_errors=zeros((_FBAR + 1, years)),
         covariance=zeros((estimates, estimates)),
         slopes=zeros((estimates, inputs.start.shape[1])),
+        row=zeros(inputs.start.shape[1]),
     )
 
 
@@ -62,13 +67,13 @@ def store_uncertainty(
     layout: Layout, inputs: Inputs, work: Work, uncertainty: Uncertainty, group: Group, out: Outputs
 ) -> None:
     """Fill in whichever of `log_errors` and `covariance` are wanted, from the search's last point."""
-    variance = _residual_variance(layout, work.tuning, work.sums, work.search) * _factor_matrix(work.search)
+    variance = _residual_variance(layout, work.tuning, work.sums, work.search) * _factor_matrix(work)
     if len(out.log_errors):
         load_group(inputs.before_spawning, group, uncertainty.before_spawning)
-        _summary_errors(layout.fbar_ages, work, uncertainty.before_spawning, variance, uncertainty.log_errors)
+        _summary_errors(layout.fbar_ages, work, variance, uncertainty)
         store_group(uncertainty.log_errors, group, out.log_errors)
     if len(out.covariance):
-        _covariance(layout, work.sums, work.search, variance, uncertainty.slopes, uncertainty.covariance)
+        _covariance(layout, work, variance, uncertainty.slopes, uncertainty.covariance)
         store_group(uncertainty.covariance, group, out.covariance)
 
 
@@ -98,34 +103,48 @@ def _residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Searc
 
 
 @routine
-def _factor_matrix(search: Search) -> Vec:
-    """Factor J'J over the parameters that are not fixed. Returns 1, or NaN where it is singular."""
+def _factor_matrix(work: Work) -> Vec:
+    """Factor J'J over the terminal parameters that are not fixed. Returns 1, or NaN where it is singular."""
+    search, regular = work.search, splat(1.0)
     factor_free(search.matrix, search.lower, search.upper, search.factor)
-    regular = splat(1.0)
-    for i in range(search.trial.size):
+    for j in range(work.corrections.free.size):
+        work.corrections.free[j] = where(search.lower[j] < search.upper[j], 1.0, 0.0)
+    for i in range(len(search.matrix)):
         regular = where((search.lower[i] < search.upper[i]) & (search.factor[i, i] == 0.0), np.nan, regular)
     return regular
 
 
-@formula
-def _product(rows: VecArray, row: int, solved: VecArray) -> Vec:
-    total = splat(0.0)
-    for j in range(solved.size):
-        total += flat(rows)[row * solved.size + j] * flat(solved)[j]
-    return total
+@routine
+def _solve_scratch(work: Work, slopes: VecArray, tape_length: int) -> None:
+    """Put the scratch row's derivatives in `slopes`, and inv(J'J) times those in the search's `step`.
+
+    The tape is cut back to its length before that row was made.
+    """
+    tangents, search = work.tangents, work.search
+    if tangents.first_catch < 0:
+        copy(tangents.rows[tangents.scratch], slopes)
+        copy(slopes, search.step)
+        solve(search.factor, search.step.size, search.step)
+    else:
+        gradient_of_row(tangents.tape, tangents.scratch, slopes)
+        tangents.tape.length[0] = tape_length
+        copy(slopes, search.step)
+        every = splat(0.0) == 0.0
+        solve_corrected(
+            tangents.tape, work.corrections, search.factor, splat(0.0), search.step, every, _PRECISION
+        )
 
 
 @routine
-def _summary_errors(
-    fbar_ages: tuple[int, int], work: Work, before_spawning: VecArray, variance: Vec, out: VecArray
-) -> None:
+def _summary_errors(fbar_ages: tuple[int, int], work: Work, variance: Vec, uncertainty: Uncertainty) -> None:
     """The standard errors of the logs of recruits, TSB, SSB and Fbar, as `summarise` defines them."""
     cells, tangents, search, mass = work.cells, work.tangents, work.search, work.tuning.mass
-    ages = cells.numbers.shape[1]
+    before_spawning, out = uncertainty.before_spawning, uncertainty.log_errors
+    ages, tape_length = cells.numbers.shape[1], tangents.tape.length[0]
     for quantity in range(len(out)):
         for year in range(out.shape[1]):
             total = splat(0.0)
-            fill(cells.row, 0.0)
+            clear_scratch(tangents)
             for age in range(1 if quantity == _RECRUITS else ages):
                 n, f = cells.numbers[year, age], cells.fishing_mortality[year, age]
                 value, by_n, by_f = n, 1.0, splat(0.0)  # and the slopes of its log on ln N and on F
@@ -140,40 +159,33 @@ def _summary_errors(
                     value, by_n, by_f = f * counted, 0.0, 1.0 / f
                 some = value > 0.0
                 value = where(some, value, 0.0)
-                add_cell(tangents, year * ages + age, value * by_n, where(some, value * by_f, 0.0), cells.row)
+                add_cell(tangents, year * ages + age, value * by_n, where(some, value * by_f, 0.0))
                 total += value
-            for j in range(cells.row.size):
-                flat(cells.row)[j] /= total
-            copy(cells.row, search.step)
-            solve(search.factor, search.step.size, search.step)
-            out[quantity, year] = sqrt(variance * _product(cells.row, 0, search.step))
+            _solve_scratch(work, uncertainty.row, tape_length)
+            out[quantity, year] = sqrt(variance * dot(uncertainty.row, search.step)) / total
 
 
 @routine
-def _covariance(
-    layout: Layout, sums: Sums, search: Search, variance: Vec, rows: VecArray, out: VecArray
-) -> None:
-    """That of the terminal parameters, followed by ln q and the power of each series. `rows` is scratch."""
-    count = len(layout.powers)
-    terminal = len(out) - 2 * count
+def _covariance(layout: Layout, work: Work, variance: Vec, slopes: VecArray, out: VecArray) -> None:
+    """That of the terminal parameters, followed by ln q and the power of each series. `slopes` is scratch."""
+    tangents, links, tape_length = work.tangents, work.sums.links, work.tangents.tape.length[0]
+    terminal = len(out) - 2 * len(layout.powers)
     fill(out, 0.0)
-    fill(rows, 0.0)
-    for age in range(terminal):
-        rows[age, age] = 1.0
-    for s in range(count):
-        # A link moves with the stock, and has the errors of its own regression besides.
-        weight, centre, spread = sums.links[s, WEIGHT], sums.links[s, CENTRE], sums.links[s, SPREAD]
-        q, power = terminal + 2 * s, terminal + 2 * s + 1
-        add_row(sums.moments, 2 * s, -1.0 / weight, rows, q)
-        out[q, q] = 1.0 / weight
-        if isnan(layout.powers[s]):
-            add_row(sums.moments, 2 * s + 1, centre / spread, rows, q)
-            add_row(sums.moments, 2 * s + 1, -1.0 / spread, rows, power)
-            out[q, q] += centre * centre / spread
-            out[power, q], out[power, power] = -centre / spread, 1.0 / spread
     for i in range(len(out)):
-        fill(search.step, 0.0)
-        add_row(rows, i, splat(1.0), search.step, 0)
-        solve(search.factor, search.step.size, search.step)
+        clear_scratch(tangents)
+        s, is_power = divmod(i - terminal, 2)
+        if i < terminal:
+            add_parameter(tangents, i, splat(1.0), tangents.scratch)
+        elif not is_power:  # a link moves with the stock, and has the errors of its own regression besides
+            weight, centre, spread = links[s, WEIGHT], links[s, CENTRE], links[s, SPREAD]
+            add_row(tangents, moment_row(tangents, s), -1.0 / weight, tangents.scratch)
+            out[i, i] = 1.0 / weight
+            if isnan(layout.powers[s]):
+                add_row(tangents, moment_row(tangents, s) + 1, centre / spread, tangents.scratch)
+                out[i, i] += centre * centre / spread
+                out[i + 1, i], out[i + 1, i + 1] = -centre / spread, 1.0 / spread
+        elif isnan(layout.powers[s]):
+            add_row(tangents, moment_row(tangents, s) + 1, -1.0 / links[s, SPREAD], tangents.scratch)
+        _solve_scratch(work, slopes[i], tape_length)
         for j in range(i + 1):
-            out[i, j] = out[j, i] = variance * (out[i, j] + _product(rows, j, search.step))
+            out[i, j] = out[j, i] = variance * (out[i, j] + dot(slopes[j], work.search.step))

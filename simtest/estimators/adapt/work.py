@@ -25,11 +25,14 @@ CATCHES, REGULARISATION, TIES = range(PARTS)
 # The columns of `Sums.links`: the fields of `Link`, then the series' sum of squares.
 LINK_COLUMNS = 6
 LOG_Q, POWER, WEIGHT, CENTRE, SPREAD, SQUARES = range(LINK_COLUMNS)
+# The columns of `Sums.sigmas`: an estimated sigma, and what it adds to the objective besides the squares.
+SIGMA, SIGMA_TERM = range(2)
 
 
 class Rules(NamedTuple):
     """The settings, as plain numbers."""
 
+    years: int  # of catch
     pope: bool
     plus_group: bool
     conserve: bool
@@ -42,6 +45,7 @@ class Rules(NamedTuple):
     regularisation: float
     selectivity_years: int
     tie_weight: float
+    least_sigma: float  # 0 unless the weights are estimated
 
 
 class Layout(NamedTuple):
@@ -49,11 +53,14 @@ class Layout(NamedTuple):
 
     series: Series
     powers: Floats  # by series; NaN where it is estimated
-    taper: Floats  # (years + 1,)
+    indices: int  # how many have a series
+    taper: Floats  # by year, to the last survey
     catch_weights: Floats  # (years,); empty if catches are exact
+    catch_scales: Floats  # those, and roughly what the indices add to J'J for each catch
     n_row: Labels  # see `Tangents`
     f_row: Labels
-    tangent_rows: int
+    cell_rows: int
+    tape_steps: int
     fbar_ages: tuple[int, int]  # positions
 
 
@@ -61,8 +68,8 @@ class Inputs(NamedTuple):
     """Each is (replicates or 1, ...). The parameters are ln F by age, then any log corrections to catches."""
 
     catch: Floats  # (years, ages)
-    natural_mortality: Floats  # (years + 1, ages)
-    mass: Floats  # (2, years + 1, ages)
+    natural_mortality: Floats  # (years to the last survey, ages)
+    mass: Floats  # (2 or 4, the same years, ages)
     before_spawning: Floats  # (2, years, ages): the shares of F and of M
     index_values: Floats  # (observations,)
     weights: Floats
@@ -79,6 +86,7 @@ class Outputs(NamedTuple):
     outcome: Floats
     objective: Floats
     evaluations: Floats
+    sigmas: Floats  # as in `Sums`
     log_errors: Floats  # (4, years), in the order of `QUANTITIES`
     covariance: Floats  # ln F by age, then ln q and the power of each series
     log_abundance: Floats  # these three as in `Sums`
@@ -88,7 +96,7 @@ class Outputs(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """The stock at a trial point: (years + 1, ages). N is 0 where it is not known."""
+    """The stock at a trial point, by year and age, to the last survey. N is 0 where it is not known."""
 
     catch: VecArray
     natural_mortality: VecArray
@@ -96,7 +104,6 @@ class Cells(NamedTuple):
     numbers: VecArray
     fishing_mortality: VecArray
     z: VecArray
-    row: VecArray  # (1, parameters): scratch
 
 
 class Tuning(NamedTuple):
@@ -117,6 +124,7 @@ class Sums(NamedTuple):
     slopes: VecArray  # (2, ages)
     curvature: VecArray  # by row of `Tangents`: the weight of its outer product in J'J
     pull: VecArray  # and its weight in J'r
-    moments: VecArray  # (2 x series, parameters): weighted sums of J, and of J x (ln P - its mean)
+    precision: VecArray  # by series: what multiplies its weights, which is 1 unless they are estimated
+    sigmas: VecArray  # (indices, 2)
     links: VecArray  # (series, LINK_COLUMNS)
     parts: VecArray  # (PARTS,)

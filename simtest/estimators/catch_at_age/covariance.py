@@ -4,7 +4,7 @@ import numpy as np
 
 from simtest.data.batch import Floats
 from simtest.estimators.catch_at_age.kernels import Box, linearise, new_local, run_at
-from simtest.estimators.catch_at_age.objective import Losses, normal_equations
+from simtest.estimators.catch_at_age.objective import Losses, fill_matrix
 from simtest.estimators.catch_at_age.operations import Machine, new_machine
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
@@ -17,27 +17,33 @@ from simtest.numerics.solvers.linear import solve
 
 @kernel
 def covariance(
-    program: Program, groups: Groups, inputs: Floats, box: Box, known: Floats, out: Floats
+    program: Program, groups: Groups, inputs: Floats, box: Box, known: Floats, out: tuple[Floats, Floats]
 ) -> None:
     """H^-1 (sum over groups of dispersion x H[group]) H^-1, at `box.start`; zero for a held parameter.
 
     `known` is each group's dispersion, or NaN to take that of its residuals. With one group this is Lassen &
     Medley's eq. 84; with several, it holds even if the weights are not inverse variances.
+
+    `out` takes those matrices, if it has room, and then each group's residual degrees of freedom.
     """
     size, local = program.parameter_count, new_local(program, groups)
     machine, losses, matrix, work = local.machine, local.losses, local.matrix, local.factor
     sums, inverse = zeros((2, len(known))), zeros((size, size))
-    for first in range(0, len(out), LANES):
+    matrices, freedom = out
+    for first in range(0, len(freedom), LANES):
         linearise(program, groups, inputs, box, first, local)
         for i in range(size):
             for j in range(size):
                 inverse[i, j] = splat(1.0 if i == j else 0.0)
             solve(work, size, inverse[i])
         _residual_sums(program, groups, machine, losses, inverse, sums)
+        store_group(sums[1], first, freedom)
+        if not len(matrices):
+            continue
         _disperse(groups, known, sums, losses)
-        normal_equations(program, machine, losses, local.gradient, matrix)
+        fill_matrix(program, machine, losses, matrix)
         _sandwich(inverse, matrix, work)
-        store_group(matrix, first, out)
+        store_group(matrix, first, matrices)
 
 
 @kernel
@@ -58,9 +64,9 @@ def variances(program: Program, inputs: Floats, points: Floats, matrices: Floats
 @routine
 def _quadratic(program: Program, machine: Machine, output: int, scale: Vec, matrix: VecArray) -> Vec:
     """g' M g, for a symmetric M and the gradient g of one output times a scale."""
-    entries, columns, cells = flat(machine.entries), flat(program.columns), flat(matrix)
-    first, total = np.int64(program.rows[output, 0]), splat(0.0)
-    for i in range(first, np.int64(program.rows[output, 1])):
+    entries, columns, cells = flat(machine.entries), flat(program.derivatives.columns), flat(matrix)
+    first, total = np.int64(program.derivatives.rows[output, 0]), splat(0.0)
+    for i in range(first, np.int64(program.derivatives.rows[output, 1])):
         base = columns[i] * matrix.shape[1]
         inner = 0.5 * cells[base + columns[i]] * entries[i]
         for j in range(first, i):

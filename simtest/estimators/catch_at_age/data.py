@@ -10,6 +10,7 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.errors import DataError
 from simtest.estimators.catch_at_age.settings import AgedSource
 from simtest.estimators.catch_at_age.specification import Specification
+from simtest.estimators.shared.ahead import biology_ahead
 from simtest.estimators.shared.links import mass_per_fish
 from simtest.estimators.shared.losses import TAKE_ZEROS
 from simtest.estimators.shared.observations import Observations, observe
@@ -42,7 +43,7 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class GatheredData:
-    """Each table is (replicates or 1, ...). Biology runs to the year after the last catch."""
+    """Each table is (replicates or 1, ...). Biology runs on past the last catch."""
 
     layout: Layout
     tables: dict[str, Floats]
@@ -62,7 +63,7 @@ def takes_zeros(settings: Specification, source: AgedSource) -> bool:
 
 def gather(settings: Specification, stocks: StockBatch) -> GatheredData:
     """The data that these settings use."""
-    biology = stocks.biology_with_next_year()
+    biology = biology_ahead(stocks, settings.survey_years_ahead)
     mass = mass_per_fish(biology)
     tables = {**vars(biology), "catch": stocks.catch, "ssb": mass[:, 0], "biomass": mass[:, 1]}
     tables["fishable"] = biology.catch_weight
@@ -104,7 +105,7 @@ def _observe(settings: Specification, stocks: StockBatch) -> list[Observations]:
             weights=weights,
             fishable=True,
             own_plus_group=True,
-            years_ahead=0 if by_effort else 1,
+            years_ahead=0 if by_effort else settings.survey_years_ahead,
         )
         for (keep_zeros, by_effort), indices in groups.items()
     ]
@@ -126,7 +127,9 @@ def _index(
                 ages=(ages[0], ages[0] + len(own)), older_ages=ages[1] - ages[0] - len(own)
             )
         if weights is not None:
-            layout = layout._replace(weights=tuple(weights[row : row + count].ravel().tolist()))
+            used = weights[row : row + count].ravel()
+            used = used / used.mean() if settings.weighs(settings.survey(name)) else used
+            layout = layout._replace(weights=tuple(used.tolist()))
         values = observed.values[:, offset : offset + count * len(own)]
         return layout, values.reshape(-1, len(own), count).swapaxes(1, 2)
     if index.effort is None:

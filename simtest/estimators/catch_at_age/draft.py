@@ -21,6 +21,7 @@ class Block(NamedTuple):
     fitted: Traced
     weight: Floats
     is_likelihood: bool = False  # whether its variance is known, and need not be estimated from residuals
+    spent: float = np.nan  # if its weight is estimated, a first count of the parameters that it pays for
 
 
 class Scale(NamedTuple):
@@ -39,11 +40,12 @@ class Labelled(NamedTuple):
 
 
 class Draft:
-    """What the parts share. `years` includes the year after the last catch."""
+    """What the parts share. `years` runs on past the last catch, by `survey_years_ahead`."""
 
     def __init__(self, settings: Specification, layout: Layout) -> None:
         self.settings, self.layout, self.tape = settings, layout, Tape()
-        self.years = layout.first_year + np.arange(layout.year_count + 1)
+        self.years = layout.first_year + np.arange(layout.year_count + settings.survey_years_ahead)
+        self.catch_years = slice(layout.year_count)
         self.ages = layout.first_age + np.arange(layout.age_count)
         self.last = layout.year_count - 1  # the position of the last catch year
         self.last_year = int(self.years[self.last])

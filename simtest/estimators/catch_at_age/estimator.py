@@ -26,6 +26,8 @@ from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.shared.catch_gaps import require_catch_every_year, require_every_catch
 from simtest.estimators.shared.losses import GAMMA
 from simtest.estimators.shared.observations import require_index_names
+from simtest.estimators.shared.pulse import require_timed_years
+from simtest.estimators.shared.weights import with_sigmas
 
 _FAILED = np.array([outcome.status == "failed" for outcome in OUTCOMES])
 _NAME = "catch-at-age"
@@ -66,7 +68,7 @@ class CatchAtAge(Specification, Estimator):
             index_residuals=True,
             covariance=self.estimate and not (ranked_catch or ranked_indices),
             warm_start=self.estimate,
-            seconds_per_fit=5e-4,
+            seconds_per_fit=2e-4,
         )
 
     @property
@@ -87,6 +89,7 @@ class CatchAtAge(Specification, Estimator):
         require_catch_every_year(stocks, _NAME)
         require_index_names([*self.indices, *self.weights], stocks, "indices or weights")
         require_index_names([rule.index for rule in self.parameters if rule.index], stocks, "parameters")
+        require_timed_years(self.catch_timing, stocks)
         self._check_size(stocks)
         if self.effort is not None and stocks.effort is None:
             raise DataError(
@@ -136,7 +139,7 @@ class CatchAtAge(Specification, Estimator):
     def _check_values(self, model: AssembledModel) -> None:
         for name, value in self.values.items():
             if name not in model.names:
-                if not name.startswith("gamma_shape"):  # which follows from the others
+                if not name.startswith(("gamma_shape", "sigma[")):  # which follow from the others
                     raise DataError(
                         f"values: {unknown('parameter', name, get_close_matches(name, model.names, 5, 0))}"
                     )
@@ -191,6 +194,9 @@ def _fit(model: AssembledModel, stocks: StockBatch, data: GatheredData, request:
         if request.detail:
             fits.tables["covariance"] = details.covariance_table(model, matrices)
             fits = replace(fits, notes=(*fits.notes, *details.precision_notes(model, matrices[0])))
+    if model.settings.estimate_weights:
+        sigmas = {model.blocks[g].component: found.shapes[:, g] for g in np.flatnonzero(model.groups.weighed)}
+        return with_sigmas(fits, sigmas, model.settings.least_sigma, request.detail)
     return fits
 
 

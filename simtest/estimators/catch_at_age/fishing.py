@@ -21,7 +21,7 @@ _MIDPOINT_REACH = 10.0  # years of age beyond the data
 
 def selectivity_periods(draft: Draft, first: int) -> Periods:
     """The periods of selectivity, from the year at position `first` to the last catch."""
-    return periods(draft.years[first:-1], draft.settings.selectivity_changes, draft.last_year)
+    return periods(draft.years[first : draft.last + 1], draft.settings.selectivity_changes, draft.last_year)
 
 
 def separable_f(draft: Draft, first: int) -> Traced:

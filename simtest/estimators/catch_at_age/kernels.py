@@ -6,19 +6,25 @@ Arrays have replicates on their first axis, which has length 1 if they share it.
 from typing import NamedTuple
 
 from simtest.data.batch import Floats, Labels
-from simtest.estimators.catch_at_age.objective import Losses, new_losses, normal_equations, objective
-from simtest.estimators.catch_at_age.operations import Machine, load_inputs, new_machine, run
+from simtest.estimators.catch_at_age.objective import (
+    Losses,
+    fill_gradient,
+    fill_matrix,
+    new_losses,
+    objective,
+)
+from simtest.estimators.catch_at_age.operations import Machine, fill_jacobian, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
 from simtest.numerics.jit import allocator, kernel, routine
 from simtest.numerics.simd.arrays import VecArray, zeros
 from simtest.numerics.simd.groups import load_group, store_group, store_values
-from simtest.numerics.simd.lanes import LANES, get_lane, splat, where
+from simtest.numerics.simd.lanes import LANES, Vec, any_lane, get_lane, splat, where
 from simtest.numerics.simd.queue import carry_on, new_queue, refill
-from simtest.numerics.solvers import marquardt
+from simtest.numerics.solvers import marquardt, secant
 from simtest.numerics.solvers.linear import factor_free
 
-_REFILL_COST = 1  # in evaluations of one lane
+_REFILL_COST = 40  # in evaluations of one lane: a newcomer needs matrices when its neighbours need none
 
 
 class Box(NamedTuple):
@@ -66,11 +72,17 @@ class Local(NamedTuple):
 
 @kernel
 def minimise(
-    program: Program, groups: Groups, inputs: Floats, box: Box, control: marquardt.Control, out: Minimum
+    program: Program,
+    groups: Groups,
+    inputs: Floats,
+    box: Box,
+    control: marquardt.Control,
+    reach: float,
+    out: Minimum,
 ) -> None:
-    """Levenberg-Marquardt. A lane that finishes takes the next replicate."""
+    """Levenberg-Marquardt, which keeps its matrix after a step within `reach`."""
     machine, losses = new_machine(program), new_losses(program, groups)
-    search = marquardt.new_search(program.parameter_count)
+    search, memory = marquardt.new_search(program.parameter_count), secant.new_memory(program.parameter_count)
     queue, start = new_queue(len(out.point), _REFILL_COST), zeros(program.parameter_count)
     while refill(queue, marquardt.running(search)):
         load_inputs(program, machine, inputs, queue.seats)
@@ -80,14 +92,31 @@ def minimise(
         marquardt.restart(search, ~marquardt.running(search), start)
         new_data = queue.size > 0  # a literal True would compile `run` twice
         while carry_on(queue, marquardt.running(search)):
-            run(program, machine, search.trial, new_data)
-            total = objective(program, groups, machine, losses)
-            normal_equations(program, machine, losses, search.gradient, search.matrix)
-            marquardt.advance(search, total, control)
+            total = _evaluate(program, groups, (machine, losses), search, new_data)
+            accepted = marquardt.judge(search, total)
+            fresh = secant.remember(memory, search, (accepted, total), reach)
+            if any_lane(fresh & ~accepted):
+                _evaluate(program, groups, (machine, losses), search, new_data)
+            if any_lane(fresh):
+                fill_jacobian(program, machine)
+                fill_matrix(program, machine, losses, search.matrix)
+            secant.advance(memory, search, accepted, fresh, control)
             new_data = False
         store_group(search.trial, queue.seats, out.point)
         store_values(marquardt.status(search), queue.seats, out.status)
         store_values(marquardt.evaluations(search), queue.seats, out.evaluations)
+
+
+@routine
+def _evaluate(
+    program: Program, groups: Groups, work: tuple[Machine, Losses], search: marquardt.Search, new_data: bool
+) -> Vec:
+    """The objective at the trial point. Its gradient goes into the search."""
+    machine, losses = work
+    run(program, machine, search.trial, new_data)
+    total = objective(program, groups, machine, losses)
+    fill_gradient(program, machine, losses, search.gradient)
+    return total
 
 
 @kernel
@@ -137,7 +166,8 @@ def linearise(program: Program, groups: Groups, inputs: Floats, box: Box, first:
     """Evaluate at `box.start`, and factor the matrix without the parameters that equal bounds hold."""
     run_at(program, local.machine, inputs, box.start, first, local.point)
     objective(program, groups, local.machine, local.losses)
-    normal_equations(program, local.machine, local.losses, local.gradient, local.matrix)
+    fill_gradient(program, local.machine, local.losses, local.gradient)
+    fill_matrix(program, local.machine, local.losses, local.matrix)
     load_group(box.lower, first, local.lower)
     load_group(box.upper, first, local.upper)
     factor_free(local.matrix, local.lower, local.upper, local.factor)
@@ -150,7 +180,8 @@ def run_at(
     """Run a program on a group of replicates, each at its own point. `point` is work space."""
     load_inputs(program, machine, inputs, first)
     load_group(points, first, point)
-    run(program, machine, point, True)
+    run(program, machine, point, len(points) > 0)  # a literal True would compile `run` twice
+    fill_jacobian(program, machine)
 
 
 @kernel
@@ -166,5 +197,7 @@ def evaluate(program: Program, inputs: Floats, points: Floats, values: Floats, j
             for k in range(len(program.outputs)):
                 values[first + lane, k] = get_lane(machine.values[program.outputs[k]], lane)
             for k in range(jacobian.shape[1]):
-                for entry in range(program.rows[k, 0], program.rows[k, 1]):
-                    jacobian[first + lane, k, program.columns[entry]] = get_lane(machine.entries[entry], lane)
+                for entry in range(program.derivatives.rows[k, 0], program.derivatives.rows[k, 1]):
+                    jacobian[first + lane, k, program.derivatives.columns[entry]] = get_lane(
+                        machine.entries[entry], lane
+                    )

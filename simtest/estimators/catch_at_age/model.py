@@ -45,7 +45,7 @@ class AssembledModel:
         _require_within(len(self.free), MAX_PARAMETERS, "free parameters")
         self.names = [cell.label for cell in self.free]
         self.logged = np.array([cell.name not in SIGNED for cell in self.free], bool)
-        terms, self.groups = lay_out(draft.tape, draft.blocks, draft.constraints)
+        terms, self.groups = lay_out(draft.tape, draft.blocks, draft.constraints, settings.least_sigma)
         self.constraint_count = int(np.diff(self.groups.edges)[-1])
         rows = {
             f"{name} {k}": part.values for name, parts in draft.tables.items() for k, part in enumerate(parts)
@@ -54,8 +54,8 @@ class AssembledModel:
             "terms": {"terms": terms},
             "constraints": {"ratios": draft.tape.join(draft.constraints)},
             "scales": {str(k): scale.ratios for k, scale in enumerate(draft.scales)},
-            "stock": {"numbers": stock.numbers[:-1], "f": stock.f[:-1]}
-            | ({"m": stock.m[:-1]} if draft.parameters.mentions("natural_mortality") else {}),
+            "stock": {"numbers": stock.numbers[draft.catch_years], "f": stock.f[draft.catch_years]}
+            | ({"m": stock.m[draft.catch_years]} if draft.parameters.mentions("natural_mortality") else {}),
             "detail": {"catch": stock.catch, **fitted, **rows},
             "summary": _log_summary(draft, stock),
         }
@@ -105,7 +105,10 @@ class AssembledModel:
         """The program for one set of outputs."""
         if part not in self._compiled:
             outputs = self.draft.tape.join(list(self._outputs[part].values()))
-            self._compiled[part] = compile_program(self.draft.tape, outputs, part in ("terms", "summary"))
+            terms = int(self.groups.edges[-1]) * (part == "terms")
+            self._compiled[part] = compile_program(
+                self.draft.tape, outputs, part in ("terms", "summary"), terms
+            )
         return self._compiled[part]
 
     def evaluate(self, part: str, tables: Mapping[str, Floats], points: Floats) -> dict[str, Floats]:
@@ -150,4 +153,4 @@ def _log_summary(draft: Draft, stock: Population) -> dict[str, Traced]:
         "ssb": sources.spawning_biomass(draft, stock),
         "fbar": stock.f[:, draft.fbar],
     }
-    return {name: np.log(table[:-1].sum()) for name, table in tables.items()}
+    return {name: np.log(table[draft.catch_years].sum()) for name, table in tables.items()}

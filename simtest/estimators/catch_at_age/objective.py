@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simtest.estimators.catch_at_age.operations import Machine
+from simtest.estimators.catch_at_age.derivatives import BLOCK
+from simtest.estimators.catch_at_age.operations import Machine, pull_back
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.ranked import ranked_loss
 from simtest.estimators.catch_at_age.terms import ESTIMATED, MDN, Groups
 from simtest.estimators.shared.losses import GAMMA, gamma_deviance, gamma_shape, smooth_loss, with_offset
-from simtest.numerics.jit import allocator, routine
+from simtest.estimators.shared.weights import deviance, reported_sigma, source_freedom, source_variance
+from simtest.numerics.jit import allocator, formula, routine
 from simtest.numerics.simd.arrays import VecArray, fill, flat, zeros
 from simtest.numerics.simd.elementary import log
-from simtest.numerics.simd.lanes import Vec, isnan, maximum, splat, where
+from simtest.numerics.simd.lanes import Vec, isnan, maximum, splat, sqrt, where
 
 _LEAST_DEVIANCE = 1e-6  # a CV of about 0.001: the gamma likelihood of an exact fit has no minimum
 
@@ -26,15 +28,15 @@ class Losses(NamedTuple):
     slope: VecArray
     curvature: VecArray
     value: VecArray  # (groups,)
-    shape: VecArray  # (groups,)
-    work: VecArray  # (3, terms or parameters)
+    shape: VecArray  # (groups,); or an estimated sigma
+    work: VecArray  # (3, terms), or more if a block of the Jacobian needs it
 
 
 @allocator
 def new_losses(program: Program, groups: Groups) -> Losses:
     """Work space."""
     terms, count = groups.edges[-1], len(groups.loss)
-    work = zeros((3, max(terms, program.parameter_count)))
+    work = zeros((3, max(terms, 2 * program.parameter_count)))
     return Losses(
         zeros(terms), zeros(terms), zeros(terms), zeros(terms), zeros(terms), zeros(count), zeros(count), work
     )
@@ -56,6 +58,8 @@ def objective(program: Program, groups: Groups, machine: Machine, losses: Losses
             losses.value[g] = _smooth_group(groups, g, losses)
         else:
             losses.value[g] = _ranked_group(groups, g, losses)
+        if groups.weighed[g]:
+            _weigh_group(groups, g, losses, values[outputs[3 * terms + g]])
         total += losses.value[g]
         for k in range(first, end if offset > 0.0 else first):
             rate = with_offset(log(values[outputs[k]]), offset)[1]
@@ -68,12 +72,12 @@ def objective(program: Program, groups: Groups, machine: Machine, losses: Losses
 def _smooth_group(groups: Groups, g: int, losses: Losses) -> Vec:
     code, shape, terms = groups.loss[g], splat(groups.shape[g]), range(groups.edges[g], groups.edges[g + 1])
     if code == GAMMA and groups.shape[g] == ESTIMATED:
-        deviance, count = splat(0.0), splat(0.0)
+        deviances, count = splat(0.0), splat(0.0)
         for k in terms:
             weight, residual = losses.weight[k], losses.log_observed[k] - losses.log_fitted[k]
-            deviance += where(weight > 0.0, weight * gamma_deviance(residual)[0], 0.0)
+            deviances += where(weight > 0.0, weight * gamma_deviance(residual)[0], 0.0)
             count += weight
-        shape = gamma_shape(maximum(splat(_LEAST_DEVIANCE), deviance / count))
+        shape = gamma_shape(maximum(splat(_LEAST_DEVIANCE), deviances / count))
     losses.shape[g], total = shape, splat(0.0)
     for k in terms:
         weight = losses.weight[k]
@@ -82,6 +86,23 @@ def _smooth_group(groups: Groups, g: int, losses: Losses) -> Vec:
         losses.slope[k] = where(weight > 0.0, weight * slope, 0.0)
         losses.curvature[k] = where(weight > 0.0, weight * curvature, 0.0)
     return total
+
+
+@routine
+def _weigh_group(groups: Groups, g: int, losses: Losses, spent: Vec) -> None:
+    """Make a sum of squares into a negative log likelihood, at the sigma that its residuals give."""
+    terms, weight, count = range(groups.edges[g], groups.edges[g + 1]), splat(0.0), splat(0.0)
+    for k in terms:
+        weight, count = weight + losses.weight[k], count + where(losses.weight[k] > 0.0, 1.0, 0.0)
+    freedom = source_freedom(weight, count, spent)
+    variance = source_variance(losses.value[g], freedom, groups.least_sigma)
+    losses.value[g], losses.shape[g] = (
+        0.5 * deviance(losses.value[g], freedom, variance),
+        reported_sigma(variance, freedom),
+    )
+    for k in terms:
+        losses.slope[k] *= 0.5 / variance
+        losses.curvature[k] *= 0.5 / variance
 
 
 @routine
@@ -97,26 +118,53 @@ def _ranked_group(groups: Groups, g: int, losses: Losses) -> Vec:
 
 
 @routine
-def normal_equations(
-    program: Program, machine: Machine, losses: Losses, gradient: VecArray, matrix: VecArray
-) -> None:
-    """Half the gradient, and the lower triangle of half the Gauss-Newton matrix."""
-    values, entries, row = flat(machine.values), flat(machine.entries), flat(losses.work)
-    columns, sums, products, size = flat(program.columns), flat(gradient), flat(matrix), gradient.size
-    fill(gradient, splat(0.0))
+def fill_gradient(program: Program, machine: Machine, losses: Losses, gradient: VecArray) -> None:
+    """Half the gradient."""
+    values, adjoints, nodes = flat(machine.values), flat(machine.adjoints), flat(program.derivatives.nodes)
+    fill(machine.adjoints, splat(0.0))
+    for k in range(losses.slope.size):
+        slope = 0.5 * flat(losses.slope)[k] / values[flat(program.outputs)[k]]
+        adjoints[nodes[k]] += where(flat(losses.weight)[k] > 0.0, slope, 0.0)
+    pull_back(program, machine)
+    for j in range(gradient.size):
+        flat(gradient)[j] = adjoints[j]
+
+
+@routine
+def fill_matrix(program: Program, machine: Machine, losses: Losses, matrix: VecArray) -> None:
+    """The lower triangle of half the Gauss-Newton matrix, once `fill_jacobian` has run.
+
+    Reading and writing the matrix costs more than the arithmetic, so four terms go into it at a time.
+    """
+    plan, rows, products, size = program.derivatives, flat(losses.work), flat(matrix), len(matrix)
+    table, width = flat(plan.block_entries), 1 + BLOCK
     for i in range(size):
         for j in range(i + 1):
             products[i * size + j] = splat(0.0)
-    for k in range(losses.slope.size):
-        first, count = np.int64(program.rows[k, 0]), np.int64(program.rows[k, 1] - program.rows[k, 0])
-        used, scale = losses.weight[k] > 0.0, 1.0 / values[program.outputs[k]]
-        slope, curvature = (
-            where(used, 0.5 * losses.slope[k], 0.0),
-            where(used, 0.5 * losses.curvature[k], 0.0),
-        )
+    for block in range(len(plan.block_terms)):
+        first, count = _scale_block(program, machine, losses, block)
         for i in range(count):
-            row[i] = where(used, entries[first + i] * scale, 0.0)
-            sums[columns[first + i]] += slope * row[i]
-            weighted, base = curvature * row[i], columns[first + i] * size
+            a, b, c, d = rows[BLOCK * i], rows[BLOCK * i + 1], rows[BLOCK * i + 2], rows[BLOCK * i + 3]
+            base = table[first + width * i] * size
             for j in range(i + 1):
-                products[base + columns[first + j]] += weighted * row[j]
+                at, cell = BLOCK * j, base + table[first + width * j]
+                products[cell] = (
+                    products[cell] + a * rows[at] + b * rows[at + 1] + c * rows[at + 2] + d * rows[at + 3]
+                )
+
+
+@formula
+def _scale_block(program: Program, machine: Machine, losses: Losses, block: int) -> tuple[int, int]:
+    """Put its weighted rows of the Jacobian in `work`. Returns its start and length in `block_entries`."""
+    plan, width = program.derivatives, 1 + BLOCK
+    first, end = np.int64(plan.block_ends[block]), np.int64(plan.block_ends[block + 1])
+    for row in range(BLOCK):
+        k = plan.block_terms[block, row]
+        used, scale = (
+            losses.weight[k] > 0.0,
+            sqrt(0.5 * losses.curvature[k]) / machine.values[program.outputs[k]],
+        )
+        for i in range(end - first):
+            entry = flat(machine.entries)[flat(plan.block_entries)[(first + i) * width + 1 + row]]
+            flat(losses.work)[BLOCK * i + row] = where(used, entry * scale, 0.0)
+    return first * width, end - first

@@ -22,6 +22,7 @@ class Machine(NamedTuple):
     values: VecArray  # of every node
     partials: VecArray  # of each step with respect to each of its operands
     entries: VecArray  # of the sparse Jacobian
+    adjoints: VecArray  # by node of `Derivatives`: the objective's slope on it
 
 
 @allocator
@@ -31,10 +32,10 @@ def new_machine(program: Program) -> Machine:
     values = zeros(leaves + len(program.constants) + len(program.steps))
     for k in range(len(program.constants)):
         values[leaves + k] = splat(program.constants[k])
-    entries = zeros(max(len(program.columns), program.parameter_count + 1))
+    entries = zeros(max(len(program.derivatives.columns), program.parameter_count + 1))
     for j in range(program.parameter_count):
         entries[1 + j] = splat(1.0)
-    return Machine(values, zeros(len(program.operands)), entries)
+    return Machine(values, zeros(len(program.operands)), entries, zeros(program.derivatives.node_count))
 
 
 @routine
@@ -46,20 +47,48 @@ def load_inputs(program: Program, machine: Machine, inputs: Floats, group: Group
 
 @routine
 def run(program: Program, machine: Machine, point: VecArray, new_data: bool) -> None:
-    """Evaluate every node and the Jacobian at some parameters."""
-    values, partials, entries = flat(machine.values), flat(machine.partials), flat(machine.entries)
+    """Evaluate every node at some parameters, and the partial derivative along every edge."""
+    values, partials, plan = flat(machine.values), flat(machine.partials), program.derivatives
     for j in range(program.parameter_count):
         values[j] = flat(point)[j]
-    leaves = machine.values.size - len(program.steps)
-    steps, operands, chain = flat(program.steps), flat(program.operands), flat(program.chain)
+    leaves, steps, operands = (
+        machine.values.size - len(program.steps),
+        flat(program.steps),
+        flat(program.operands),
+    )
     for k in range(0 if new_data else program.data_steps, len(program.steps)):
         values[leaves + k] = _step(steps[2 * k], values, operands, partials, steps[2 * k + 1] + 0)
-    for k in range(0, program.chain.size, 4):
-        # A branch that `where` did not take may be infinite, and must not spoil the one that it took.
-        partial = partials[chain[k + 2]]
-        entries[chain[k]] = (
-            entries[chain[k + 1]] + where(isfinite(partial), partial, 0.0) * entries[chain[k + 3]]
-        )
+    products, sums = flat(plan.products), flat(plan.sums)
+    for k in range(0, plan.products.size, 2):
+        partials[products[k]] = _finite(partials[products[k]] * partials[products[k + 1]])
+    for k in range(0, plan.sums.size, 2):
+        partials[sums[k]] = _finite(partials[sums[k]]) + _finite(partials[sums[k + 1]])
+
+
+@routine
+def fill_jacobian(program: Program, machine: Machine) -> None:
+    """The derivatives of every output, once the program has run."""
+    partials, entries, chain = flat(machine.partials), flat(machine.entries), flat(program.derivatives.chain)
+    for k in range(0, program.derivatives.chain.size, 4):
+        entries[chain[k]] = entries[chain[k + 1]] + _finite(partials[chain[k + 2]]) * entries[chain[k + 3]]
+
+
+@routine
+def pull_back(program: Program, machine: Machine) -> None:
+    """Pass the outputs' `adjoints` back to the parameters, which gives one gradient at little cost."""
+    partials, adjoints, edges = (
+        flat(machine.partials),
+        flat(machine.adjoints),
+        flat(program.derivatives.edges),
+    )
+    for k in range(program.derivatives.edges.size - 3, -1, -3):
+        adjoints[edges[k + 1]] += _finite(partials[edges[k + 2]]) * adjoints[edges[k]]
+
+
+@formula
+def _finite(partial: Vec) -> Vec:
+    """A branch that `where` did not take may be infinite, and must not spoil the one that it took."""
+    return where(isfinite(partial), partial, 0.0)
 
 
 @formula
@@ -130,7 +159,7 @@ def _f_from_survivors(pope: bool, values: Any, operands: Any, partials: Any, at:
     catch = where(survivors == 0.0, 0.0, catch)
     f = step_back(survivors, catch, m, pope)[1]
     _, by_f, by_m = _survivors(catch, f, m, pope)
-    partials[at], partials[at + 2] = 1.0 / by_f, -by_m / by_f
+    partials[at], partials[at + 1], partials[at + 2] = 1.0 / by_f, -survivors / (catch * by_f), -by_m / by_f
     return f
 
 
@@ -141,9 +170,10 @@ def _conserving_f(pope: bool, values: Any, operands: Any, partials: Any, at: int
     catches = values[operands[at + 1]], values[operands[at + 2]]
     m = values[operands[at + 3]], values[operands[at + 4]]
     f = where(next_plus == 0.0, 0.0, conserving_f(next_plus, catches, m, ratio, pope))
-    _, oldest_by_f, oldest_by_m = _survivors(catches[0], f, m[0], pope)
-    _, plus_by_f, plus_by_m = _survivors(catches[1], ratio * f, m[1], pope)
+    oldest, oldest_by_f, oldest_by_m = _survivors(catches[0], f, m[0], pope)
+    plus, plus_by_f, plus_by_m = _survivors(catches[1], ratio * f, m[1], pope)
     inverse = 1.0 / (oldest_by_f + ratio * plus_by_f)
     partials[at], partials[at + 5] = inverse, -f * plus_by_f * inverse
+    partials[at + 1], partials[at + 2] = -oldest / catches[0] * inverse, -plus / catches[1] * inverse
     partials[at + 3], partials[at + 4] = -oldest_by_m * inverse, -plus_by_m * inverse
     return f

@@ -14,6 +14,7 @@ from simtest.estimators.catch_at_age.fishing import selectivity_periods, separab
 from simtest.estimators.catch_at_age.guess import Guess
 from simtest.estimators.catch_at_age.parameters import Cell
 from simtest.estimators.catch_at_age.tape import Operation, Place, Traced
+from simtest.estimators.shared.pulse import MID_YEAR, timing_by_year
 from simtest.numerics.simd.elementary import exp
 from simtest.numerics.simd.lanes import where
 
@@ -21,15 +22,25 @@ _M_BOUNDS = 1e-3, 5.0
 
 
 class Population:
-    """N, F and M, to the year after the last catch, and the catches that the model predicts.
+    """N, F and M, to the last year of the surveys, and the catches that the model predicts.
 
     In a VPA a cohort with no catch from some age on has no fish, and its F stands at 0 for "undefined".
     """
 
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
-        settings, tape, shape = draft.settings, draft.tape, (len(draft.years), len(draft.ages))
-        self.numbers, self.f, self.m = tape.blank(shape), tape.blank(shape), _natural_mortality(draft)
+        settings, tape, shape = draft.settings, draft.tape, (draft.last + 2, len(draft.ages))
+        natural_mortality = _natural_mortality(draft)
+        # Until `_project`, the tables have one blank year after the last catch.
+        self.numbers, self.f, self.m = tape.blank(shape), tape.blank(shape), natural_mortality[: shape[0]]
+        self._catch, self._delay = (
+            draft.catch,
+            None,
+        )  # the catch as if at mid-year, and the factor that makes it so
+        if settings.catch_timing != MID_YEAR:
+            lateness = timing_by_year(settings.catch_timing, draft.years[draft.catch_years]) - MID_YEAR
+            self._delay = exp(self.m[:-1] * lateness[:, None])
+            self._catch = draft.catch * self._delay
         self.fits_catch = np.zeros(draft.catch.shape, bool)  # false where the catch is taken as exact
         self._separable = tape.blank(draft.catch.shape)
         # The first year that is not part of the VPA.
@@ -49,18 +60,22 @@ class Population:
         self._vpa()
         if draft.layout.plus_group:
             self._plus_group()
-        self._next_year()
         self.catch = self._model_catch()
+        self._project(natural_mortality)
 
     def z(self, place: Place) -> Traced:
         """Total mortality in some cells."""
         return self.f[place] + self.m[place]
 
+    def at_own_time(self, catch: Traced) -> Traced:
+        """A table of catches at mid-year, moved to `catch_timing`."""
+        return catch if self._delay is None else catch / self._delay
+
     def _model_catch(self) -> Traced:
         f, m = self._separable, self.m[:-1]
         share = caught_share(f, m, True) if self._draft.pope else f * survey_share(f + m, (0.0, 1.0))
         catch = self._draft.catch[:]
-        catch[self.fits_catch] = (self.numbers[:-1] * share)[self.fits_catch]
+        catch[self.fits_catch] = self.at_own_time(self.numbers[:-1] * share)[self.fits_catch]
         return catch
 
     def _declare(
@@ -82,13 +97,13 @@ class Population:
 
     def _from_catch(self, place: Place, f: Traced) -> Traced:
         """N from a catch and its F. Where F is undefined, the catch took the last fish (section 3.2.2)."""
-        catch, m = self._draft.catch[place], self.m[place]
+        catch, m = self._catch[place], self.m[place]
         return where(f == 0.0, _last_fish(catch, m), numbers_from_catch(catch, f, m, self._draft.pope))
 
     def _step_back(self, place: Place, survivors: Traced) -> None:
         """N and F in some cells, from their catches and survivors."""
         draft, m = self._draft, self.m[place]
-        catch = draft.catch[place]
+        catch = self._catch[place]
         self.f[place] = f = draft.tape.apply(
             Operation.POPE_F if draft.pope else Operation.BARANOV_F, survivors, catch, m
         )
@@ -234,7 +249,7 @@ class Population:
         if year < draft.last:
             later = self.numbers[year + 1, -1]
             operation = Operation.POPE_CONSERVING_F if draft.pope else Operation.BARANOV_CONSERVING_F
-            data = draft.catch[oldest], draft.catch[plus], self.m[oldest], self.m[plus]
+            data = self._catch[oldest], self._catch[plus], self.m[oldest], self.m[plus]
             self.f[oldest] = draft.tape.apply(operation, later, *data, ratio)
             self.numbers[oldest] = self._from_catch(oldest, self.f[oldest])
         self.f[plus] = ratio * self.f[oldest]
@@ -276,25 +291,40 @@ class Population:
             self.numbers[oldest], self.z(oldest), self.numbers[plus], self.z(plus)
         )
 
-    def _next_year(self) -> None:
-        """The year after the last catch, for the surveys made in it (section 3.2.3)."""
-        draft, last = self._draft, self._draft.last
-        self.numbers[-1, 1:] = self.numbers[last, :-1] * exp(-self.z(np.s_[last, :-1]))
-        if draft.layout.plus_group:
-            self._pool_year(last)
-        ratio = draft.parameters.declare("next_year_f_ratio", [draft.cell(last + 1, None, value=1.0)])
-        self.f[-1] = self.f[last] * ratio
-        surveyed = any(
-            one.kind == "numbers" and one.ages[0] == 0 and one.years[1] == last + 2
-            for one in draft.layout.indices
-        )
-        recruits = draft.cell(last + 1, 0, start=partial(_guessed, "numbers", (last, 0)))
-        shown = self.numbers[-1:]
-        if surveyed or draft.parameters.is_chosen("numbers", recruits):
-            shown[0, :1] = self.numbers[-1, :1] = draft.parameters.declare("numbers", [recruits])
-        else:  # an index of biomass needs some value
-            self.numbers[-1, 0] = self.numbers[last, 0]
-        draft.tables["next_year_numbers"] = [Labelled(shown, [(draft.last_year + 1,)], slice(None))]
+    def _project(self, natural_mortality: Traced) -> None:
+        """The years after the last catch, for the surveys made in them (section 3.2.3)."""
+        draft, last, past = self._draft, self._draft.last, self._draft.catch_years
+        numbers, f, shown = (draft.tape.blank(natural_mortality.shape) for _ in range(3))
+        numbers[past], f[past] = self.numbers[past], self.f[past]
+        self.numbers, self.f, self.m = numbers, f, natural_mortality
+        known = np.ones(len(draft.ages), bool)  # by age, whether the cohort's size rests on any data
+        for year in range(last + 1, len(draft.years)):
+            numbers[year, 1:] = numbers[year - 1, :-1] * exp(-self.z(np.s_[year - 1, :-1]))
+            if draft.layout.plus_group:
+                self._pool_year(year - 1)
+            f[year] = f[last] * draft.parameters.declare(
+                "next_year_f_ratio", [draft.cell(year, None, value=1.0)]
+            )
+            recruits = draft.cell(year, 0, start=partial(_guessed, "numbers", (last, 0)))
+            known = np.append(
+                _is_surveyed(draft, year) or draft.parameters.is_chosen("numbers", recruits), known[:-1]
+            )
+            # An index of biomass needs some value for recruits that are not known.
+            numbers[year, :1] = (
+                draft.parameters.declare("numbers", [recruits]) if known[0] else numbers[last, :1]
+            )
+            shown[year, known] = numbers[year, known]
+        rows = [(int(year),) for year in draft.years[last + 1 :]]
+        draft.tables["next_year_numbers"] = [Labelled(shown[last + 1 :], rows, slice(None))]
+
+
+def _is_surveyed(draft: Draft, year: int) -> bool:
+    """Whether an index at age sees the recruits of this year, then or later."""
+    return any(
+        one.kind == "numbers"
+        and max(one.years[0], year + one.ages[0]) < min(one.years[1], year + one.ages[1])
+        for one in draft.layout.indices
+    )
 
 
 def survey_share(z: Traced, timing: tuple[float, float]) -> Traced:

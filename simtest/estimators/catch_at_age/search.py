@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age import kernels
+from simtest.estimators.catch_at_age.covariance import covariance
 from simtest.estimators.catch_at_age.guess import mean
 from simtest.estimators.catch_at_age.kernels import Box, Examination, Minimum
 from simtest.estimators.catch_at_age.model import AssembledModel
@@ -16,11 +17,13 @@ from simtest.numerics.jit import floats
 from simtest.numerics.solvers import marquardt
 
 _MAX_STEP = 1.5  # in the log of a parameter
+_REACH = 0.5  # after a longer step than this, the matrix is made again
 # The weight of a constraint in each round of the method of multipliers, over that of a typical term.
 _STIFFNESS = (1e1, 1e3, 1e4, *[1e5] * 9)
 _ROUGH_STIFFNESS = (1e1, 1e2)
 _LAST_STIFFNESS = 1e4  # for the covariance and the test of flatness
 _MET, MAX_VIOLATION = 1e-8, 1e-5
+_WEIGHING_ROUNDS = 3  # of counting the degrees of freedom and fitting again
 _ROUND = 40  # evaluations in one search of an objective with kinks
 _LEAST_GAIN = 1e-3  # as a share of that objective
 _WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # shares of the residuals that a median takes on the way to its own count
@@ -37,15 +40,21 @@ class Solution(NamedTuple):
 
 
 def solve(model: AssembledModel, data: dict[str, Floats], box: Box) -> Solution:
-    """Minimise the objective. Other losses start from the least-squares fit, which is easy to find."""
+    """Minimise the objective. Other losses and weights start from plain least squares, which is easy."""
     groups, search = model.groups, _Search(model, data, box)
-    plain = groups._replace(loss=np.where(np.isin(groups.loss, (POISSON, POWER)), groups.loss, SSE))
+    plain = groups._replace(
+        loss=np.where(np.isin(groups.loss, (POISSON, POWER)), groups.loss, SSE),
+        weighed=np.zeros_like(groups.weighed),
+    )
     status = search.descend(plain)
     if groups.ranked.any():
         status = np.where(status == marquardt.UNUSABLE, status, search.descend_kinked())
-    elif (plain.loss != groups.loss).any():
+    elif (plain.loss != groups.loss).any() or groups.weighed.any():
         status = search.descend(groups)
-    tables = without_constraints(model, data)
+    for _ in range(_WEIGHING_ROUNDS * groups.weighed.any()):
+        search.share_out_parameters()
+        status = search.descend(groups)
+    tables = without_constraints(model, search.tables)
     if model.constraint_count:
         tables["stiffness"] = _LAST_STIFFNESS * search.typical_curvature(groups)
     return Solution(search.point, status, search.evaluations, search.violation, tables)
@@ -78,12 +87,27 @@ class _Search:
     def __init__(self, model: AssembledModel, data: dict[str, Floats], box: Box) -> None:
         self._model, self._box = model, box
         self.tables, self.point = without_constraints(model, data), box.start
+        self.tables["spent"] = floats([[block.spent for block in model.blocks]])
         self.evaluations = np.zeros(len(box.start), np.int64)
         self._settled = np.zeros(len(box.start), bool)  # these replicates are not searched again
 
     def descend(self, groups: Groups) -> Labels:
         """Move to a minimum that meets the constraints, and return how each search ended."""
         return self._constrained(groups, _STIFFNESS, self._model.settings.max_iterations)
+
+    def share_out_parameters(self) -> None:
+        """Charge each source the sum of its leverages, as REML does, or the best would seem better still.
+
+        Held parameters count too, so that the points of a profile can be compared.
+        """
+        groups, compiled, size = self._model.groups, self._model.compiled("terms"), len(self.point)
+        box = Box(floats(self.point), floats(self.point - 1), floats(self.point + 1))
+        counts = examine(self._model, self.tables, box, groups).counts
+        out = np.empty((0, 0, 0)), np.empty((size, len(groups.loss)))
+        covariance(
+            compiled.program, groups, compiled.inputs(self.tables), box, np.zeros(len(groups.loss)), out
+        )
+        self.tables["spent"] = (counts - out[1])[:, :-1]
 
     def _constrained(self, groups: Groups, stiffnesses: tuple[float, ...], limit: int) -> Labels:
         """The method of multipliers. A replicate stops once it has met its constraints."""
@@ -164,7 +188,8 @@ class _Search:
         out = Minimum(np.empty(self.point.shape), np.empty(size, np.int64), np.empty(size, np.int64))
         lower, upper = (np.where(held[:, None], self.point, side) for side in self._box[1:])
         box = Box(floats(self.point), floats(lower), floats(upper))
-        kernels.minimise(compiled.program, groups, compiled.inputs(self.tables), box, control, out)
+        reach = 0.0 if groups.ranked.any() else _REACH  # kinks would mislead the secants
+        kernels.minimise(compiled.program, groups, compiled.inputs(self.tables), box, control, reach, out)
         self.point = out.point
         self.evaluations += out.evaluations * ~held
         return out.status

@@ -37,7 +37,8 @@ def add_catch(draft: Draft, stock: Population) -> None:
         weight = weight * stock.fits_catch[years]
     draft.weighted_catch[years] = weight > 0
     mass = draft.biology("catch_weight")[years]
-    _add_by_age(draft, Block("catch", source, draft.catch[years], stock.catch[years], weight), mass)
+    block = Block("catch", source, draft.catch[years], stock.catch[years], weight)
+    _add_by_age(draft, block._replace(spent=_spent(draft, source, 0)), mass)
 
 
 def add_index(draft: Draft, stock: Population, index: IndexLayout) -> Traced:
@@ -54,11 +55,13 @@ def add_index(draft: Draft, stock: Population, index: IndexLayout) -> Traced:
     place = slice(*index.years), slice(*index.ages)
     seen = _seen(draft, stock, index, place)
     observed = draft.tape.input(index_table(index.name), seen.shape)
+    earlier = len(draft.parameters.free)
     fitted = _link(draft, index, seen, observed)
     weight = _weights(draft, source, place[0], draft.ages[place[1]] if by_age else None)
     if index.weights:
         weight = weight * np.reshape(index.weights, weight.shape)
     block = Block(index.name, source, observed, fitted, weight * draft.settings.weights.get(index.name, 1.0))
+    block = block._replace(spent=_spent(draft, source, earlier))
     draft.weighted_indices[index.name] = block.weight > 0
     if by_age:
         _add_by_age(draft, block, draft.biology("biomass")[place])
@@ -83,6 +86,7 @@ def add_effort(draft: Draft, stock: Population, source: Effort) -> None:
     years, by_age = slice(draft.last + 1), source.link in ("by-age", "catch")
     effort = draft.tape.input("effort", (draft.last + 1, 1))
     cells = [draft.cell(None, age, implied=True) for age in (range(len(draft.ages)) if by_age else [None])]
+    earlier = len(draft.parameters.free)
     expected = effort * draft.parameters.declare("effort_catchability", cells)
     f = stock.f[years] if by_age else stock.f[years, draft.fbar].mean()[:, None]
     draft.add_scale(f / expected, cells, np.arange(len(cells)))
@@ -92,10 +96,11 @@ def add_effort(draft: Draft, stock: Population, source: Effort) -> None:
     weight = _weights(draft, source, years, draft.ages if by_age else None)
     if source.link == "catch":
         caught = stock.numbers[years] * caught_share(expected, stock.m[years], draft.pope)
+        caught = stock.at_own_time(caught)
         observed, fitted = where(effort > 0.0, draft.catch, np.nan), caught
     else:
         observed, fitted = effort.broadcast(f.shape), effort * f / expected
-    _add(draft, Block("effort", source, observed, fitted, weight))
+    _add(draft, Block("effort", source, observed, fitted, weight, spent=_spent(draft, source, earlier)))
 
 
 def add_recruitment(draft: Draft, stock: Population, source: Recruitment) -> None:
@@ -122,7 +127,7 @@ def add_recruitment(draft: Draft, stock: Population, source: Recruitment) -> Non
 
 def add_penalties(draft: Draft, stock: Population) -> None:
     """Regularisation of F (section 8.5)."""
-    settings, f, one = draft.settings, stock.f[:-1], draft.tape.traced(1.0)
+    settings, f, one = draft.settings, stock.f[draft.catch_years], draft.tape.traced(1.0)
     if settings.f_smoothing:
         change = _ratio(f[1:], f[:-1]) if settings.f_smoothing_scale == "log" else exp(f[1:] - f[:-1])
         _add(draft, Block("F smoothing", Source(loss="sse"), one, change, np.array(settings.f_smoothing)))
@@ -193,7 +198,9 @@ def _link(draft: Draft, index: IndexLayout, seen: Traced, observed: Traced) -> T
 def _weights(draft: Draft, source: Source, years: slice | np.ndarray, ages: np.ndarray | None) -> Floats:
     """The weight of each observation, as (years, ages or 1)."""
     settings = draft.settings
-    taper = time_taper(draft.last + 1, settings.taper_range, settings.taper_power)[years]
+    taper = time_taper(
+        draft.last + 1, settings.taper_range, settings.taper_power, settings.survey_years_ahead
+    )[years]
     weight = source.weight * np.repeat(taper[:, None], 1 if ages is None else len(ages), axis=1)
     for rule in source.observation_weights:
         if ages is not None or rule.ages is None:
@@ -203,16 +210,29 @@ def _weights(draft: Draft, source: Source, years: slice | np.ndarray, ages: np.n
     return weight
 
 
+def _spent(draft: Draft, source: Source, earlier: int) -> float:
+    """The parameters declared since there were `earlier`, if this source's weight is estimated; else NaN."""
+    return len(draft.parameters.free) - earlier if draft.settings.weighs(source) else np.nan
+
+
 def _add(draft: Draft, block: Block) -> None:
     source = block.source.model_copy(update={"loss": draft.settings.loss_of(block.source)})
     weight = block.weight if source.sigma is None else block.weight / (2 * source.sigma**2)
     shape = block.fitted.shape
     used = np.broadcast_to(weight, shape) > 0
     observed, fitted = block.observed.broadcast(shape)[used], block.fitted[used]
-    known = block.is_likelihood or source.sigma is not None or source.loss == "gamma"
+    known = block.is_likelihood or source.sigma is not None or source.loss == "gamma" or block.spent >= 0
     if used.any():
         draft.blocks.append(
-            Block(block.component, source, observed, fitted, np.broadcast_to(weight, shape)[used], known)
+            Block(
+                block.component,
+                source,
+                observed,
+                fitted,
+                np.broadcast_to(weight, shape)[used],
+                known,
+                block.spent,
+            )
         )
 
 

@@ -18,12 +18,14 @@ from simtest.estimators.catch_at_age.settings import (
     Survey,
 )
 from simtest.estimators.doubts.doubt import Alternatives
+from simtest.estimators.shared.ahead import SurveysAhead
 from simtest.estimators.shared.idle import idle
 from simtest.estimators.shared.observations import ZeroRule
-from simtest.settings import Settings
+from simtest.estimators.shared.pulse import PulseTiming
+from simtest.estimators.shared.weights import EstimatedWeights
 
 
-class Specification(Settings):
+class Specification(EstimatedWeights, SurveysAhead, PulseTiming):
     """The model to fit. docs/methods/catch-at-age.md gives its equations."""
 
     population: Literal["separable", "vpa", "isvpa"] = "separable"
@@ -143,6 +145,19 @@ class Specification(Settings):
         """The loss that applies to a source."""
         return source.loss or self.loss
 
+    def weighs(self, source: Source) -> bool:
+        """Whether the weight of the catch, an index or the effort is estimated: not if its sigma is known."""
+        return self.estimate_weights and source.sigma is None and self.loss_of(source) == "sse"
+
+    def _require_likelihood(self, source: Source, place: str) -> None:
+        """Estimated weights make the objective a likelihood, so every source of data needs one."""
+        composed = isinstance(source, AgedSource) and source.composition is not None
+        known = source.sigma is not None or self.loss_of(source) == "gamma"
+        if not known and (composed or not self.weighs(source)):
+            raise ValueError(
+                f'{place}: estimate_weights needs loss = "sse" without a composition, or else a `sigma`.'
+            )
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         for name, (applies, when) in self._conditional_settings().items():
@@ -172,6 +187,9 @@ class Specification(Settings):
         for place, source in (sources | {f"indices.{key}": one for key, one in self.indices.items()}).items():
             if source is not None:
                 source.require_consistent(self.loss, place)
+                unfitted = place == "recruitment" or (place == "catch" and self.population == "vpa")
+                if self.estimate_weights and not unfitted:
+                    self._require_likelihood(source, place)
         absent = self._absent_parameters()
         for rule in self.parameters:
             if rule.name in absent:
@@ -200,6 +218,7 @@ class Specification(Settings):
             "oldest_f_rule": (self.has_vpa, 'to population = "vpa", or with `separable_years`'),
             "oldest_f_ratio": by_ratio,
             "oldest_f_ages": by_ratio,
+            "least_sigma": (self.estimate_weights, "with `estimate_weights`"),
             "taper_power": (self.taper_range is not None, "with `taper_range`"),
             "f_smoothing_scale": (self.f_smoothing > 0, "with `f_smoothing`"),
             "f_shrinkage_years": (self.f_shrinkage > 0, "with `f_shrinkage`"),

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age.draft import Block
@@ -22,12 +23,15 @@ class Groups(NamedTuple):
     """Runs of terms that share a loss. The last holds the constraints, and may be empty.
 
     The program's outputs are each term's fitted value, then the log of each observation, then each weight.
+    If any weight is estimated, they end with the number of parameters that each group pays for.
     """
 
     edges: Labels  # (groups + 1,)
     loss: Labels
     shape: Floats  # the loss's own setting: a shape, exponent, threshold, count or share
     offset: Floats
+    weighed: NDArray[np.bool_]  # whether its weight is estimated
+    least_sigma: float
 
     @property
     def ranked(self) -> np.ndarray:
@@ -35,7 +39,9 @@ class Groups(NamedTuple):
         return self.loss >= MDN
 
 
-def lay_out(tape: Tape, blocks: list[Block], constraints: list[Traced]) -> tuple[Traced, Groups]:
+def lay_out(
+    tape: Tape, blocks: list[Block], constraints: list[Traced], least_sigma: float
+) -> tuple[Traced, Groups]:
     """The outputs that the objective needs, and their groups.
 
     A constraint is a squared residual with a weight ("stiffness") and a shift that the search adjusts.
@@ -51,8 +57,11 @@ def lay_out(tape: Tape, blocks: list[Block], constraints: list[Traced]) -> tuple
         loss=integers([_CODES[str(block.source.loss)] for block in blocks] + [SSE]),
         shape=floats([_shape(block.source) for block in blocks] + [0]),
         offset=floats([block.source.offset for block in blocks] + [0]),
+        weighed=np.array([block.spent >= 0 for block in blocks] + [False]),
+        least_sigma=float(least_sigma),
     )
-    return tape.join(fitted + logs + weights), groups
+    spent = [tape.input("spent", (len(blocks),))] if groups.weighed.any() else []
+    return tape.join(fitted + logs + weights + spent), groups
 
 
 def _log_observed(block: Block) -> Traced:

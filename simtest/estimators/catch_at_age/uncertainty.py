@@ -19,7 +19,8 @@ def covariances(model: AssembledModel, ending: Ending) -> Floats:
     box = Box._make(map(floats, box._replace(lower=np.where(on_bounds(box), box.upper, box.lower))))
     known = floats([1.0 if block.is_likelihood else np.nan for block in model.blocks] + [0.0])
     result = np.empty((*pivots.shape, len(model.free)))
-    covariance(compiled.program, model.groups, compiled.inputs(ending.tables), box, known, result)
+    out = result, np.empty((len(result), len(known)))
+    covariance(compiled.program, model.groups, compiled.inputs(ending.tables), box, known, out)
     irregular = ending.failed | (pivots < FLAT).any(axis=1)
     missing = (box.lower == box.upper) | np.isnan(pivots) | irregular[:, None]
     result[missing[:, :, None] | missing[:, None, :]] = np.nan

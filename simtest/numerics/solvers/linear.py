@@ -1,6 +1,6 @@
 """Symmetric positive definite systems, one in each lane. Only lower triangles are read."""
 
-from simtest.numerics.jit import routine
+from simtest.numerics.jit import formula, routine
 from simtest.numerics.simd.arrays import VecArray, flat
 from simtest.numerics.simd.lanes import Mask, Vec, splat, sqrt, where
 
@@ -43,13 +43,13 @@ def cholesky(matrix: VecArray, size: int, damping: Vec, factor: VecArray) -> Mas
 @routine
 def factor_free(matrix: VecArray, lower: VecArray, upper: VecArray, factor: VecArray) -> None:
     """Factor a matrix, after clearing the rows and columns of the unknowns that equal bounds hold."""
-    for i in range(lower.size):
+    for i in range(len(matrix)):
         for j in range(i + 1):
             matrix[i, j] = where((lower[i] < upper[i]) & (lower[j] < upper[j]), matrix[i, j], 0.0)
-    cholesky(matrix, lower.size, splat(0.0), factor)
+    cholesky(matrix, len(matrix), splat(0.0), factor)
 
 
-@routine
+@formula
 def _start_rows(matrix: VecArray, first: int, factor: VecArray) -> None:
     """Four rows of the factor, up to column `first`. One row at a time would wait on each sum in turn."""
     source, lower, width, stride = flat(matrix), flat(factor), matrix.shape[1], factor.shape[1]
@@ -82,3 +82,24 @@ def solve(factor: VecArray, size: int, values: VecArray) -> None:
         x[i] = value
         for k in range(i):
             x[k] -= lower[i * stride + k] * value
+
+
+@formula
+def dot(left: VecArray, right: VecArray) -> Vec:
+    """The sum of the products of two vectors' elements."""
+    total = splat(0.0)
+    for j in range(left.size):
+        total += flat(left)[j] * flat(right)[j]
+    return total
+
+
+@routine
+def quadratic(matrix: VecArray, vector: VecArray) -> Vec:
+    """vector' matrix vector."""
+    size, cells, x, total = vector.size, flat(matrix), flat(vector), splat(0.0)
+    for i in range(size):
+        slope = 0.5 * cells[i * size + i] * x[i]
+        for j in range(i):
+            slope += cells[i * size + j] * x[j]
+        total += slope * x[i]
+    return 2.0 * total
