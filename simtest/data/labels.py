@@ -21,12 +21,12 @@ def whole_numbers(labels: Iterable[object], axis: str, name: str) -> pd.Index:
         if not (number.is_integer() and abs(number) < 1e9):
             raise InputError(f"{name}: the {axis} label {label!r} is not a whole number.")
         numbers.append(int(number))
-    index = pd.Index(numbers, name=axis, dtype="int64")
-    if index.empty:
+    index = pd.Index(np.array(numbers, np.int64), name=axis)
+    if not numbers:
         raise InputError(f"{name}: there are no {axis}s.")
-    if index.has_duplicates:
+    if len(set(numbers)) < len(numbers):
         raise InputError(f"{name}: {axis} {spans(index[index.duplicated()])} appears more than once.")
-    check_limit(index.max() - index.min() + 1, MAX_YEARS if axis == "year" else MAX_AGES, f"{axis}s", name)
+    check_limit(max(numbers) - min(numbers) + 1, MAX_YEARS if axis == "year" else MAX_AGES, f"{axis}s", name)
     return index
 
 
@@ -53,12 +53,14 @@ def year_by_age(table: object, name: str, most: float = np.inf) -> pd.DataFrame:
     if whole_numbers(table.columns, "year", name).min() > MAX_AGES:
         raise InputError(f"{name}: the columns look like years. Put years down and ages across (`.T`).")
     years, ages = whole_numbers(table.index, "year", name), whole_numbers(table.columns, "age", name)
-    frame = pd.DataFrame(_floats(table, name), index=years, columns=ages)
-    frame = frame.reindex(
-        index=label_range(years.min(), years.max(), "year"),
-        columns=label_range(ages.min(), ages.max(), "age"),
+    given, rows, columns = _floats(table, name), years.to_numpy(), ages.to_numpy()
+    years, ages = (
+        label_range(rows.min(), rows.max(), "year"),
+        label_range(columns.min(), columns.max(), "age"),
     )
-    values = frame.to_numpy()
+    values = np.full((len(years), len(ages)), np.nan, order="F")  # as pandas holds a table
+    values[np.ix_(rows - rows.min(), columns - columns.min())] = given
+    frame = pd.DataFrame(values, index=years, columns=ages)
     if (wrong := np.argwhere(_out_of_range(values, most))).size:
         y, a = wrong[0]
         raise _range_error(f"{name} in {frame.index[y]} at age {frame.columns[a]}", values[y, a], most)

@@ -249,6 +249,8 @@ def _biology(value: object, name: str, catch: pd.DataFrame) -> pd.DataFrame:
     elif not isinstance(value, pd.DataFrame):
         raise InputError(f"{name} must be a number, a Series by age, or a DataFrame of years by ages.")
     frame = year_by_age(value, name, most)
+    if frame.columns.equals(catch.columns) and frame.index[: len(catch)].equals(catch.index):
+        return frame
     for axis, needed, held in (("years", catch.index, frame.index), ("ages", catch.columns, frame.columns)):
         if len(absent := needed.difference(held)):
             raise InputError(f"{name} lacks {axis} {spans(absent)}, which the catch has.")

@@ -16,6 +16,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".",
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # these only ever group thousands
 _LOOKS_NUMERIC = re.compile(rf"[-+\u2212]?[.,]?[0-9][0-9.,{_GAPS}]*(?:[eEdD][-+]?[0-9]+)?")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
+_ORDINARY = re.compile(r"-?[0-9]{1,200}(?:\.[0-9]*)?")  # nearly every cell is, so it is tried first
 _EITHER_WAY = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
     mark: re.compile(
@@ -34,7 +35,9 @@ _PLAIN = {
 
 def is_value(cell: Cell) -> bool:
     """Whether a cell holds a number in some style, or a marker of a missing one."""
-    return not isinstance(cell, str) or is_missing(cell) or bool(_LOOKS_NUMERIC.fullmatch(_bare(cell)))
+    if not isinstance(cell, str) or _ORDINARY.fullmatch(cell):
+        return True
+    return is_missing(cell) or bool(_LOOKS_NUMERIC.fullmatch(_bare(cell)))
 
 
 def is_number(cell: Cell) -> bool:
@@ -68,6 +71,8 @@ def parse_numbers(
         usual_mark: the decimal mark that this kind of file has when "1.234" or "1,234" is all there is to go
             by. The other mark is then refused as ambiguous.
     """
+    if usual_mark == "." and all(isinstance(cell, str) and _ORDINARY.fullmatch(cell) for cell in cells):
+        return np.array([float(cell) for cell in cells])
     per_cent = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
     cells = [_bare(cell) if isinstance(cell, str) else cell for cell in cells]
     mark = _decimal_mark(cells, place, usual_mark)

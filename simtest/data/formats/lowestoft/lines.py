@@ -35,6 +35,8 @@ class Line:
     @cached_property
     def cells(self) -> list[str]:
         """The words of the line. A no-break space between thousands does not part them."""
+        if self.text.isascii():
+            return " ".join(self.fields).split(None, 50 * MAX_AGES)[: 50 * MAX_AGES]
         words = " ".join(self.fields).split(" ", 50 * MAX_AGES)[: 50 * MAX_AGES]
         return [
             cell for word in words for cell in ([word] if _SPACED_THOUSANDS.fullmatch(word) else word.split())
