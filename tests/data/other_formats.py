@@ -1,4 +1,4 @@
-"""Small writers of R's, ASAP's and OpenDocument's files, for the readers' tests."""
+"""Small writers of R's, ASAP's, OpenDocument's and Excel 97's files, for the readers' tests."""
 
 import io
 import re
@@ -138,3 +138,50 @@ def open_document(tables, more=""):
             + "</office:spreadsheet></office:body></office:document-content>",
         )
     return content.getvalue()
+
+
+def excel_97(tables):
+    """The bytes of an .xls workbook with a sheet for each CSV text: BIFF8 records, as [MS-XLS] has them."""
+
+    def record(code, layout="", *values):
+        body = struct.pack(f"<{layout}", *values)
+        return struct.pack("<HH", code, len(body)) + body
+
+    def cell(row, column, text):
+        if re.fullmatch(r"[\d.]+(e[-+]\d+)?", text):
+            return record(0x203, "3Hd", row, column, 0, float(text))
+        return record(0x204, f"4HB{2 * len(text)}s", row, column, 0, len(text), 1, text.encode("utf-16-le"))
+
+    def part(kind, records):
+        return record(0x809, "2H12x", 0x600, kind) + b"".join(records) + record(0x0A)
+
+    def contents(starts):
+        named = zip(starts, tables, strict=False)
+        return part(
+            5, (record(0x85, f"I2xBx{len(name)}s", at, len(name), name.encode()) for at, name in named)
+        )
+
+    sheets = [
+        part(
+            16, (cell(r, c, one) for r, row in enumerate(rows) for c, one in enumerate(row.split(",")) if one)
+        )
+        for rows in map(str.splitlines, tables.values())
+    ]
+    starts = np.cumsum([len(contents([0] * len(tables))), *map(len, sheets)])
+    return compound_file("Workbook", contents(starts) + b"".join(sheets))
+
+
+def compound_file(name, stream):
+    """One stream of up to 63 kB, as [MS-CFB] has it: after a sector of links and one of names."""
+    count, free, end = max(-(-len(stream) // 512), 8), -1, -2  # a shorter stream would be stored another way
+
+    def entry(name, kind, child, start, size):
+        label = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sH2B3i36xiq", label, len(label), kind, 1, free, free, child, start, size)
+
+    sizes = struct.pack("<5H6x9i", 0x3E, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, end, 0, end, 0)
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + bytes(16) + sizes + bytes(4)
+    links = struct.pack(f"<{count + 2}i", -3, end, *range(3, count + 2), end)
+    names = entry("Root Entry", 5, 1, end, 0) + entry(name, 2, free, 2, 512 * count)
+    sectors = header.ljust(512, b"\xff"), links.ljust(512, b"\xff"), names.ljust(512, b"\0")
+    return b"".join(sectors) + stream.ljust(512 * count, b"\0")

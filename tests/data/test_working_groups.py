@@ -20,7 +20,7 @@ from simtest import ADAPT, InputError, Study, read_stock
 from simtest.data.read import read_files
 from simtest.data.source import StockSource
 from simtest.files.output import Output
-from tests.data.other_formats import open_document
+from tests.data.other_formats import excel_97, open_document
 from tests.data.samples import (
     CATCH,
     CLASSIC,
@@ -195,10 +195,15 @@ def test_any_tables_read_back_when_stacked_turned_and_totalled(data):
     np.testing.assert_array_equal([stock.catch, stock.natural_mortality], list(parts.values()))
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_any_ods_values_keep_every_digit(tmp_path, seed):
-    catch = pd.DataFrame(np.random.default_rng(seed).lognormal(5, 3, (40, 12)), range(1980, 2020))
-    stock = read_stock(save(tmp_path, {"cod.ods": open_document({"catch": csv(catch), "M": "0.2"})}))
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(("name", "workbook"), [("cod.ods", open_document), ("cod.xls", excel_97)])
+def test_any_ods_or_xls_table_keeps_every_digit_and_gap(tmp_path, seed, name, workbook):
+    draw = np.random.default_rng(seed)
+    years, ages = draw.integers(1950, 2000) + np.arange(draw.integers(3, 60)), np.arange(draw.integers(3, 15))
+    catch = pd.DataFrame(draw.lognormal(5, 3, (len(years), len(ages))), years, ages + draw.integers(4))
+    catch = catch.mask(draw.random(catch.shape) < 0.05).mask(draw.random(catch.shape) < 0.05, 0.0)
+    stock = read_stock(save(tmp_path, {name: workbook({"catch": csv(catch), "M": "0.2"})}))
+    assert (list(stock.years), list(stock.ages)) == (list(catch.index), list(catch.columns))
     np.testing.assert_array_equal(stock.catch, catch)
 
 
