@@ -10,6 +10,7 @@ from typing import Literal
 import matplotlib
 import numpy as np
 from matplotlib.axis import Axis
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import ScalarFormatter
@@ -18,6 +19,9 @@ from simtest.report.names import BIOMASS, NUMBERS, FigureOptions
 
 # Okabe & Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+# For further lines: of Tol's muted and bright palettes, those least like the first eight.
+_MORE_COLOURS = ("#332288", "#882255", "#999933", "#117733", "#AA4499", "#EE6677", "#DDCC77", "#44AA99")
+_GOLDEN_TURN = (3 - 5**0.5) / 2  # a step in hue that never comes back to the same place
 MOST_SCENARIOS = 6  # in figures with a panel for each
 _CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xbf[\xbe\xbf]")
 _STYLE = {
@@ -41,8 +45,10 @@ _Shared = bool | Literal["row", "col"]
 
 
 def colour(position: int) -> str:
-    """The colour of the line at a position in a legend."""
-    return COLOURS[position % len(COLOURS)]
+    """The colour of the line at a position in a legend. No two positions share one."""
+    if position < len(chosen := COLOURS + _MORE_COLOURS):
+        return chosen[position]
+    return to_hex(hsv_to_rgb((position * _GOLDEN_TURN % 1, 0.8, 0.45 + 0.2 * (position % 3))).tolist())
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """One HTML page that needs no network, and its figures and tables as files. All text is escaped."""
 
 import base64
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SMALL_TABLE = 12  # rows
+_FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]{1,20}(?: \d[\d-]{0,9}| \w{1,30}=\w{1,12})?)")
 
 
 class Page:
@@ -86,6 +88,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        templates.filters["split_at_flags"] = _FLAG.split
         return templates.get_template("page.html").render(
             title=self.title,
             about=self._about,

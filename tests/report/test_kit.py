@@ -8,7 +8,7 @@ import pytest
 from simtest import InputError
 from simtest.estimators.doubts.doubt import Doubt
 from simtest.report import exports
-from simtest.report.figures import panels, render, styled
+from simtest.report.figures import colour, panels, render, styled
 from simtest.report.names import BIOMASS, FigureOptions
 from simtest.report.outline import Outline
 from simtest.report.page import Page
@@ -107,3 +107,14 @@ def test_names_stay_text_in_markdown_and_latex():
         r"\textless{}b\textgreater{}\_x\_ y\_z & - \\",
         r"{[}1{]} \textbackslash{}input\{x\} 5\% \& \$ & 20,000 \\",
     ]
+
+
+def test_a_flag_and_its_value_stay_on_one_line_and_other_text_stays_text():
+    html = Page("Title", Outline("Pool <b> with --last-age 8.", notes=["Set it (--assume blim=SSB)."])).html()
+    assert html.startswith("<!doctype html>")
+    assert 'Pool &lt;b&gt; with <span class="flag">--last-age 8</span>.' in html
+    assert '(<span class="flag">--assume blim=SSB</span>)' in html
+
+
+def test_no_two_lines_share_a_colour():
+    assert len({colour(position).lower() for position in range(120)}) == 120

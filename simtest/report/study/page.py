@@ -31,6 +31,8 @@ def study_page(summary: StudySummary) -> Page:
     else:
         if summary.procedures:
             management.add_sections(page, summary)
+        for titled in doubt_tables(summary):
+            _add(page, titled)
         if not summary.effects.empty:
             _effects(page, summary)
         if summary.estimators:
@@ -104,8 +106,6 @@ def _convergence(page: Page, summary: StudySummary) -> None:
     page.heading("Convergence")
     _add(page, tables.endings(summary))
     page.table(summary.status, "The reasons.", folded=True)
-    for titled in doubt_tables(summary):
-        _add(page, titled)
     iterated = summary.examples.loc[summary.examples["series"] == "convergence.loss", "estimator"]
     if not iterated.empty:
         caption = (
