@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numba.core import compiler, runtime, serialize
@@ -59,8 +61,19 @@ def test_a_numba_without_one_of_its_private_parts_is_only_slower(loaded, monkeyp
     assert not loaded()
 
 
-def test_another_cpu_does_not_load_this_one_s_code(loaded, monkeypatch):
-    assert not loaded()
-    monkeypatch.setattr(cache.llvm, "get_host_cpu_name", lambda: "another")
+@pytest.mark.parametrize(
+    ("probe", "answer"),
+    [
+        ("get_host_cpu_name", "another"),
+        ("get_host_cpu_features", cache.llvm.FeatureMap(avx512f=False)),  # as a virtual machine hides them
+        ("get_process_triple", "another-system"),
+    ],
+)
+def test_another_cpu_does_not_load_this_one_s_code(loaded, monkeypatch, probe, answer):
     monkeypatch.setattr(cache, "_target", cache._target.__wrapped__)
+    assert not loaded()
+    assert loaded()
+    probes = ("get_host_cpu_name", "get_host_cpu_features", "get_process_triple")
+    others = {name: getattr(cache.llvm, name) for name in probes} | {probe: lambda: answer}
+    monkeypatch.setattr(cache, "llvm", SimpleNamespace(**others))
     assert not loaded()

@@ -4,13 +4,15 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import simtest
-from simtest.study.run import cluster
+from operating_models import KiznerVasilyev
+from simtest.study.run import cluster, remote
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")  # Dask's sockets, once we kill their peer
@@ -79,6 +81,98 @@ def test_a_cluster_with_no_workers_is_an_error(scheduler, make_study, tmp_path, 
     monkeypatch.setattr(cluster, "IDLE_SECONDS", 1)
     with pytest.raises(simtest.InputError, match="no worker"):
         make_study().run(tmp_path / "out", scheduler=scheduler[1])
+
+
+@pytest.fixture
+def own_cluster(monkeypatch, tmp_path):
+    """A scheduler and two workers in this process, so that a test can set their state."""
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        memory_limit=0,
+        local_directory=tmp_path,
+        **settings,
+    ) as local:
+        yield local
+
+
+def pause(worker):
+    """What Dask does to a worker at its memory limit."""
+    from distributed import Status
+
+    worker.loop.add_callback(setattr, worker, "status", Status.paused)
+    wait_until(lambda: worker.status == Status.paused)
+
+
+def test_workers_that_all_pause_are_an_error_and_no_hang(own_cluster, make_study, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "IDLE_SECONDS", 1)
+    for worker in own_cluster.workers.values():
+        pause(worker)
+    with pytest.raises(simtest.InputError, match="paused at its memory limit"):
+        make_study().run(tmp_path / "out", scheduler=own_cluster.scheduler_address)
+
+
+class Step:
+    """A stand-in for a task. The first to run pauses its worker, once that has been given another."""
+
+    def __init__(self, number, marker):
+        self.number, self.marker = number, marker
+
+    def __call__(self):
+        from distributed import get_worker
+
+        if self.number == 0 and not self.marker.exists():
+            self.marker.touch()
+            wait_until(lambda: len(get_worker().state.tasks) > 1)
+            pause(get_worker())
+        wait_until(self.marker.exists)
+        return self.number
+
+
+def test_the_tasks_of_a_paused_worker_go_to_the_others(own_cluster, tmp_path):
+    own_cluster.sync(own_cluster.scheduler.extensions["stealing"].stop)  # it rescues only some
+    with cluster.connect(own_cluster.scheduler_address) as client:
+        done = cluster.run_on_cluster([Step(k, tmp_path / "paused") for k in range(4)], client)
+        assert sorted(done) == [0, 1, 2, 3]
+
+
+class Unreadable(KiznerVasilyev):
+    """A model that needs a file which only the machine that runs the study has."""
+
+    def simulate(self, streams):
+        if "Dask" in threading.current_thread().name:
+            raise FileNotFoundError(2, "No such file or directory", "weights.csv")
+        return super().simulate(streams)
+
+
+def test_a_workers_own_error_is_named(own_cluster, make_study, tmp_path):
+    with pytest.raises(
+        simtest.InputError, match=r"the Dask worker tcp://127.0.0.1:\d+ .*weights.csv"
+    ) as error:
+        make_study(scenarios={"a": Unreadable(survey_noise=0.3)}).run(
+            tmp_path / "out", scheduler=own_cluster.scheduler_address
+        )
+    assert "scheduler" not in str(error.value)
+
+
+@pytest.mark.parametrize("other", ["number", "code", "first release"])
+def test_a_worker_with_another_version_is_refused(own_cluster, make_study, tmp_path, monkeypatch, other):
+    ours = remote.this_release()
+    monkeypatch.setattr(cluster, "this_release", lambda: ours)
+    if other == "number":
+        monkeypatch.setattr(simtest, "__version__", "9.9")
+    elif other == "code":
+        monkeypatch.setattr(remote, "_code_digest", lambda: "edited")
+    else:
+        monkeypatch.delattr(remote, "this_release")
+    with pytest.raises(simtest.InputError, match="Install the same version"):
+        make_study().run(tmp_path / "out", scheduler=own_cluster.scheduler_address)
+    assert not any((tmp_path / "out").rglob("*.parquet"))
 
 
 def test_an_unreachable_scheduler_is_an_error_before_any_work(cli, study_file, tmp_path, monkeypatch):
