@@ -79,7 +79,8 @@ class Accepted(Estimator):
 
     def fingerprint(self) -> str:
         """A digest of the tables that were given."""
-        return hashlib.sha256("".join(one.to_csv() for one in self._given).encode()).hexdigest()[:16]
+        text = "".join(one.to_csv(lineterminator="\n") for one in self._given)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def check_data(self, stocks: StockBatch) -> None:
         numbers, f = self._tables(stocks)

@@ -4,14 +4,16 @@ import hashlib
 import os
 import stat
 import sys
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from simtest.errors import InputError
 
 PARTIAL = "*.simtest-????????????.partial"  # matches the files that are still being written
+_PAUSES = (0.02, 0.1, 0.4)  # seconds
 _JUNCTION = 0xA0000003  # Windows' other kind of link to a folder
 
 
@@ -83,15 +85,50 @@ def staged(folder: Path, files: Mapping[str, bytes]) -> Iterator[None]:
             path = place(folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_name(f"{path.name}.simtest-{uuid.uuid4().hex[:12]}.partial")
-            partial.touch(exist_ok=False)
-            waiting[partial] = path
-            partial.write_bytes(content)
+            with _reported_as(path):
+                partial.touch(exist_ok=False)
+                waiting[partial] = path
+                partial.write_bytes(content)
         yield
         for partial, path in waiting.items():
-            os.replace(partial, path)
+            with _reported_as(path):
+                _patiently(os.replace, partial, path)
     finally:
         for partial in waiting:
             partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _reported_as(path: Path) -> Iterator[None]:
+    """An error names the file that the user knows, since the temporary one is gone when they read it."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _patiently(step: Callable[..., object], *arguments: object) -> None:
+    """On Windows, a virus scanner or an indexer holds each new file for a moment."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            step(*arguments)
+            return
+        time.sleep(pause)
+    step(*arguments)
+
+
+def check_not_held(path: Path) -> None:
+    """Refuse a file that Windows would not let us replace or delete, as when Excel has it open."""
+    if sys.platform == "win32" and is_plain_file(path):
+        try:
+            _patiently(lambda: path.open("r+b").close())
+        except PermissionError:
+            raise InputError(
+                f"{path} is open in another program, such as Excel, or is read-only. Close it, and run the "
+                "same command again."
+            ) from None
 
 
 def put(folder: Path, name: str, content: bytes) -> None:

@@ -57,6 +57,9 @@ class Output:
             for parent in {self.folder, *((self.folder / name).parent for name in contents)}:
                 disk.sweep(parent)
             dropped = [name for name in remove if name not in contents and self._is_of_kind(name, entries)]
+            for name in dropped:
+                if self._is_unchanged(name, entries):
+                    disk.check_not_held(self.folder / name)
             after = entries | {name: Entry(self.kind, [disk.checksum(one)]) for name, one in contents.items()}
             during = after | {
                 name: Entry(self.kind, [old, *after[name].checksums])
@@ -82,6 +85,7 @@ class Output:
         faults = []
         for name, content in contents.items():
             path, entry = disk.place(self.folder, name), entries.get(name)
+            disk.check_not_held(path)
             if not path.exists() or (
                 content is not None and disk.checksum_of(path) == disk.checksum(content)
             ):

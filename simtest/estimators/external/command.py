@@ -3,11 +3,14 @@
 import hashlib
 import os
 import pickle
+import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 from collections import deque
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO, ClassVar
@@ -51,7 +54,9 @@ class CommandEstimator(OutsideEstimator):
             program = _anchored(program)
         if not shutil.which(program):
             raise InputError(f"the program {program!r} is not found, or cannot be run. Give its full path.")
-        return program, *map(_anchored, arguments)
+        words = program, *map(_anchored, arguments)
+        _command_line(words)
+        return words
 
     def fingerprint(self) -> str:
         """A digest of the program and its scripts. Other files may be its output, and change as it runs."""
@@ -78,6 +83,21 @@ def _anchored(word: str) -> str:
     return str(path) if word not in _IN_FOLDER and os.path.isfile(path) else word
 
 
+def _command_line(words: Sequence[str]) -> list[str] | str:
+    """What to give the system. Windows finds only an .exe by its bare name, and hands a batch file to cmd."""
+    words = [os.path.abspath(found) if (found := shutil.which(words[0])) else words[0], *words[1:]]
+    if sys.platform != "win32" or not words[0].lower().endswith((".bat", ".cmd")):
+        return words
+    for word in words:
+        if set(word) & set('"%\r\n'):
+            raise InputError(
+                f'{words[0]} is a batch file, which cannot be given {word!r} unchanged: cmd reads ", % and '
+                "line ends even within quotes. Name the .exe that it starts, or move that text to a script."
+            )
+    quoted = " ".join(word if re.fullmatch(r"[\w.:/\\+-]+", word) else f'"{word}"' for word in words)
+    return f'"{os.environ.get("COMSPEC", "cmd.exe")}" /d /v:off /s /c "{quoted}"'
+
+
 def _run(command: tuple[str, ...], stock: Stock, folder: Path) -> Answer:
     """This runs in the worker, whose process group the program joins: a time-out ends them all."""
     write_stock(stock, folder)
@@ -100,7 +120,11 @@ def _run(command: tuple[str, ...], stock: Stock, folder: Path) -> Answer:
 def _execute(words: list[str], folder: Path) -> tuple[int, str]:
     """The exit status and the end of the output, however much of it there is."""
     process = subprocess.Popen(
-        words, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        _command_line(words),
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
     )
     tail: deque[bytes] = deque(maxlen=40)
 

@@ -49,10 +49,23 @@ class Surroundings(NamedTuple):
 def kill_tree(pid: int) -> None:
     """End a worker together with whatever it has started."""
     if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
+        _kill_one_by_one(pid)
     else:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)
+
+
+def _kill_one_by_one(pid: int) -> None:
+    """For a system with no process groups. The worker goes last, since it may be the caller."""
+    import psutil
+
+    family = []
+    with suppress(psutil.Error):
+        family.append(worker := psutil.Process(pid))
+        family += worker.children(recursive=True)
+    for process in family[1:] + family[:1]:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def ending(status: int) -> str:
@@ -83,7 +96,7 @@ class _Process:
 
         def expire() -> None:
             late.set()
-            kill_tree(self.popen.pid)
+            self._kill()
 
         timer = threading.Timer(seconds, expire)
         timer.daemon = True
@@ -106,10 +119,15 @@ class _Process:
         return reply
 
     def stop(self) -> None:
-        if self.popen.returncode is None:  # once it has been waited for, its id may be another's
-            kill_tree(self.popen.pid)
+        self._kill()
         with suppress(OSError), self.popen:
             pass  # leaving the block closes the pipes, and waits
+
+    def _kill(self) -> None:
+        if self.popen.returncode is None:  # once it has been waited for, its id may be another's
+            kill_tree(self.popen.pid)
+            with suppress(OSError):
+                self.popen.kill()  # if the tree could not be ended, waiting for the worker would hang
 
 
 class Worker:

@@ -1,5 +1,6 @@
 """The unit of work: simulate one chunk, run every method on it, and return the bytes to store."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -121,8 +122,11 @@ def _joined(records: list[Columns]) -> Columns:
 
 @contextmanager
 def _timed(seconds: list[float], wall: bool) -> Iterator[None]:
-    """Outside code works in another process, where this thread's own clock would not see it."""
-    clock = time.perf_counter if wall else time.thread_time
-    start = clock()
+    """Outside code works in another process, where this thread's own clock would not see it.
+
+    On Windows that clock ticks only every 16 ms, which is longer than a whole chunk of quick fits.
+    """
+    wall_start, cpu_start = time.perf_counter(), time.thread_time()
     yield
-    seconds.append(clock() - start)
+    cpu, elapsed = time.thread_time() - cpu_start, time.perf_counter() - wall_start
+    seconds.append(elapsed if wall or sys.platform == "win32" or not cpu else cpu)

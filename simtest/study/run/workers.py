@@ -1,11 +1,13 @@
 """Spreading tasks over this machine's cores."""
 
 import os
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Generator, Iterable
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from functools import cache
 
 from simtest.errors import InputError
@@ -65,7 +67,7 @@ def run_locally(tasks: Iterable[Task], jobs: int, fits: int, loop_years: int) ->
 
 
 def _run(task: Task, parent: int) -> Done:
-    if os.getpid() != parent and os.name == "posix":
+    if os.getpid() != parent:
         _end_with(parent)
     return task(same_process=os.getpid() == parent)
 
@@ -75,8 +77,14 @@ def _end_with(parent: int) -> None:
     """joblib's workers outlive a run that is killed, holding their memory and its output open."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32":  # where an orphan keeps its parent's id
+            import psutil
+
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(parent).wait()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
