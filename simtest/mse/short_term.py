@@ -78,8 +78,8 @@ class ShortTermForecast(Settings):
             return estimates.fishery
         usual, past = estimates.assumptions.average_years, estimates.biology
         known = past
-        if self.biology_years and stocks.next_biology is not None:
-            recent = replace(stocks, biology=past.map(lambda values: values[:, -self.biology_years :]))
+        if (years := self.biology_years or 0) and stocks.next_biology is not None:
+            recent = replace(stocks, biology=past.map(lambda values: values[:, -years:]))
             if past.natural_mortality is not stocks.biology.natural_mortality:  # the method has its own
                 own = past.natural_mortality[:, -1:]
                 recent = replace(recent, next_biology=replace(stocks.next_biology, natural_mortality=own))

@@ -25,7 +25,7 @@ class AssessmentError:
 
     def add(self, block: Columns, error: Floats, below: Floats, late: slice) -> None:
         """`error` is that of the forecast SSB, `below` is 1 under Blim, and `late` is the long term."""
-        assessed = ~np.isnan(error).all(axis=1)
+        assessed = np.asarray(~np.isnan(error).all(axis=1))
         so_far = np.maximum.accumulate(error > _OVERESTIMATE - 1, axis=1)
         before = np.pad(so_far[:, :-1], ((0, 0), (1, 0)))  # a quota shows in SSB from the next year on
         self._overestimated.add(so_far[:, -1], assessed)

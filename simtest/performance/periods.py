@@ -64,7 +64,8 @@ class PeriodMeasures:
 
     def results(self) -> dict[str, Measure]:
         """Landings and discards come only where the stock has both."""
-        found = {name: one.result() for name, one in (*self._medians.items(), *self._means.items())}
+        found = {name: median.result() for name, median in self._medians.items()}
+        found |= {name: mean.result() for name, mean in self._means.items()}
         found["risk3"] = worst_year(self._risk.result())
         return {name: found[name] for name in PERIOD_MEASURES if name in found}
 
