@@ -30,12 +30,28 @@ def command(
         list[str] | None,
         typer.Option("--method", metavar="NAME", help="A method to test; by default all. May be repeated."),
     ] = None,
+    truths: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--truth",
+            metavar="NAME",
+            help="A method whose fit is a truth, or 'accepted'; by default all that are credible. "
+            "May be repeated.",
+        ),
+    ] = None,
+    stress: Annotated[
+        bool,
+        typer.Option(
+            "--stress",
+            help="Also try a wrong M, survey creep, hidden catch, ageing error and a change in selectivity.",
+        ),
+    ] = False,
     settings: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="[METHOD.]KEY=VALUE",
-            help="A setting of one method, or of all that have it. May be repeated.",
+            help="A setting of one method, or of all that have it, as truths too. May be repeated.",
         ),
     ] = None,
     catch_noise: Annotated[float | None, _noise("the catches")] = None,
@@ -46,43 +62,44 @@ def command(
 ) -> None:
     """Find how wrong each method will be on a stock like yours.
 
-    Each method's fit in turn is taken as the truth, and every method is run on data simulated from it.
+    Each credible fit in turn is taken as the truth, and every method is run on data simulated from it.
     """
     from simtest.cli.run import show
-    from simtest.estimators.registry import BUILT_IN
-    from simtest.study.crosstest.design import crosstest_study
+    from simtest.simulation.model import make_model
+    from simtest.study.crosstest.design import design
 
-    study = crosstest_study(
-        methods=_tables(methods or list(BUILT_IN), parse_settings(settings)),
-        replicates=replicates,
-        seed=seed,
-        catch_noise=catch_noise,
-        survey_noise=survey_noise,
-        **source.model_dump(),
-    )
+    tables = _tables(methods, truths, parse_settings(settings))
+    noises = {"catch_noise": catch_noise, "survey_noise": survey_noise}
+    world = make_model({"model": "stock", **source.model_dump(), **noises})
+    study = design(world, methods, truths, tables, stress=stress, replicates=replicates, seed=seed)
     show(study.run(out, jobs), full=full)
 
 
-def _tables(methods: list[str], settings: dict[str, object]) -> dict[str, dict[str, object]]:
-    """Each method's table of settings. One that names its method overrides one for all."""
-    from simtest.estimators.registry import estimator_class, method_names
+def _tables(
+    methods: list[str] | None, truths: list[str] | None, settings: dict[str, object]
+) -> dict[str, dict[str, object]]:
+    """The settings of each method that is tested or may be a truth. Its own override those for all."""
+    from simtest.estimators.registry import BUILT_IN, estimator_class, method_names
     from simtest.settings import spelling
+    from simtest.study.crosstest.design import ACCEPTED
 
-    methods = [spelling(method, method_names()) for method in methods]
-    known = {method: estimator_class(method).model_fields for method in methods}
-    tables: dict[str, dict[str, object]] = {method: {"method": method} for method in methods}
+    given = (*(methods or BUILT_IN), *(truths or [ACCEPTED]))
+    named = [spelling(method, method_names()) for method in given]
+    known = {method: estimator_class(method).model_fields for method in (*named, *BUILT_IN)}
+    tables: dict[str, dict[str, object]] = {method: {"method": method} for method in known}
     for key in sorted(settings, key=lambda key: "." in key):
         method, dot, name = key.partition(".")
         method = spelling(method, method_names())
-        if dot and method not in tables:
+        if dot and method not in named:
             if method in method_names():
                 raise InputError(f"--set {key}: {method} is not being tested. Add --method {method}.")
-            raise InputError(f"--set {key}: {unknown('method', method, tables)}")
+            raise InputError(f"--set {key}: {unknown('method', method, named)}")
         if dot:
             tables[method][name] = settings[key]
-        elif owners := [method for method in methods if key in known[method]]:
-            for owner in owners:
+        elif any(key in known[method] for method in named):
+            for owner in (method for method in known if key in known[method]):
                 tables[owner][key] = settings[key]
         else:
-            raise InputError(f"--set {key}: {unknown('setting', key, sorted(set().union(*known.values())))}")
+            choices = sorted({name for method in named for name in known[method]})
+            raise InputError(f"--set {key}: {unknown('setting', key, choices)}")
     return tables

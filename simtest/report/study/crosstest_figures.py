@@ -17,7 +17,7 @@ _FULL_COLOUR = 0.6  # a relative error of this size, or more, has the darkest sh
 
 
 @styled()
-def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]]) -> Figure:
+def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]], down: str) -> Figure:
     """A panel for each table of relative errors, by its title: biases on the left, sizes on the right."""
     rows, columns = next(iter(grids.values())).shape
     figure, axes = panels(len(grids), 2, size=(max(1.5 + 0.7 * columns, 4.7), 1.4 + 0.36 * rows))
@@ -25,6 +25,7 @@ def heat_maps(grids: Mapping[str, pd.DataFrame], outlined: list[tuple[int, int]]
     for position, (axis, (title, grid)) in enumerate(zip(axes, grids.items(), strict=True)):
         _heat_map(axis, grid, signed=position % 2 == 0)
         axis.set_title(title, fontweight="bold")
+        axis.set_ylabel(down if position % 2 == 0 else "")
         for row, column in outlined:
             box = Rectangle((column, row), 1, 1, fill=False, linewidth=1.6, edgecolor="black", clip_on=False)
             axis.add_patch(box)
@@ -41,7 +42,7 @@ def _heat_map(axis: Axes, grid: pd.DataFrame, signed: bool) -> None:
     names = [name.replace(" (", "\n(").replace("-", "-\n", 1) for name in grid.columns]
     axis.set_xticks(np.arange(len(names)) + 0.5, names, fontsize=9)
     axis.set_yticks(np.arange(len(grid)) + 0.5, grid.index)
-    axis.set(xlabel="Method tested", ylabel="The truth is the fit of", ylim=(len(grid), 0))
+    axis.set(xlabel="Method tested", ylim=(len(grid), 0))
     axis.tick_params(length=0)
     axis.spines[:].set_visible(False)
 
@@ -53,9 +54,10 @@ def _percent(value: float, signed: bool) -> str:
 
 
 @styled()
-def truths(summary: StudySummary) -> Figure:
+def truths(summary: StudySummary, names: list[str]) -> Figure:
     """The SSB and Fbar of each truth through time, in the colour of its method."""
-    fits, methods = summary.examples[summary.examples["estimator"].isna()], list(summary.estimators)
+    fits = summary.examples[summary.examples["estimator"].isna() & summary.examples["scenario"].isin(names)]
+    methods = list(dict.fromkeys([*summary.estimators, *names]))
     figure, axes = panels(2, size=(4.8, 2.9))
     for axis, quantity in zip(axes, ("ssb", "fbar"), strict=True):
         series = fits[fits["series"] == quantity]

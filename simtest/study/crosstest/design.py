@@ -1,93 +1,155 @@
-"""Self-tests and cross-tests on a real stock (Deroba et al. 2015): each method's fit in turn is the truth."""
+"""Self-tests and cross-tests on a real stock (Deroba et al. 2015): each credible fit in turn is the truth."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from os import PathLike
+from typing import cast
 
 from simtest.data.batch import StockBatch
-from simtest.data.source import StockSource
+from simtest.data.checks import grave_mistakes, likely_mistakes, unit_mistakes
 from simtest.data.stock import Stock
 from simtest.diagnostics.catch_noise import describe_noise, separable_catch_noise
 from simtest.errors import DataError, InputError, spans
 from simtest.estimators.base import Estimator
-from simtest.estimators.registry import BUILT_IN, as_estimator
+from simtest.estimators.doubts.doubt import Doubt
+from simtest.estimators.registry import BUILT_IN, as_estimator, method_names
 from simtest.numerics.streams import Streams
+from simtest.performance.crosstest import CrossDesign
+from simtest.report.outline import listed
+from simtest.simulation.conditioning import Conditioning
 from simtest.simulation.model import OperatingModel, make_model
+from simtest.study.crosstest.first_release import CrossTest, first_design
+from simtest.study.crosstest.stresses import stresses
+from simtest.study.crosstest.truths import choose_truths, is_tuned, refusal, with_surveys
 from simtest.study.study import Study
+
+Methods = Iterable[str] | Mapping[str, object] | None
+ACCEPTED = "accepted"
 
 
 def crosstest_study(
     path: str | PathLike[str],
-    methods: Iterable[str] | Mapping[str, object] | None = None,
+    methods: Methods = None,
     *,
     replicates: int = 1000,
     seed: int = 1,
+    truths: Methods = None,
+    stress: bool = False,
     **settings: object,
 ) -> Study:
-    """The study that runs every method on data simulated from every method's fit to a stock.
+    """The study that runs every method on data simulated from each credible fit to a stock.
 
     A method that cannot be used is left out, and the study's notes say why.
 
     Args:
         path: the stock's files.
         methods: names, or estimators by the names to show; by default all that are built in.
+        truths: likewise, the methods whose fits are the truths. By default they are the accepted assessment,
+            if there is one, and the built-in methods' tuned fits that have no grave doubt.
+        stress: whether each truth is also tried with a wrong M, creep in the surveys, hidden catch, ageing
+            error and a change in selectivity.
         settings: those of the model "stock", such as `tuning`, `last_age` and `catch_noise`.
     """
     if "fitted_by" in settings:
-        raise InputError("a cross-test takes every method's fit in turn, so give `methods`, not `fitted_by`.")
-    if not isinstance(methods, Mapping):
-        names = [methods] if isinstance(methods, str) else methods or BUILT_IN
-        methods = {as_estimator(name).method: name for name in names}
-    estimators = {name: as_estimator(given) for name, given in methods.items()}
+        raise InputError("a cross-test takes several fits in turn, so give `truths`, not `fitted_by`.")
     world = make_model({"model": "stock", "path": path, **settings})
-    stock = StockSource(**world.model_dump(include=set(StockSource.model_fields))).read()
-    stocks, left_out = StockBatch.of(stock), {}
-    for name, estimator in estimators.items():
-        if refusal := _refusal(estimator, stocks):
-            left_out[name] = refusal
-    _require_some(estimators, left_out)
+    return design(world, methods, truths, {}, stress=stress, replicates=replicates, seed=seed)
 
-    world, noise_note = _with_catch_noise(world, stocks)
-    truths = {}
-    for name, estimator in estimators.items():
-        if name not in left_out:
-            try:
-                truth = world.replace(fitted_by=estimator)
-                truths[name] = truth, truth.simulate(Streams(seed)).stocks
-            except DataError as error:
-                left_out[name] = str(error)
-    _require_some(estimators, left_out)
 
-    used = {name: estimators[name] for name in truths}
-    scenarios, dropped = _common_ground(truths, used)
-    return Study(
+def design(
+    world: OperatingModel,
+    methods: Methods,
+    truths: Methods,
+    tables: Mapping[str, Mapping[str, object]],
+    *,
+    stress: bool,
+    **size: int,
+) -> Study:
+    """`crosstest_study`, where `tables` has the settings that a method's bare name stands for."""
+    stock = cast(Conditioning, world).read()
+    stocks, asked = StockBatch.of(stock), _by_name(methods or BUILT_IN, tables)
+    tested = {name: with_surveys(one, stocks) for name, one in asked.items()}
+    _refusals(tested, [stocks])  # before any fit
+
+    has_accepted = stock.accepted_numbers is not None or "numbers" in tables.get(ACCEPTED, ())
+    own_names = {name: one for name, one in asked.items() if name not in method_names()}
+    fits = _by_name(truths or [*[ACCEPTED] * has_accepted, *BUILT_IN], {**tables, **own_names})
+    noisy, noise_note = _with_catch_noise(world, stocks)
+    scenarios, candidates, doubts = choose_truths(_even_handed(noisy), stocks, fits, bool(truths))
+    suspects = list(stresses(world, stock)) if stress else []
+    stressed = {f"{truth}, {one.name}": (truth, one) for truth in scenarios for one in suspects}
+    scenarios |= {name: scenarios[truth].replace(**one.settings) for name, (truth, one) in stressed.items()}
+
+    left_out = _refusals(tested, [stocks, *(one.simulate(Streams(0)).stocks for one in scenarios.values())])
+    used = {name: one for name, one in tested.items() if name not in left_out}
+    mistakes = list(_mistakes(stock))
+    study = CrossTest(
         name=f"Cross-test of {stock.name or 'the stock'}",
         description=_describe(stock),
         kind="crosstest",
         scenarios=scenarios,
         estimators=used,
-        replicates=replicates,
-        seed=seed,
         notes=(
             *(f"{name} is left out: {why}" for name, why in left_out.items()),
-            *dropped,
+            *(
+                f"The fit of {one.name} is no truth. {one.explanation}"
+                for one in candidates
+                if one.name not in scenarios and one.name not in left_out
+            ),
             noise_note,
             *stock.notes,
         ),
+        **size,
     )
+    study._crosstest = CrossDesign(
+        candidates=tuple(candidates),
+        stresses={one.name: one.description for one in suspects},
+        stressed={name: (truth, one.name) for name, (truth, one) in stressed.items()},
+        catch_only=tuple(name for name, one in used.items() if not (one.untuned or is_tuned(one, stocks))),
+        doubts=(*doubts, *mistakes, *_not_ranked(left_out)),
+    )
+    if not (truths or stress):
+        study._earlier = partial(first_design, noisy, asked, bool(methods))
+    return study
 
 
-def _refusal(estimator: Estimator, stocks: StockBatch) -> str:
-    try:
-        estimator.check(stocks)
-    except DataError as error:
-        return str(error)
-    return ""
+def _by_name(given: Iterable[str] | Mapping[str, object], known: Mapping[str, object]) -> dict[str, Estimator]:
+    if isinstance(given, Mapping):
+        return {name: as_estimator(one) for name, one in given.items()}
+    named = {}
+    for one in [given] if isinstance(given, str) else given:
+        name = one if isinstance(one, str) and one in known else as_estimator(one).method
+        named[name] = as_estimator(known.get(name, one))
+    return named
 
 
-def _require_some(estimators: Mapping[str, Estimator], left_out: Mapping[str, str]) -> None:
-    if len(left_out) == len(estimators):
-        reasons = "".join(f"\n  {name}: {why}" for name, why in left_out.items())
+def _refusals(estimators: Mapping[str, Estimator], data: list[StockBatch]) -> dict[str, str]:
+    """Why methods cannot use the real data, which come first, or the simulated. Some method must."""
+    refusals = {}
+    for name, estimator in estimators.items():
+        if not estimator.capabilities.refits:
+            refusals[name] = "it gives one answer whatever the data, so it can only be a truth (--truth)."
+        for position, stocks in enumerate(data):
+            if name not in refusals and (why := refusal(estimator, stocks)):
+                refusals[name] = "on the simulated data, " * bool(position) + why
+    if len(refusals) == len(estimators):
+        reasons = "".join(f"\n  {name}: {why}" for name, why in refusals.items())
         raise DataError(f"no method can fit this stock.{reasons}")
+    return refusals
+
+
+def _not_ranked(left_out: Mapping[str, str]) -> Iterator[Doubt]:
+    if left_out:
+        name, why = next(iter(left_out.items()))
+        problem = f"The ranking lacks {listed(left_out)}."
+        yield Doubt("methods left out", problem, f"{name} is left out: {why}")
+
+
+def _mistakes(stock: Stock) -> Iterator[Doubt]:
+    """All that `simtest check` finds."""
+    units, serious = unit_mistakes(stock), grave_mistakes(stock)
+    yield from (Doubt("faulty data", one, "", grave=one in units) for one in serious)
+    yield from (Doubt("odd data", one, "") for one in likely_mistakes(stock) if one not in serious)
 
 
 def _with_catch_noise(world: OperatingModel, stocks: StockBatch) -> tuple[OperatingModel, str]:
@@ -98,20 +160,10 @@ def _with_catch_noise(world: OperatingModel, stocks: StockBatch) -> tuple[Operat
     return world.replace(catch_noise=sd), f"{describe_noise(sd, stocks.ages)} It is the same for every truth."
 
 
-def _common_ground(
-    truths: Mapping[str, tuple[OperatingModel, StockBatch]], estimators: Mapping[str, Estimator]
-) -> tuple[dict[str, OperatingModel], list[str]]:
-    """The truths whose data every method can use, and notes on the others."""
-    scenarios, notes = {}, []
-    for name, (truth, simulated) in truths.items():
-        refusals = filter(None, (_refusal(estimator, simulated) for estimator in estimators.values()))
-        if refusal := next(refusals, ""):
-            notes.append(f"The fit of {name} is not used as a truth. On data simulated from it, {refusal}")
-        else:
-            scenarios[name] = truth
-    if not scenarios:
-        raise DataError(f"{notes[0]} Choose fewer methods (--method).")
-    return scenarios, notes
+def _even_handed(world: OperatingModel) -> OperatingModel:
+    """A mean of 1 favours the methods that add catches up, and a median of 1 those that fit their logs."""
+    noise = world.model_dump(exclude_unset=True)["catch_noise"]
+    return world.replace(catch_noise={"bias_correction": "half"} | noise)
 
 
 def _describe(stock: Stock) -> str:
