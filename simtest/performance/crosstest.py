@@ -24,6 +24,7 @@ class Candidate:
     name: str
     ssb: float | None = None  # in the last year
     fbar: float | None = None
+    true_ssb: float | None = None  # as a truth, whose plus group conserves fish
     objection: str = ""  # a few words on why it is not credible
     explanation: str = ""  # the same in full
     doubts: tuple[Doubt, ...] = ()

@@ -170,11 +170,12 @@ def _candidates(summary: StudySummary) -> Iterator[Titled]:
     for one in design_of(summary).candidates:
         doubts = "; ".join(dict.fromkeys(filter(None, (one.objection, *(doubt.kind for doubt in one.doubts)))))
         used = one.name in summary.scenarios
-        ssb, fbar = (None if value is None else rounded(value) for value in (one.ssb, one.fbar))
-        rows.append((one.name, ssb, fbar, "yes" if used else "no", doubts if used else one.objection))
+        figures = (value and rounded(value) for value in (one.fbar, one.ssb, one.true_ssb if used else None))
+        rows.append((one.name, "yes" if used else "no", *figures, doubts if used else one.objection))
     if rows:
-        table = pd.DataFrame(rows, columns=["fit", "SSB", "Fbar", "a truth", "doubts, or why not"])
-        yield Titled("The fits to the real data, in the last year.", table)
+        table = pd.DataFrame(rows, columns=["fit", "a truth", "Fbar", "SSB", "true SSB", "doubts, or why not"])
+        title = "The fits to the real data, in the last year. In a truth, the plus group conserves fish."
+        yield Titled(title, table)
 
 
 def _stress_rows(summary: StudySummary) -> pd.DataFrame:

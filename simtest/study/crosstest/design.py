@@ -67,7 +67,7 @@ def design(
 ) -> Study:
     """`crosstest_study`, where `tables` has the settings that a method's bare name stands for."""
     stock = cast(Conditioning, world).read()
-    stocks, asked = StockBatch.of(stock), _by_name(methods or BUILT_IN, tables)
+    stocks, asked = StockBatch.of(stock), _by_name(methods or list(BUILT_IN), tables)
     tested = {name: with_surveys(one, stocks) for name, one in asked.items()}
     _refusals(tested, [stocks])  # before any fit
 

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from simtest.data.batch import StockBatch
+from simtest.dynamics.summary import summarise_truth
 from simtest.errors import DataError
 from simtest.estimators.base import Estimator
 from simtest.estimators.doubts.doubt import Doubt, figure
@@ -97,14 +98,15 @@ def _examined(
     free = "history" not in world.model_fields_set and world.model_dump()["past_data"] == "simulated"
     if free and not _has_process_error(fitted):
         world = world.replace(history="rebuilt")  # so that its plus group conserves fish
-    simulated = world.simulate(Streams(0)).stocks
+    truth, simulated = world.simulate(Streams(0))
     if why := next(filter(None, (refusal(one, simulated) for one in able)), ""):
         raise DataError(f"on data simulated from it, {why}")
 
     ssb, fbar = (float(fitted.summary[quantity][0, -1]) for quantity in ("ssb", "fbar"))
     if not ssb > 0:
         raise DataError("it has no SSB in the last year.")
-    candidate = Candidate(name, ssb, fbar if np.isfinite(fbar) else None, doubts=fitted.doubts)
+    true_ssb = float(summarise_truth(truth)["ssb"][0, -1])
+    candidate = Candidate(name, ssb, fbar if np.isfinite(fbar) else None, true_ssb, doubts=fitted.doubts)
     if not estimator.capabilities.refits:  # an accepted assessment stands, whatever our doubts
         return world, candidate
     if not is_tuned(estimator, fitted.stocks):
