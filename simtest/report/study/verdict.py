@@ -32,7 +32,7 @@ def outline(summary: StudySummary) -> Outline:
     """The verdict and the ranking, with what to doubt."""
     doubts = list(_doubts(summary))
     size = f"Every method is run on {summary.replicates:,} data sets from each truth, with seed {summary.seed}."
-    notes = [*summary.notes, *_caveats(summary), size]
+    notes = sorted([*summary.notes, *_caveats(summary), size], key=lambda note: " is left out: " in note)
     if summary.ranking.empty or summary.ranking["typical_error"].isna().all():
         answer = "No method gave an estimate of the last year's SSB. status.csv says why."
         return Outline(answer, None, doubts, notes)
@@ -67,7 +67,7 @@ def _most_accurate(summary: StudySummary) -> Iterator[str]:
     errors, best = ranking["typical_error"].dropna(), ranking.index[0]
     where = f"over {len(truths)} truths ({listed(truths)})" if truths[1:] else f"with {truths[0]} as the truth"
     if len(errors) == 1:
-        yield f"The last year's SSB from {best} is typically {percent(errors[best])} out, {where}."
+        yield f"Only {best} is ranked: its last year's SSB is typically {percent(errors[best])} out, {where}."
         return
     yield (
         f"The most accurate method is {summary.label(best)}: its last year's SSB is typically "

@@ -54,7 +54,7 @@ def choose_truths(
     Args:
         chosen: whether the user named these fits, so that all are used.
     """
-    fits = {name: _with_gaps_filled(with_surveys(one, stocks), stocks) for name, one in fits.items()}
+    fits = {name: with_surveys(_with_gaps_filled(one, stocks), stocks) for name, one in fits.items()}
     able = [] if chosen else [one for one in fits.values() if one.capabilities.refits]
     able = [one for one in able if not refusal(one, stocks)]
     worlds, candidates = {}, []
