@@ -60,9 +60,15 @@ class Pooled(NamedTuple):
         return _error_of_mean(self.influence)
 
     def ties_with(self, best: "Pooled") -> bool:
-        """Whether it is within two Monte Carlo errors of a better one, on the same replicates."""
-        gap = abs(self.typical_error - best.typical_error)
-        return bool(gap <= _LEAST_GAP or gap <= 2 * _error_of_mean(self.influence - best.influence))
+        """Whether it is within two Monte Carlo errors of a better one, on the same replicates.
+
+        Their ratio is tested: a huge error is so uncertain that its difference from any other would pass.
+        """
+        own, other = self.typical_error, best.typical_error
+        if not (abs(own - other) > _LEAST_GAP and min(own, other) > 0):
+            return bool(abs(own - other) <= _LEAST_GAP)
+        error = _error_of_mean(self.influence / own - best.influence / other)
+        return bool(abs(np.log(own / other)) <= 2 * error)
 
 
 def last_ssb_errors(block: Columns, estimators: int) -> Floats:

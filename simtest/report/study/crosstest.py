@@ -9,7 +9,7 @@ import pandas as pd
 from simtest.estimators.fit_batch import COUNTED
 from simtest.performance.summary import StudySummary
 from simtest.report.study.tables import NAMES, measure
-from simtest.report.study.verdict import design_of, truths_of
+from simtest.report.study.verdict import design_of, errors_text, truths_of
 from simtest.report.tables import Titled, with_error
 from simtest.report.terminal import rounded
 
@@ -194,6 +194,7 @@ def _stress_grid(summary: StudySummary, name: str) -> pd.DataFrame:
 
 def _stresses(summary: StudySummary) -> Iterator[Titled]:
     if not summary.stress.empty:
-        cells = with_error(_stress_rows(summary).rename(columns={"typical_error": "value"}))
+        rows = _stress_rows(summary)
+        cells = errors_text(rows["typical_error"], rows["mcse"])
         title = "Typical error in the last year's SSB under each stress, % (Monte Carlo error)."
         yield Titled(title, _by_stress(summary, cells).reset_index())

@@ -14,6 +14,7 @@ from simtest.report.study.tables import measure
 from simtest.report.tables import Titled, with_error
 
 _MANY_LOST = 0.05  # the share of a method's fits on one truth
+_HUGE = 9.995  # an error whose digits mean nothing
 _FEW_REPLICATES = 30  # below this, a median's Monte Carlo error is itself a guess
 _MOST_ODDITIES = 3  # of the lesser findings in the data; more share a line
 
@@ -45,14 +46,19 @@ def percent(share: float) -> str:
     return format(share, ".1%" if share < 0.2 else ",.0%")
 
 
+def errors_text(values: pd.Series, errors: pd.Series) -> pd.Series:
+    """In percent, each with its Monte Carlo error."""
+    return with_error(pd.DataFrame({"value": values, "mcse": errors})).mask(values >= _HUGE, ">999")
+
+
 def _warning(doubts: list[Doubt]) -> Iterator[str]:
     kinds = {one.kind: one.grave for one in reversed(doubts)}
     if "no credible truth" in kinds:
         yield "No fit to this stock is a credible truth, so do not choose a method on these figures."
     elif grave := [kind for kind in kinds if kinds[kind]]:
         yield f"Do not rely on this verdict ({'; '.join(grave)}: see below)."
-    elif "faulty data" in kinds:
-        yield "The data have a fault that may decide this verdict, so mend it first (see below)."
+    elif "sparse old ages" in kinds:
+        yield "A few fish at sparse old ages may decide this verdict, so pool them first (see below)."
 
 
 def _trusted(summary: StudySummary) -> pd.DataFrame:
@@ -140,9 +146,9 @@ def _ranking(summary: StudySummary) -> Titled:
     table = {
         "rank": rows["rank"].astype(str) + marks,
         "method": rows["estimator"].map(summary.label),
-        "typical error": with_error(rows.assign(value=rows["typical_error"])),
-        "bias": [f"{100 * one:+z.1f}" if one == one else "-" for one in rows["bias"]],
-        "at worst": with_error(rows.assign(value=rows["worst_error"], mcse=rows["worst_mcse"])),
+        "typical error": errors_text(rows["typical_error"], rows["mcse"]),
+        "bias": rows["bias"].map("{:+z.1%}".format).str[:-1].mask(rows["bias"] >= _HUGE, ">999").where(rows["n"] > 0, "-"),
+        "at worst": errors_text(rows["worst_error"], rows["worst_mcse"]),
         "which is on": rows["worst_case"],
         "no estimate": [f"{100 * one:.1f}" for one in rows["no_estimate"]],
     }
@@ -188,9 +194,12 @@ def _lost(summary: StudySummary) -> Iterator[Doubt]:
 
 
 def _caveats(summary: StudySummary) -> Iterator[str]:
+    sound = [one.name for one in design_of(summary).candidates if not one.doubts]
     for truth in truths_of(summary):
-        caveats = (one for one in summary.caveats[truth] if one not in summary.world_notes)
-        yield from (f"{truth}: {one}" for one in caveats)
+        for caveat in summary.caveats[truth]:
+            harmless = truth in sound and "at_bound" in caveat  # such as a variance that went to zero
+            if not (harmless or caveat in summary.world_notes):
+                yield f"{truth}: {caveat}"
     if summary.untuned:
         yield "An untuned method assumes the last year's F, so it does well only where that happens to be right."
     if design_of(summary).catch_only:

@@ -148,7 +148,8 @@ def _not_ranked(left_out: Mapping[str, str]) -> Iterator[Doubt]:
 def _mistakes(stock: Stock) -> Iterator[Doubt]:
     """All that `simtest check` finds."""
     units, serious = unit_mistakes(stock), grave_mistakes(stock)
-    yield from (Doubt("faulty data", one, "", grave=one in units) for one in serious)
+    for one in serious:
+        yield Doubt("sparse old ages" if "--last-age" in one else "faulty data", one, "", grave=one in units)
     yield from (Doubt("odd data", one, "") for one in likely_mistakes(stock) if one not in serious)
 
 
