@@ -14,7 +14,7 @@ from simtest.estimators.base import Estimator
 from simtest.estimators.doubts.doubt import Doubt
 from simtest.estimators.registry import BUILT_IN, as_estimator, method_names
 from simtest.numerics.streams import Streams
-from simtest.performance.crosstest import CrossDesign
+from simtest.performance.crosstest import Candidate, CrossDesign
 from simtest.report.outline import listed
 from simtest.simulation.conditioning import Conditioning
 from simtest.simulation.model import OperatingModel, make_model
@@ -25,6 +25,7 @@ from simtest.study.study import Study
 
 Methods = Iterable[str] | Mapping[str, object] | None
 ACCEPTED = "accepted"
+_SPARSE = "sparse old ages"
 
 
 def crosstest_study(
@@ -82,7 +83,7 @@ def design(
 
     left_out = _refusals(tested, [stocks, *(one.simulate(Streams(0)).stocks for one in scenarios.values())])
     used = {name: one for name, one in tested.items() if name not in left_out}
-    mistakes = list(_mistakes(stock))
+    mistakes = list(_mistakes(stock, candidates))
     study = CrossTest(
         name=f"Cross-test of {stock.name or 'the stock'}",
         description=_describe(stock),
@@ -145,11 +146,15 @@ def _not_ranked(left_out: Mapping[str, str]) -> Iterator[Doubt]:
         yield Doubt("methods left out", problem, f"{name} is left out: {why}")
 
 
-def _mistakes(stock: Stock) -> Iterator[Doubt]:
+def _mistakes(stock: Stock, candidates: list[Candidate]) -> Iterator[Doubt]:
     """All that `simtest check` finds."""
     units, serious = unit_mistakes(stock), grave_mistakes(stock)
+    driven = any(one.grave and _SPARSE in one.kind for fit in candidates for one in fit.doubts)
     for one in serious:
-        yield Doubt("sparse old ages" if "--last-age" in one else "faulty data", one, "", grave=one in units)
+        if "--last-age" in one:
+            yield Doubt(_SPARSE, one, "", grave=driven)
+        else:
+            yield Doubt("faulty data", one, "", grave=one in units)
     yield from (Doubt("odd data", one, "") for one in likely_mistakes(stock) if one not in serious)
 
 
