@@ -53,6 +53,7 @@ class Pooled(NamedTuple):
     no_estimate: float  # the share of its fits
     n: int
     influence: Floats  # of each replicate on `typical_error`
+    span: tuple[float, float] = (np.nan, np.nan)  # quantiles on either side, which it is very likely within
 
     @property
     def mcse(self) -> float:
@@ -68,7 +69,7 @@ class Pooled(NamedTuple):
         if not (abs(own - other) > _LEAST_GAP and min(own, other) > 0):
             return bool(abs(own - other) <= _LEAST_GAP)
         error = _error_of_mean(self.influence / own - best.influence / other)
-        return bool(abs(np.log(own / other)) <= 2 * error)
+        return bool(abs(np.log(own / other)) <= 2 * error and self.span[0] <= best.span[1])
 
 
 def last_ssb_errors(block: Columns, estimators: int) -> Floats:
@@ -92,7 +93,7 @@ def pool(errors: Floats) -> Pooled:
     # Bahadur's form of a median: the share of values beyond it, over their density there.
     beyond = np.where(known, np.sign(sizes - median) / 2, 0.0).sum(axis=0) * replicates / known.sum()
     influence = beyond * (high - low) / (2 * width)
-    return Pooled(median, np.median(errors[known]), 1 - known.mean(), int(known.sum()), influence)
+    return Pooled(median, np.median(errors[known]), 1 - known.mean(), int(known.sum()), influence, (low, high))
 
 
 def ranking_tables(

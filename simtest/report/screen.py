@@ -28,7 +28,7 @@ def print_report(
         lines += table_lines(table.iloc[: len(table) - left_out["row"]], title)
     lines += _paragraph([f"{label}: {text}" for label, text in outline.labelled_doubts()])
     notes = outline.other_notes()
-    notes = [f"Note: {note}" for note in (notes if full else _merged(notes))]
+    notes = [f"Note: {note}" for note in (notes if full else merged(notes))]
     room = _HEIGHT - _rows([*lines, "", "what was left out", closing])
     while not full and len(notes) > _LEAST_NOTES and _rows(_paragraph(notes)) > room:
         notes.pop()
@@ -52,7 +52,7 @@ def print_report(
         say(line)
 
 
-def _merged(notes: list[str]) -> list[str]:
+def merged(notes: list[str]) -> list[str]:
     """Of three or more notes that differ only in names and numbers, the first stands for all."""
     alike: dict[str, list[str]] = {}
     for note in notes:

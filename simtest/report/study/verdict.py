@@ -10,13 +10,13 @@ from simtest.estimators.doubts.doubt import Doubt
 from simtest.performance.crosstest import UNRELIABLE, CrossDesign
 from simtest.performance.summary import StudySummary
 from simtest.report.outline import Outline, counted, listed
+from simtest.report.screen import merged
 from simtest.report.study.tables import measure
 from simtest.report.tables import Titled, with_error
 
 _MANY_LOST = 0.05  # the share of a method's fits on one truth
 _HUGE = 9.995  # an error whose digits mean nothing
 _FEW_REPLICATES = 30  # below this, a median's Monte Carlo error is itself a guess
-_MOST_ODDITIES = 3  # of the lesser findings in the data; more share a line
 
 
 def design_of(summary: StudySummary) -> CrossDesign:
@@ -34,6 +34,7 @@ def outline(summary: StudySummary) -> Outline:
     doubts = list(_doubts(summary))
     size = f"Every method is run on {summary.replicates:,} data sets from each truth, with seed {summary.seed}."
     notes = sorted([*summary.notes, *_caveats(summary), size], key=lambda note: " is left out: " in note)
+    notes += [str(one) for one in design_of(summary).doubts if one.kind == "odd data"]  # any that were merged
     if summary.ranking.empty or summary.ranking["typical_error"].isna().all():
         answer = "No method gave an estimate of the last year's SSB. status.csv says why."
         return Outline(answer, None, doubts, notes)
@@ -174,9 +175,7 @@ def _doubts(summary: StudySummary) -> Iterator[Doubt]:
             if one.objection and not grave and "no credible truth" not in {d.kind for d in design.doubts}:
                 yield Doubt("doubtful truth", f"{lead} {one.explanation}", "")
     yield from _lost(summary)
-    if len(oddities) > _MOST_ODDITIES:
-        oddities = [Doubt("odd data", " ".join(map(str, oddities)), "")]
-    yield from (replace(one, problem=f"From the check of the data: {one.problem}") for one in oddities)
+    yield from (Doubt("odd data", text, "") for text in merged(list(map(str, oddities))))
 
 
 def _lost(summary: StudySummary) -> Iterator[Doubt]:

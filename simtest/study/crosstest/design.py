@@ -5,6 +5,8 @@ from functools import partial
 from os import PathLike
 from typing import cast
 
+import numpy as np
+
 from simtest.data.batch import StockBatch
 from simtest.data.checks import grave_mistakes, likely_mistakes, unit_mistakes
 from simtest.data.stock import Stock
@@ -25,6 +27,7 @@ from simtest.study.study import Study
 
 Methods = Iterable[str] | Mapping[str, object] | None
 ACCEPTED = "accepted"
+_MATERIAL_SHIFT = 0.05  # of the catch, by its noise alone
 _SPARSE = "sparse old ages"
 
 
@@ -83,7 +86,6 @@ def design(
 
     left_out = _refusals(tested, [stocks, *(one.simulate(Streams(0)).stocks for one in scenarios.values())])
     used = {name: one for name, one in tested.items() if name not in left_out}
-    mistakes = list(_mistakes(stock, candidates))
     study = CrossTest(
         name=f"Cross-test of {stock.name or 'the stock'}",
         description=_describe(stock),
@@ -107,7 +109,7 @@ def design(
         stresses={one.name: one.description for one in suspects},
         stressed={name: (truth, one.name) for name, (truth, one) in stressed.items()},
         catch_only=tuple(name for name, one in used.items() if not (one.untuned or is_tuned(one, stocks))),
-        doubts=(*doubts, *mistakes, *_not_ranked(left_out)),
+        doubts=(*doubts, *_mistakes(stock, candidates), *_not_ranked(left_out), *_large_noise(noisy, world, stock)),
     )
     if not (truths or stress):
         study._earlier = partial(first_design, noisy, asked, bool(methods))
@@ -164,6 +166,20 @@ def _with_catch_noise(world: OperatingModel, stocks: StockBatch) -> tuple[Operat
         return world, "The noise in the catches is as you gave it, and the same for every truth."
     sd = separable_catch_noise(stocks)
     return world.replace(catch_noise=sd), f"{describe_noise(sd, stocks.ages)} It is the same for every truth."
+
+
+def _large_noise(noisy: OperatingModel, world: OperatingModel, stock: Stock) -> Iterator[Doubt]:
+    """Where the estimated noise alone moves the catch, as each kind of method sees it."""
+    weights = (stock.catch * stock.catch_weight.loc[stock.years]).sum().to_numpy()
+    if noisy is world or not weights.sum() > 0:
+        return
+    variance = np.average(np.square(noisy.model_dump()["catch_noise"]["sd"]), weights=weights)
+    if (shift := np.expm1(variance / 4)) > _MATERIAL_SHIFT:
+        problem = (
+            f"The estimated catch noise is large (a log sd of about {variance**0.5:.2f}). It alone raises the "
+            f"SSB of a VPA by some {shift:.0%}, and lowers that of a fit to log catches by as much."
+        )
+        yield Doubt("large catch noise", problem, "If you know your sampling error, give --catch-noise.")
 
 
 def _even_handed(world: OperatingModel) -> OperatingModel:
