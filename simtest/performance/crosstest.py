@@ -11,6 +11,7 @@ from simtest.data.batch import Floats
 from simtest.estimators.doubts.doubt import Doubt
 from simtest.performance.columns import TRUTH, fit_prefix
 from simtest.performance.errors import errors_of
+from simtest.performance.pooled import error_of_mean, pooled_median
 from simtest.performance.records import Columns, counted, part
 
 UNRELIABLE = 0.2  # a method that gives no estimate this often is ranked after all the others
@@ -53,12 +54,12 @@ class Pooled(NamedTuple):
     no_estimate: float  # the share of its fits
     n: int
     influence: Floats  # of each replicate on `typical_error`
-    span: tuple[float, float] = (np.nan, np.nan)  # quantiles on either side, which it is very likely within
+    span: Sequence[float]  # quantiles on either side, which it is very likely within
 
     @property
     def mcse(self) -> float:
         """The Monte Carlo error of `typical_error`."""
-        return _error_of_mean(self.influence)
+        return error_of_mean(self.influence)
 
     def ties_with(self, best: "Pooled") -> bool:
         """Whether it is within two Monte Carlo errors of a better one, on the same replicates.
@@ -68,7 +69,7 @@ class Pooled(NamedTuple):
         own, other = self.typical_error, best.typical_error
         if not (abs(own - other) > _LEAST_GAP and min(own, other) > 0):
             return bool(abs(own - other) <= _LEAST_GAP)
-        error = _error_of_mean(self.influence / own - best.influence / other)
+        error = error_of_mean(self.influence / own - best.influence / other)
         return bool(abs(np.log(own / other)) <= 2 * error and self.span[0] <= best.span[1])
 
 
@@ -85,15 +86,10 @@ def last_ssb_errors(block: Columns, estimators: int) -> Floats:
 
 def pool(errors: Floats) -> Pooled:
     """From scenarios by replicates. The scenarios share their draws, so the replicate is the unit of error."""
-    known, replicates = ~np.isnan(errors), errors.shape[1]
-    if not known.any():
-        return Pooled(np.nan, np.nan, 1.0, 0, np.full(replicates, np.nan))
-    sizes, width = np.abs(errors), 0.5 * replicates ** (-1 / 3)
-    low, median, high = np.quantile(sizes[known], [0.5 - width, 0.5, 0.5 + width])
-    # Bahadur's form of a median: the share of values beyond it, over their density there.
-    beyond = np.where(known, np.sign(sizes - median) / 2, 0.0).sum(axis=0) * replicates / known.sum()
-    influence = beyond * (high - low) / (2 * width)
-    return Pooled(median, np.median(errors[known]), 1 - known.mean(), int(known.sum()), influence, (low, high))
+    known = errors[~np.isnan(errors)]
+    median, influence, *span = pooled_median(np.abs(errors).T)
+    bias = np.median(known) if known.size else np.nan
+    return Pooled(median, bias, 1 - known.size / errors.size, known.size, influence, span)
 
 
 def ranking_tables(
@@ -151,7 +147,3 @@ def _standing(own: Pooled) -> tuple[bool, float]:
 
 def _or_worst(error: float) -> float:
     return np.inf if np.isnan(error) else error
-
-
-def _error_of_mean(values: Floats) -> float:
-    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan

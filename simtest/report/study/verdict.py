@@ -15,6 +15,7 @@ from simtest.report.study.tables import measure
 from simtest.report.tables import Titled, with_error
 
 _MANY_LOST = 0.05  # the share of a method's fits on one truth
+_USELESS = 0.5  # a typical error
 _HUGE = 9.995  # an error whose digits mean nothing
 _FEW_REPLICATES = 30  # below this, a median's Monte Carlo error is itself a guess
 
@@ -66,7 +67,8 @@ def _trusted(summary: StudySummary) -> pd.DataFrame:
     """The ranking of the methods that can be recommended, or of all if there is none."""
     ranking = summary.ranking.dropna(subset="typical_error").set_index("estimator")
     reliable = ranking[ranking["no_estimate"] <= UNRELIABLE]
-    return next(rows for rows in (reliable[~reliable["untuned"]], reliable, ranking) if len(rows))
+    tuned = reliable[~reliable["untuned"] & ~reliable.index.isin(design_of(summary).catch_only)]
+    return next(rows for rows in (tuned, reliable, ranking) if len(rows))
 
 
 def _most_accurate(summary: StudySummary) -> Iterator[str]:
@@ -87,12 +89,14 @@ def _most_accurate(summary: StudySummary) -> Iterator[str]:
         yield f"These replicates cannot tell {listed(map(summary.label, tied))} from it."
     else:
         second = errors.index[1]
-        yield f"Every other method can be told from it; next is {second}, at {percent(errors[second])}."
+        yield f"Every other method can be told from it; next is {summary.label(second)}, at {percent(errors[second])}."
     if (tuned := _trusted(summary).index[0]) != best:
         yield (
-            f"But {best} leads only because these truths suit the last F that it assumes, so prefer {tuned}, "
-            f"at {percent(errors[tuned])}."
+            f"But {best} uses no survey, and leads only because these truths suit what it assumes. Prefer "
+            f"{tuned}, at {percent(errors[tuned])}."
         )
+    if errors[best] > _USELESS:
+        yield "So none of these methods can be relied on for this stock."
 
 
 def _most_robust(summary: StudySummary) -> Iterator[str]:
@@ -104,7 +108,7 @@ def _most_robust(summary: StudySummary) -> Iterator[str]:
     case = first["worst_case"]
     where = f"with {case}" if case in design_of(summary).stresses else f"on the truth of {case}"
     rivals = f", and {listed(others)} about as much" if (others := list(rows.index[close][1:])) else ""
-    kind = "tuned method" if summary.untuned and not first["untuned"] else "method"
+    kind = "tuned method" if summary.untuned and not rows["untuned"].any() else "method"
     yield (
         f"The most robust {kind} is {rows.index[0]}: at worst, {where}, it is typically "
         f"{percent(first['worst_error'])} out{rivals}."
