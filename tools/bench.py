@@ -32,7 +32,8 @@ ROWS = {
         "A state-space fit to North Sea cod",
         "SAM at its leanest",
     ),
-    "test_models.py::test_the_cod_cross_test": ("A cross-test of North Sea cod: 36,000 fits", ""),
+    "test_models.py::test_the_cod_cross_test[plain]": ("A cross-test of North Sea cod: 35,000 fits", ""),
+    "test_models.py::test_the_cod_cross_test[stress]": ("The same with `--stress`: 245,000 fits", ""),
     "test_diagnostics.py::test_peak_memory_of_a_study_with_bootstraps": (
         "A study of 1,000 ADAPT fits, each with 200 bootstrap refits",
         "",

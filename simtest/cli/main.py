@@ -14,7 +14,19 @@ from simtest.cli.options import RANGE_FLAGS
 from simtest.cli.panels import PanelledCommand
 from simtest.errors import InputError
 
-COMMANDS = ("crosstest", "run", "fit", "compare", "advise", "check", "simulate", "report", "replay", "list")
+COMMANDS = (
+    "crosstest",
+    "run",
+    "tune",
+    "fit",
+    "compare",
+    "advise",
+    "check",
+    "simulate",
+    "report",
+    "replay",
+    "list",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

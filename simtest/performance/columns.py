@@ -35,6 +35,7 @@ LOWER, UPPER, RHO = "lower", "upper", "rho"  # the prefixes of a summary's inter
 SCENARIO = "scenario"
 POINTS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}  # percentiles over replicates
 THREE_POINTS = ("p05", "p50", "p95")
+SINGLES = ("first", "second", "third")  # the values of those replicates
 _MEASURE = ("measure", "value", "mcse", "n")
 TABLE_COLUMNS = {
     "performance": ("estimator", "quantity", "period", *_MEASURE),
@@ -66,5 +67,5 @@ TABLE_COLUMNS = {
     "profiles": ("kind", "quantity", "year", *THREE_POINTS, "first", "real"),
     "management": ("procedure", *_MEASURE),
     "assessment_error": ("procedure", *_MEASURE),
-    "trajectories": ("procedure", "quantity", "year", *POINTS, "n"),
+    "trajectories": ("procedure", "quantity", "year", *POINTS, "n", *SINGLES),
 }

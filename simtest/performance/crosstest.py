@@ -85,7 +85,7 @@ def last_ssb_errors(block: Columns, estimators: int) -> Floats:
 
 
 def pool(errors: Floats) -> Pooled:
-    """From scenarios by replicates. The scenarios share their draws, so the replicate is the unit of error."""
+    """From scenarios by replicates. Scenarios share their draws, so the replicate is the unit of error."""
     known = errors[~np.isnan(errors)]
     median, influence, *span = pooled_median(np.abs(errors).T)
     bias = np.median(known) if known.size else np.nan

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simtest.data.batch import Floats
 from simtest.performance.assessment_error import AssessmentError
-from simtest.performance.columns import POINTS, TABLE_COLUMNS
+from simtest.performance.columns import POINTS, SINGLES, TABLE_COLUMNS
 from simtest.performance.moments import Mean, Measure
 from simtest.performance.periods import PERIOD_MEASURES, PeriodMeasures, exceeds, worst_year
 from simtest.performance.quantiles import Quantile
@@ -142,6 +142,6 @@ def _percentiles(sample: list[dict[str, Floats]], years: Floats) -> pd.DataFrame
     for name in sample[0]:
         values = pd.DataFrame(np.concatenate([part[name] for part in sample]))
         points = values.quantile(list(POINTS.values())).to_numpy()
-        columns = name, years, *points, values.count()
+        columns = name, years, *points, values.count(), *values.reindex(range(len(SINGLES))).to_numpy()
         frames.append(pd.DataFrame(dict(zip(TABLE_COLUMNS["trajectories"][1:], columns, strict=True))))
     return pd.concat(frames, ignore_index=True)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from simtest.estimators.doubts.doubt import Doubt
+from simtest.performance.choice import Objective
+from simtest.performance.crosstest import CrossDesign
 from simtest.performance.factors import Varied
 
 
@@ -28,6 +30,8 @@ class StudySummary:
     periods: dict[str, tuple[int, int]] = field(default_factory=dict)  # of a closed loop's measures
     world_notes: frozenset[str] = frozenset()  # the caveats that are no doubts
     world_doubts: dict[str, tuple[Doubt, ...]] = field(default_factory=dict)  # by scenario
+    objective: Objective = field(default_factory=Objective)  # with its measures named
+    crosstest: CrossDesign | None = None
 
     performance: pd.DataFrame = field(default_factory=pd.DataFrame)
     # the same, where every estimator converged
@@ -60,6 +64,14 @@ class StudySummary:
         """The rows of `management` and of `assessment_error`."""
         return pd.concat([self.management, self.assessment_error], ignore_index=True)
 
+    # each procedure by the objective
+    choice: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # of a cross-test: the methods from best to worst, and each under each stress
+    ranking: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stress: pd.DataFrame = field(default_factory=pd.DataFrame)
+
     def label(self, estimator: str) -> str:
         """An estimator's name as tables show it."""
+        if self.crosstest and estimator in self.crosstest.catch_only:
+            return f"{estimator} (catch only)"
         return f"{estimator} (untuned)" if estimator in self.untuned else estimator

@@ -38,6 +38,7 @@ from simtest.study.store.summarise import Tables, gather_tables, summarise_study
 TABLES = (
     *("performance", "performance_converged", "differences", "status", "doubts"),
     *("discrepancy", "natural_mortality", "management", "assessment_error", "effects"),
+    *("choice", "ranking", "stress"),
 )
 
 
@@ -115,6 +116,18 @@ class Results:
     def assessment_error(self) -> pd.DataFrame:
         """The tail of each procedure's assessment error, and the settings of a `Shortcut` like it."""
         return self._summary.assessment_error.copy()
+
+    def choice(self) -> pd.DataFrame:
+        """Each procedure's yield and risk by the study's `objective`, and which are safe, best or tied."""
+        return self._summary.choice.copy()
+
+    def ranking(self) -> pd.DataFrame:
+        """A cross-test's methods, from the most accurate in the last year's SSB to the least."""
+        return self._summary.ranking.copy()
+
+    def stress(self) -> pd.DataFrame:
+        """Each method's error in the last year's SSB under each of a cross-test's stresses."""
+        return self._summary.stress.copy()
 
     def world_doubts(self) -> dict[str, tuple[Doubt, ...]]:
         """By scenario, the reasons not to believe its world, as `examine_model` gave them before the run."""

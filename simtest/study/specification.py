@@ -11,6 +11,8 @@ from simtest.data.limits import MAX_GRID, MAX_REPLICATES, MAX_YEARS, check_limit
 from simtest.errors import InputError, unknown
 from simtest.mse.procedure import Procedure
 from simtest.papers.published import Published
+from simtest.performance.choice import Objective
+from simtest.performance.crosstest import CrossDesign
 from simtest.performance.factors import Varied
 from simtest.settings import Settings
 from simtest.simulation.model import OperatingModel, make_model
@@ -45,6 +47,8 @@ class StudySettings(Settings):
     periods: dict[str, Period] = Field(default_factory=dict)
     """By name, the first and last of some projection years, such as {long = [2029, 2038]}. Each adds measures
     that end in its name, such as `risk3_long`. They can be changed without running the loops again."""
+    objective: Objective = Field(default_factory=Objective)
+    """The yield and the risk by which the best procedure is chosen."""
     target_mcse: TargetError | None = None
     """Go on past `replicates` until the chosen measures are this precise. A number alone is its `value`."""
     store_tables: bool = False
@@ -60,6 +64,7 @@ class StudySettings(Settings):
     missing."""
 
     _varied: Varied = PrivateAttr(default_factory=dict)
+    _crosstest: CrossDesign | None = PrivateAttr(None)
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**settings)
@@ -76,6 +81,7 @@ class StudySettings(Settings):
             for kind, points in self._varied.items()
         }
         study._varied = {kind: kept[kind] | points for kind, points in study._varied.items()}
+        study._crosstest = self._crosstest
         return study
 
     @field_validator("scenarios", mode="before")
@@ -113,6 +119,7 @@ class StudySettings(Settings):
             raise InputError(
                 f"periods: {name!r} ends the names of measures, so use only letters, digits, _ and -."
             )
+        self.objective.for_periods(self.periods)
         for name in self.descriptions.keys() - self.scenarios.keys():
             raise InputError(f"descriptions: {unknown('scenario', name, self.scenarios)}")
         return self

@@ -4,12 +4,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Self
 
+import pandas as pd
+
 from simtest.data.formats.toml_file import read_toml
 from simtest.errors import InputError
 from simtest.outside import reading_study_file
 from simtest.study.experiments import find_study
 from simtest.study.results import Results
 from simtest.study.run.runner import run_study
+from simtest.study.run.tuning import tune_study
 from simtest.study.specification import StudySettings
 
 
@@ -49,3 +52,19 @@ class Study(StudySettings):
             progress: whether to show a progress bar, if there is a terminal.
         """
         return run_study(self, Path(out), jobs, scheduler, report, progress)
+
+    def tune(
+        self,
+        out: str | PathLike[str],
+        jobs: int | None = None,
+        *,
+        scheduler: str | None = None,
+        report: bool = True,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Search the procedures for the best by the `objective`, and confirm it on fresh replicates.
+
+        It returns the table that it writes to best.csv, which is empty if no procedure is within the limit on
+        risk. The arguments are those of `run`, and it resumes likewise.
+        """
+        return tune_study(self, Path(out), jobs, scheduler, report, progress).best

@@ -50,13 +50,17 @@ def test_simulating_a_year_of_a_closed_loop(race):
     race("Simulate a year of a closed loop", project, BATCH.count * years, "an XSA fit to it", rival)
 
 
-def test_the_cod_cross_test(benchmark, shared, tmp_path):
+@pytest.mark.parametrize(
+    ("stress", "target"), [(False, "30 s"), (True, "3 minutes")], ids=["plain", "stress"]
+)
+def test_the_cod_cross_test(benchmark, shared, tmp_path, stress, target):
     def run(replicates):
-        study = simtest.crosstest_study(shared / "stocks/north-sea-cod", replicates=replicates)
+        study = simtest.crosstest_study(shared / "stocks/north-sea-cod", replicates=replicates, stress=stress)
         study.run(tmp_path / str(replicates), jobs=1, progress=False)
 
     run(8)
     seconds = benchmark.pedantic(lambda: cpu_seconds(lambda: run(1000)))
-    case, figure = "Cross-test of North Sea cod: 6 truths x 6 methods x 1,000", f"{seconds:.0f} s on one core"
-    benchmark.extra_info.update(case=case, seconds=seconds, figure=figure, target="30 s on two cores")
+    case = f"Cross-test of North Sea cod: 5 truths{' x 7 stresses' * stress} x 7 methods x 1,000"
+    figure = f"{seconds:.0f} s on one core"
+    benchmark.extra_info.update(case=case, seconds=seconds, figure=figure, target=f"{target} on two cores")
     print(f"\n{case}: {figure}")

@@ -20,6 +20,16 @@ ages = 5
 [estimators.xsa]
 method = "xsa"
 """
+RULES = """replicates = 4
+projection_years = 3
+[scenarios.a]
+model = "age-structured"
+years = 12
+ages = 5
+[procedures.catch]
+rule = { name = "constant-catch" }
+vary = { rule.catch = [1, 10] }
+"""
 # The command, and one of the files that it writes.
 COMMANDS = {
     "fit": ("fit {stock} --method xsa --out {out}", "summary.csv"),
@@ -27,6 +37,7 @@ COMMANDS = {
     "compare": ("compare {fit} {fit} --out {out}", "summaries.csv"),
     "simulate": ("simulate age-structured --set years=12 --set ages=5 --out {out}", "canum.txt"),
     "run": ("run {study} --jobs 1 --out {out}", "status.csv"),
+    "tune": ("tune {rules} --jobs 1 --no-report --out {out}", "trials.csv"),
     "report": ("report {out}", "status.csv"),
     "replay": ("replay {results} --scenario a --replicate 1 --out {out}", "canum.txt"),
     "crosstest": ("crosstest {stock} --method xsa --replicates 4 --jobs 1 --out {out}", "status.csv"),
@@ -63,6 +74,8 @@ class Commands:
         self.places |= {"sizes": home / "measure/samples", "logs": home / "log/samples"}
         self.places |= {"sea": home / "eat/community", "fit": home / "fit"}
         self.places["study"].write_text(STUDY)
+        self.places["rules"] = home / "rules.toml"
+        self.places["rules"].write_text(RULES)
 
     def arguments(self, command, out):
         return [word.format(out=out, **self.places) for word in COMMANDS[command][0].split()]

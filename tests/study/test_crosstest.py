@@ -95,7 +95,9 @@ def test_truths_conserve_fish_and_their_catch_noise_is_even_handed(tmp_path):
     np.testing.assert_allclose(truth.numbers[0, 1:, -1], survivors[0, :-1, -2:].sum(axis=1))
     errors = stocks.catch / truth.catch
     assert np.log(errors.mean()) == pytest.approx(-np.log(errors).mean(), abs=0.02)
-    kept = crosstest_study(tmp_path, ["xsa"], truths=["xsa"], catch_noise={"sd": 0.6, "bias_correction": True})
+    kept = crosstest_study(
+        tmp_path, ["xsa"], truths=["xsa"], catch_noise={"sd": 0.6, "bias_correction": True}
+    )
     assert kept.scenarios["xsa"].catch_noise.bias_correction is True
 
 
@@ -143,7 +145,9 @@ def test_a_folder_in_the_first_release_s_design_resumes_in_that_design(cli, tmp_
     noise = separable_catch_noise(simtest.StockBatch.of(simtest.read_stock(path)))
     first = simtest.Study(
         kind="crosstest",
-        scenarios={name: FittedStock(path=path, fitted_by=name, catch_noise=noise) for name in ("isvpa", "vpa")},
+        scenarios={
+            name: FittedStock(path=path, fitted_by=name, catch_noise=noise) for name in ("isvpa", "vpa")
+        },
         estimators={"isvpa": "isvpa", "vpa": "vpa"},
         replicates=8,
     )

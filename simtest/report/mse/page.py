@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from simtest.estimators.doubts.doubt import Doubt
 from simtest.performance.summary import StudySummary
-from simtest.report.mse.assessment import PRECAUTIONARY, assessment_doubts, assessment_notes
-from simtest.report.outline import Outline, counted
+from simtest.report.mse.answer import amounts, answer, choice_doubts, choice_table
+from simtest.report.mse.assessment import assessment_doubts, assessment_notes
+from simtest.report.outline import Outline
 from simtest.report.tables import Titled, with_error
-from simtest.report.terminal import cell_text, rounded
 
 if TYPE_CHECKING:
     from simtest.report.page import Page
@@ -67,74 +68,78 @@ _EXPLANATION = (
     "Fmsy. Blim is the SSB to stay above: ICES calls a procedure precautionary if risk 3 is at most 5%. A "
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
-_LEADING = {"mean_yield_long_term": "yield", "risk3_long_term": "risk 3, %"}
+_MOST_OPEN_ROWS = 24  # a longer table opens on a click
 _MANY_FALLBACKS = 0.1
 _CLOSE = 1.001  # on a segmented curve, Bmsy can lie a hair above the break
 _PAIR = ["scenario", "procedure"]
 
 
 def outline(summary: StudySummary) -> Outline:
-    """Which procedure yields most within ICES's limit on risk, and where a figure may mislead."""
-    rows = _by_measure(summary)
-    columns = {heading: _column(name, rows[name]) for name, heading in _LEADING.items()}
-    title = "Each procedure in the long term; risk 3 is the highest yearly chance of SSB below Blim"
-    table = Titled(f"{title} (Monte Carlo error).", pd.DataFrame(columns).reset_index())
-    answer = _answer(rows["mean_yield_long_term"], rows["risk3_long_term"])
-    return Outline(answer, table, [*assessment_doubts(summary), *_doubts(summary)], assessment_notes(summary))
+    """Which procedure yields most within the limit on risk, and where a figure may mislead."""
+    doubts = [*loop_doubts(summary), *choice_doubts(summary)]
+    return Outline(answer(summary), choice_table(summary), doubts, assessment_notes(summary))
 
 
-def _answer(yields: pd.DataFrame, risks: pd.DataFrame) -> str:
-    """By a procedure's worst risk and its mean yield, if there are several scenarios."""
-    worst = risks["value"].groupby("procedure", sort=False).max()
-    means = yields[["value", "mcse"]].groupby("procedure", sort=False).mean()
-    several = len(yields) > len(means)
-    everywhere = " in every scenario" * several
-    if worst.isna().all():
-        opening, safe = "The stock has no Blim, so there is no risk to keep to.", means
-    elif (safe := means[worst <= PRECAUTIONARY]).empty:
-        return (
-            f"No procedure keeps the long-term risk of SSB below Blim within 5%{everywhere}. "
-            f"The safest is {worst.idxmin()}, at {'up to ' * several}{worst.min():.1%}."
-        )
-    else:
-        opening = f"The long-term risk of SSB below Blim is within 5%{everywhere} for "
-        opening += f"{len(safe)} of {counted(len(means), 'procedure')}."
-    (best, top), *others = safe.sort_values("value", ascending=False, kind="stable").iterrows()
-    amount = f"{rounded(top['value'])} a year{' on average' * several}"
-    if not others:
-        return f"{opening} {best} yields {amount}."
-    second, its = others[0]
-    clear = top["value"] - its["value"] > 2 * (top["mcse"] ** 2 + its["mcse"] ** 2) ** 0.5
-    return (
-        f"{opening} Of these, {best} yields most: {amount}. Its lead over {second}, at "
-        f"{rounded(its['value'])}, {'exceeds' if clear else 'is within'} twice their Monte Carlo errors."
-    )
+def loop_doubts(summary: StudySummary) -> list[Doubt | str]:
+    """The doubts that hold whichever procedure is chosen."""
+    return [*assessment_doubts(summary), *_doubts(summary)]
 
 
 def add_sections(page: "Page", summary: StudySummary) -> None:
-    """The tables, and the trade-off, trajectory and Kobe plots."""
+    """The heat maps of any grid, the tables, and the trade-off, trajectory and Kobe plots."""
     from simtest.report.mse import figures
+    from simtest.report.mse.maps import add_maps
 
+    add_maps(page, summary, summary.choice, "choice.csv has the figures.")
     page.heading("How did each procedure do?")
     page.text(_EXPLANATION)
     for title, table in details(summary):
-        page.table(table, title)
-    scenarios, procedures = figures.MOST_SCENARIOS, figures.MOST_PROCEDURES
-    cut = len(summary.scenarios) > scenarios or len(summary.procedures) > procedures
-    first = f" At most {scenarios} scenarios and {procedures} procedures are drawn." * cut
-    caption = "Better is up and left. Bars are two Monte Carlo errors each way. The line is a 5% risk."
-    page.figure("trade-offs", figures.trade_offs(summary), caption + first)
+        page.table(table, title, folded=len(table) > _MOST_OPEN_ROWS)
+    names = figures.shown(summary)
+    caption = (
+        "Better is up and left. Bars are two Monte Carlo errors each way. The line is the limit on risk."
+    )
+    caption += " Grey dots are the other procedures." * (len(names) < len(summary.procedures))
+    page.figure("trade-offs", figures.trade_offs(summary, names), caption + _left_out(summary))
     page.heading("Through the years")
-    drawn = f"of the first {summary.trajectories['n'].max():,} replicates"
-    caption = f"The median and the middle 90% {drawn}, after the true history in grey. The level lines are "
-    caption += "the median true reference points. A long tail runs off the top."
-    page.figure("trajectories", figures.trajectories(summary), caption + first)
+    add_trajectories(page, summary)
     if summary.trajectories.query("quantity == 'ssb_over_bmsy'")["n"].any():
         caption = (
             "Kobe plot: the median path, which ends at a dot whose bars span the middle 90%. Green is "
             "neither overfished nor overfishing, and red is both."
         )
-        page.figure("kobe", figures.kobe(summary), caption + first)
+        page.figure("kobe", figures.kobe(summary, names), caption + _left_out(summary, names))
+
+
+def add_trajectories(page: "Page", summary: StudySummary) -> None:
+    """The procedures side by side, and single replicates of the best."""
+    from simtest.report.mse import figures
+
+    names, singles = figures.shown(summary), "Thin lines are single replicates: a real future is as uneven."
+    drawn = f"of the first {summary.trajectories['n'].max():,} replicates"
+    caption = f"The median and the middle 90% {drawn}, after the true history in grey. The level lines are "
+    caption += "the median true reference points. A long tail runs off the top."
+    caption += f" {singles}" * (len(names) == 1) + _left_out(summary, names)
+    page.figure("trajectories", figures.trajectories(summary, names), caption)
+    if names[1:]:
+        best = figures.favourite(summary)
+        caption = f"{best['procedure']} alone, in the scenario where its risk is highest. {singles}"
+        alone = figures.trajectories(summary, [best["procedure"]], [best["worst_scenario"]])
+        page.figure("single-replicates", alone, caption)
+
+
+def _left_out(summary: StudySummary, names: list[str] | None = None) -> str:
+    from simtest.report.figures import MOST_SCENARIOS
+
+    words = ""
+    if names and len(names) < len(summary.procedures):
+        words = (
+            f" Only {len(names)} of the {len(summary.procedures):,} procedures are drawn: the best, or else "
+        )
+        words += "the safest, and others from the lowest Fbar to the highest."
+    if len(summary.scenarios) > MOST_SCENARIOS:
+        words += f" Only the first {MOST_SCENARIOS} of {len(summary.scenarios):,} scenarios are drawn."
+    return words
 
 
 def _doubts(summary: StudySummary) -> Iterator[str]:
@@ -159,6 +164,8 @@ def _by_measure(summary: StudySummary) -> dict[str, pd.DataFrame]:
 
 def details(summary: StudySummary) -> Iterator[Titled]:
     """Every measure of every procedure."""
+    if (whole := choice_table(summary, whole=True)).title != choice_table(summary).title:
+        yield whole
     by_measure = _by_measure(summary)
     tables = dict(_TABLES)
     for period, (first, last) in summary.periods.items():
@@ -173,11 +180,7 @@ def details(summary: StudySummary) -> Iterator[Titled]:
 
 def _column(measure: str, rows: pd.DataFrame) -> pd.Series:
     if measure.startswith(_WEIGHTS):
-        errors = (cell_text(float(f"{mcse:.2g}")) for mcse in rows["mcse"])
-        return pd.Series(
-            [f"{cell_text(value)} ({error})" for value, error in zip(rows["value"], errors, strict=True)],
-            rows.index,
-        )
+        return amounts(rows["value"], rows["mcse"])
     return (
         with_error(rows, 1, 3)
         if measure.startswith(("ssb_over_", "f_over_", "median_fbar"))

@@ -51,24 +51,27 @@ def add_sections(page: "Page", summary: StudySummary) -> None:
         grids = {_title("ssb", name): _stress_grid(summary, name) for name in ("median_bias", "mare")}
         caption = "Errors in percent, pooled over the truths. stress.csv has the figures."
         page.figure("stress", figures.heat_maps(grids, [], "Stress"), caption)
-        page.table(*reversed(next(_stresses(summary))), folded=True)
+        for title, table in _stresses(summary):
+            page.table(table, title, folded=True)
 
     page.heading("Which fits are the truths?")
     page.text(
         "Nobody knows the true size of this stock, so no method can be checked against it. Instead, each "
-        "credible fit to the real data is taken in turn as the truth. The cross-test cannot say which of them "
-        "is right. Where they part, the data leave room for more than one history, or some method is misled."
+        "credible fit to the real data is taken in turn as the truth. The cross-test cannot say which of "
+        "them is right. Where they part, the data leave room for several histories, or some method is misled."
     )
     for title, table in _candidates(summary):
         page.table(table, title)
     if doubts := [(one.name, str(doubt)) for one in design.candidates for doubt in one.doubts]:
-        page.table(pd.DataFrame(doubts, columns=["fit", "doubt"]), "Every doubt about those fits.", folded=True)
+        page.table(
+            pd.DataFrame(doubts, columns=["fit", "doubt"]), "Every doubt about those fits.", folded=True
+        )
     if not summary.examples.empty:
         page.figure("truths", figures.truths(summary, truths), "The true histories.")
 
     page.heading("Every method on every truth")
     page.text(
-        f"New data are simulated from each truth {summary.replicates:,} times, with this stock's years, ages, "
+        f"Data are simulated from each truth {summary.replicates:,} times, with this stock's years, ages, "
         "surveys, gaps and noise, and every method assesses every data set. Its estimates of the last year's "
         "spawning stock biomass (SSB) and mean fishing mortality (Fbar), on which a quota rests, are then "
         "compared with the truth."
@@ -168,12 +171,16 @@ def _counts(summary: StudySummary) -> Titled:
 def _candidates(summary: StudySummary) -> Iterator[Titled]:
     rows = []
     for one in design_of(summary).candidates:
-        doubts = "; ".join(dict.fromkeys(filter(None, (one.objection, *(doubt.kind for doubt in one.doubts)))))
+        doubts = "; ".join(
+            dict.fromkeys(filter(None, (one.objection, *(doubt.kind for doubt in one.doubts))))
+        )
         used = one.name in summary.scenarios
         figures = (value and rounded(value) for value in (one.fbar, one.ssb, one.true_ssb if used else None))
         rows.append((one.name, "yes" if used else "no", *figures, doubts if used else one.objection))
     if rows:
-        table = pd.DataFrame(rows, columns=["fit", "a truth", "Fbar", "SSB", "true SSB", "doubts, or why not"])
+        table = pd.DataFrame(
+            rows, columns=["fit", "a truth", "Fbar", "SSB", "true SSB", "doubts, or why not"]
+        )
         title = "The fits to the real data, in the last year. In a truth, the plus group conserves fish."
         yield Titled(title, table)
 

@@ -6,7 +6,7 @@ from simtest.estimators.fit_batch import COUNTED
 from simtest.performance.summary import StudySummary
 from simtest.report.mse import page as management
 from simtest.report.outline import Outline, counted, listed
-from simtest.report.study import crosstest, tables
+from simtest.report.study import crosstest, tables, verdict
 from simtest.report.study.doubts import doubt_tables
 from simtest.report.study.effects import MEASURES, effects_table, strongest_factor
 from simtest.report.study.paper_tables import beside_the_paper, discrepancy_tables, published_tables
@@ -24,7 +24,7 @@ _MOST_ACROSS = 8  # estimators in a table that has a column for each
 def study_outline(summary: StudySummary) -> Outline:
     """The answer, the doubts and the notes. A closed loop's come before those of the estimators."""
     if summary.kind == "crosstest":
-        return crosstest.outline(summary)
+        return verdict.outline(summary)
     parts = [management.outline(summary)] if summary.procedures else []
     parts += [_accuracy(summary)] if summary.estimators else []
     size = f"There are {summary.replicates:,} replicates of each scenario, from seed {summary.seed}."

@@ -33,7 +33,9 @@ def truths_of(summary: StudySummary) -> list[str]:
 def outline(summary: StudySummary) -> Outline:
     """The verdict and the ranking, with what to doubt."""
     doubts = list(_doubts(summary))
-    size = f"Every method is run on {summary.replicates:,} data sets from each truth, with seed {summary.seed}."
+    size = (
+        f"Every method is run on {summary.replicates:,} data sets from each truth, with seed {summary.seed}."
+    )
     notes = sorted([*summary.notes, *_caveats(summary), size], key=lambda note: " is left out: " in note)
     notes += [str(one) for one in design_of(summary).doubts if one.kind == "odd data"]  # any that were merged
     if summary.ranking.empty or summary.ranking["typical_error"].isna().all():
@@ -74,9 +76,11 @@ def _trusted(summary: StudySummary) -> pd.DataFrame:
 def _most_accurate(summary: StudySummary) -> Iterator[str]:
     ranking, truths = summary.ranking.set_index("estimator"), truths_of(summary)
     errors, best = ranking["typical_error"].dropna(), ranking.index[0]
-    where = f"over {len(truths)} truths ({listed(truths)})" if truths[1:] else f"with {truths[0]} as the truth"
+    where = (
+        f"over {len(truths)} truths ({listed(truths)})" if truths[1:] else f"with {truths[0]} as the truth"
+    )
     if len(errors) == 1:
-        yield f"Only {best} is ranked: its last year's SSB is typically {percent(errors[best])} out, {where}."
+        yield f"Only {best} is ranked: its last SSB is typically {percent(errors[best])} out {where}."
         return
     yield (
         f"The most accurate method is {summary.label(best)}: its last year's SSB is typically "
@@ -88,8 +92,8 @@ def _most_accurate(summary: StudySummary) -> Iterator[str]:
     elif tied:
         yield f"These replicates cannot tell {listed(map(summary.label, tied))} from it."
     else:
-        second = errors.index[1]
-        yield f"Every other method can be told from it; next is {summary.label(second)}, at {percent(errors[second])}."
+        second = f"{summary.label(errors.index[1])}, at {percent(errors.iloc[1])}"
+        yield f"Every other method can be told from it; next is {second}."
     if (tuned := _trusted(summary).index[0]) != best:
         yield (
             f"But {best} uses no survey, and leads only because these truths suit what it assumes. Prefer "
@@ -104,7 +108,9 @@ def _most_robust(summary: StudySummary) -> Iterator[str]:
     if len(rows) < 2 or (len(truths_of(summary)) == 1 and summary.stress.empty):
         return
     first = rows.iloc[0]
-    close = rows["worst_error"] - first["worst_error"] <= 2 * np.hypot(rows["worst_mcse"], first["worst_mcse"])
+    close = rows["worst_error"] - first["worst_error"] <= 2 * np.hypot(
+        rows["worst_mcse"], first["worst_mcse"]
+    )
     case = first["worst_case"]
     where = f"with {case}" if case in design_of(summary).stresses else f"on the truth of {case}"
     rivals = f", and {listed(others)} about as much" if (others := list(rows.index[close][1:])) else ""
@@ -152,7 +158,11 @@ def _ranking(summary: StudySummary) -> Titled:
         "rank": rows["rank"].astype(str) + marks,
         "method": rows["estimator"].map(summary.label),
         "typical error": errors_text(rows["typical_error"], rows["mcse"]),
-        "bias": rows["bias"].map("{:+z.1%}".format).str[:-1].mask(rows["bias"] >= _HUGE, ">999").where(rows["n"] > 0, "-"),
+        "bias": rows["bias"]
+        .map("{:+z.1%}".format)
+        .str[:-1]
+        .mask(rows["bias"] >= _HUGE, ">999")
+        .where(rows["n"] > 0, "-"),
         "at worst": errors_text(rows["worst_error"], rows["worst_mcse"]),
         "which is on": rows["worst_case"],
         "no estimate": [f"{100 * one:.1f}" for one in rows["no_estimate"]],
@@ -204,6 +214,6 @@ def _caveats(summary: StudySummary) -> Iterator[str]:
             if not (harmless or caveat in summary.world_notes):
                 yield f"{truth}: {caveat}"
     if summary.untuned:
-        yield "An untuned method assumes the last year's F, so it does well only where that happens to be right."
+        yield "An untuned method assumes the last year's F, so it does well only where that is right."
     if design_of(summary).catch_only:
         yield "A catch-only method uses no index, so its last year rests on constant selectivity alone."

@@ -109,14 +109,21 @@ def design(
         stresses={one.name: one.description for one in suspects},
         stressed={name: (truth, one.name) for name, (truth, one) in stressed.items()},
         catch_only=tuple(name for name, one in used.items() if not (one.untuned or is_tuned(one, stocks))),
-        doubts=(*doubts, *_mistakes(stock, candidates), *_not_ranked(left_out), *_large_noise(noisy, world, stock)),
+        doubts=(
+            *doubts,
+            *_mistakes(stock, candidates),
+            *_not_ranked(left_out),
+            *_large_noise(noisy, world, stock),
+        ),
     )
     if not (truths or stress):
         study._earlier = partial(first_design, noisy, asked, bool(methods))
     return study
 
 
-def _by_name(given: Iterable[str] | Mapping[str, object], known: Mapping[str, object]) -> dict[str, Estimator]:
+def _by_name(
+    given: Iterable[str] | Mapping[str, object], known: Mapping[str, object]
+) -> dict[str, Estimator]:
     if isinstance(given, Mapping):
         return {name: as_estimator(one) for name, one in given.items()}
     named = {}
@@ -176,8 +183,8 @@ def _large_noise(noisy: OperatingModel, world: OperatingModel, stock: Stock) -> 
     variance = np.average(np.square(noisy.model_dump()["catch_noise"]["sd"]), weights=weights)
     if (shift := np.expm1(variance / 4)) > _MATERIAL_SHIFT:
         problem = (
-            f"The estimated catch noise is large (a log sd of about {variance**0.5:.2f}). It alone raises the "
-            f"SSB of a VPA by some {shift:.0%}, and lowers that of a fit to log catches by as much."
+            f"The estimated catch noise is large (a log sd of about {variance**0.5:.2f}). It alone raises "
+            f"the SSB of a VPA by some {shift:.0%}, and lowers that of a fit to log catches by as much."
         )
         yield Doubt("large catch noise", problem, "If you know your sampling error, give --catch-noise.")
 

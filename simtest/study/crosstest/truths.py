@@ -85,7 +85,9 @@ def choose_truths(
 
 def _with_gaps_filled(estimator: Estimator, stocks: StockBatch) -> Estimator:
     """A truth needs a whole history. The data that are simulated from it keep the gaps."""
-    if refusal(estimator, stocks) and not refusal(filled := estimator.replace(fill_catch="interpolate"), stocks):
+    if refusal(estimator, stocks) and not refusal(
+        filled := estimator.replace(fill_catch="interpolate"), stocks
+    ):
         return filled
     return estimator
 

@@ -41,6 +41,8 @@ def describe(study: StudySettings) -> Manifest:
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
         descriptions=study.descriptions,
         varied=study._varied,
+        objective=study.objective,
+        crosstest=study._crosstest,
         periods=study.periods,
         chunk_size=_chunk_size(study),
         specification=Specification(

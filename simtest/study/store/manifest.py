@@ -13,6 +13,8 @@ from simtest.data.limits import MAX_REPLICATES
 from simtest.errors import InputError
 from simtest.estimators.doubts.doubt import Doubt
 from simtest.papers.published import Published
+from simtest.performance.choice import Objective
+from simtest.performance.crosstest import CrossDesign
 from simtest.performance.factors import Varied
 
 FORMAT_VERSION = 1
@@ -82,6 +84,8 @@ class Manifest(BaseModel):
     descriptions: dict[str, str] = Field(default_factory=dict)
     varied: Varied = Field(default_factory=dict)
     periods: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    objective: Objective = Field(default_factory=Objective)
+    crosstest: CrossDesign | None = None
     versions: dict[str, str] = Field(
         default_factory=lambda: {"simtest": __version__} | {name: version(name) for name in _PACKAGES}
     )

@@ -1,11 +1,14 @@
 """From a study's store to its tables."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from simtest.data.batch import Floats
+from simtest.performance.choice import choose, yield_influence
 from simtest.performance.columns import (
     SCENARIO,
     TABLE_COLUMNS,
@@ -13,6 +16,7 @@ from simtest.performance.columns import (
     fit_prefix,
     loop_prefix,
 )
+from simtest.performance.crosstest import CrossDesign, last_ssb_errors, ranking_tables
 from simtest.performance.factors import main_effects, with_levels
 from simtest.performance.management import Management
 from simtest.performance.records import part
@@ -40,8 +44,20 @@ def gather_tables(store: Store, arrivals: Arrivals | None = None) -> Tables:
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "performance" in tables:
         tables["effects"] = main_effects(tables["performance"], manifest.varied)
-    for name in tables.keys() & {"performance", "performance_converged", "management", "assessment_error"}:
+    if "management" in tables:
+        objective = manifest.objective.for_periods(manifest.periods)
+        influences = partial(_influences, store, str(objective.maximise))
+        tables["choice"] = choose(tables["management"], objective, influences)
+    for name in tables.keys() & {
+        "choice",
+        "performance",
+        "performance_converged",
+        "management",
+        "assessment_error",
+    }:
         tables[name] = with_levels(tables[name], manifest.varied)
+    if manifest.kind == "crosstest" and manifest.specification.estimators:
+        tables |= _ranking(store)
     if manifest.published:
         tables["discrepancy"] = manifest.published.beside_discrepancy(tables["discrepancy"])
         tables["natural_mortality"] = manifest.published.beside_mortality(tables["natural_mortality"])
@@ -61,6 +77,8 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
         descriptions=manifest.descriptions,
         varied=manifest.varied,
+        objective=manifest.objective.for_periods(manifest.periods),
+        crosstest=manifest.crosstest,
         periods=manifest.periods,
         caveats={name: layout.caveats for name, layout in manifest.layouts.items()},
         world_notes=frozenset(note for layout in manifest.layouts.values() for note in layout.notes),
@@ -70,6 +88,29 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         examples=read_examples(store.folder),
         **tables,
     )
+
+
+def _influences(store: Store, measure: str, procedures: Sequence[str]) -> dict[str, Floats]:
+    """Of each replicate on a procedure's yield, as a mean over the scenarios."""
+    manifest, found = store.manifest, {}
+    for name in procedures:
+        prefix, influences = loop_prefix(list(manifest.specification.procedures).index(name)), []
+        for scenario in range(len(manifest.layouts)):
+            loops = (part(prefix, block) for block in store.blocks(scenario, None, [prefix]))
+            influences.append(
+                np.concatenate([yield_influence(loop, measure, manifest.periods) for loop in loops])
+            )
+        found[name] = np.mean(influences, axis=0)
+    return found
+
+
+def _ranking(store: Store) -> Tables:
+    manifest, names = store.manifest, list(store.manifest.specification.estimators)
+    errors = {
+        scenario: np.hstack([last_ssb_errors(block, len(names)) for block in store.blocks(position)])
+        for position, scenario in enumerate(manifest.layouts)
+    }
+    return ranking_tables(errors, names, manifest.crosstest or CrossDesign(), manifest.untuned)
 
 
 def _tables(store: Store, scenario: int, arrivals: Arrivals | None) -> Iterator[tuple[str, pd.DataFrame]]:
