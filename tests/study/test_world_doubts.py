@@ -61,7 +61,7 @@ def test_the_page_shows_the_history_and_the_real_data(tmp_path):
     study.run(tmp_path / "out", jobs=1, report=False)
     summary = simtest.open_study(tmp_path / "out")._summary
     figures, outline = study_page(summary).figures, study_outline(summary)
-    history, projection, blim = (figures["trajectories"].axes[0].lines[k] for k in (0, 2, 3))
+    history, projection, blim = (figures["trajectories"].axes[0].lines[k] for k in (0, 2, 6))
     np.testing.assert_allclose(history.get_ydata(), model.fitted_truth().summary["ssb"][0], rtol=1e-5)
     assert (projection.get_xdata()[0], blim.get_ydata()[0]) == (31, 1e4)
     real = figures["simulated-data-1"].axes[1].lines[1].get_ydata()
