@@ -28,8 +28,11 @@ from .diagnostics.bootstrap import bootstrap as bootstrap
 from .diagnostics.influence import influence as influence
 from .diagnostics.intervals import Intervals as Intervals
 from .diagnostics.missing import fit_missing as fit_missing
+from .diagnostics.precision import parameter_errors as parameter_errors
 from .diagnostics.profile import profile as profile
 from .diagnostics.residuals import residuals as residuals
+from .diagnostics.residuals import weighted_residuals as weighted_residuals
+from .diagnostics.residuals import year_classes as year_classes
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.starts import scattered_starts as scattered_starts
 from .dynamics.predation import predation_mortality as predation_mortality

@@ -22,6 +22,8 @@ class Assumptions(Settings):
     curve: CurveName = "beverton-holt"
     """The stock-recruit curve behind Fmsy, Bmsy, MSY, B0, Fcrash and Flim. If none is given, `advise` takes
     "segmented" where the Beverton-Holt curve does not suit the data."""
+    curve_trim: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """For a robust fit of the curves: the share of the year classes, those that fit worst, to leave out."""
     recruitment_lag: Annotated[int, Field(ge=0)] | None = None
     """Years from spawning to reaching the first age; by default, that age."""
     blim: Positive | None = None

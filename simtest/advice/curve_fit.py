@@ -3,7 +3,7 @@
 The fitted curve is the median recruitment. The slope `a` has a closed form, so only `b` and `c` are sought.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,16 +30,25 @@ class CurveFit:
     level: NDArray[np.bool_]  # b is at its lower bound: recruitment does not fall with SSB
     proportional: NDArray[np.bool_]  # b is at its upper bound: recruitment does not level off
     shape_at_bound: NDArray[np.bool_]
+    fitted: NDArray[np.bool_] | bool = True  # false for a year class that a robust fit left out
 
     @property
     def pairs(self) -> NDArray[np.int64]:
-        """The year classes that were fitted."""
+        """The year classes that have both SSB and recruits."""
         return np.isfinite(self.residuals).sum(axis=1)
 
     @property
     def squares(self) -> Floats:
         """The residual sum of squares."""
         return np.where(self.pairs > 0, row_sums(np.nan_to_num(self.residuals) ** 2), np.nan)
+
+    @property
+    def aic(self) -> Floats:
+        """Akaike's criterion, less a constant, over the year classes that were fitted."""
+        own = replace(self, residuals=np.where(self.fitted, self.residuals, np.nan))
+        with np.errstate(all="ignore"):
+            misfit = own.pairs * np.log(np.maximum(own.squares, 1e-300) / own.pairs)
+        return misfit + 2 * CURVES[self.curve.curve].parameters
 
     @property
     def sigma(self) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.advice.assumptions import Assumptions
-from simtest.advice.curve_fit import CurveFit, fit_curve
+from simtest.advice.curve_fit import CurveFit
+from simtest.advice.trimmed_curve import fit_trimmed_curve
 from simtest.data.batch import Floats
 from simtest.dynamics.fishery import Equilibrium, Fishery, column
 from simtest.dynamics.stock_recruit import CurveName, StockRecruit
@@ -79,7 +80,7 @@ class ReferencePoints:
     def curve_fit(self, name: CurveName) -> CurveFit:
         """A curve fitted to the stock's history."""
         if name not in self._fits:
-            self._fits[name] = fit_curve(name, *self._pairs())
+            self._fits[name] = fit_trimmed_curve(name, *self._pairs(), self._assumptions.curve_trim)
         return self._fits[name]
 
     @property

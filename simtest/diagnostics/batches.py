@@ -8,7 +8,7 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.diagnostics.baseline import batch_size, batches, counted_summary, relative_change
 from simtest.diagnostics.intervals import Bounds, Intervals, covariance_bounds, refit_bounds
 from simtest.diagnostics.noise import PILOTS
-from simtest.diagnostics.resampling import Resampler, choose
+from simtest.diagnostics.resampling import Resampler, choose, require_given_mortality
 from simtest.diagnostics.retrospective import peeled, require_peels
 from simtest.diagnostics.sources import data_sources
 from simtest.dynamics.summary import QUANTITIES
@@ -29,6 +29,7 @@ def check_intervals(estimator: Estimator, stocks: StockBatch, intervals: Interva
         covariance_bounds(estimator, first, intervals.level)
     else:
         fits = estimator.fit_batch(first, Request(detail=True))
+        require_given_mortality(estimator.method, fits, intervals)
         choose(estimator.method, data_sources(first, fits), intervals, {})
 
 

@@ -1,6 +1,6 @@
 """Intervals for one stock's fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,10 @@ from simtest.diagnostics.baseline import (
     require_count,
 )
 from simtest.diagnostics.intervals import Bounds, Intervals, covariance_bounds, refit_bounds
+from simtest.diagnostics.patterns import has_own_patterns, pattern_intervals, patterns
 from simtest.diagnostics.replicas import ReplicaData, read_replicas
 from simtest.diagnostics.resampling import Refits, Resampler
+from simtest.diagnostics.serial import YEARS
 from simtest.diagnostics.sources import CATCH
 from simtest.dynamics.summary import QUANTITIES
 from simtest.errors import InputError
@@ -43,6 +45,9 @@ class Bootstrap:
     parameters: pd.DataFrame
     numbers: pd.DataFrame  # in the last year, by refit and age
     fishing_mortality: pd.DataFrame
+    # Intervals of the method's own selectivity and effort, or else of the last F over Fbar, and of Fbar.
+    selectivity: pd.DataFrame = field(default_factory=pd.DataFrame)  # by age, and by period if it has any
+    effort: pd.DataFrame = field(default_factory=pd.DataFrame)  # by year
 
     @property
     def remaining(self) -> int:
@@ -77,7 +82,7 @@ def bootstrap(
         data: data sets made elsewhere: a list of stocks, a folder with a folder for each, or a table (or its
             file) with the columns replicate, source, year, age and value. They are used in turn, and again
             if they run out.
-        settings: `kind`, `level`, `refits`, `kinds`, `cv`, `by_age`, `rescale` and `bounds`: see `Intervals`.
+        settings: those of `Intervals`, such as `kind`, `level` and `refits`.
     """
     intervals = Intervals(**settings if data is None else {"kind": "file"} | settings)
     if data is not None and "file" not in (intervals.kind, *intervals.kinds.values()):
@@ -90,7 +95,10 @@ def bootstrap(
     if replicas and intervals.kind == "file" and "refits" not in settings:
         intervals = intervals.replace(refits=max(2, *map(len, replicas.values())))
     resampler = Resampler.of(estimator, (base.stocks, base.fits), intervals, streams, replicas)
-    parts = [_tables(batch) for batch in resampler.refits()]
+    parts, shapes = [], []
+    for batch in resampler.refits(detail=has_own_patterns(base.fits)):
+        parts.append(_tables(batch))
+        shapes.append(patterns(batch.stocks, batch.fits))
     tables = {name: pd.concat(part[name] for part in parts) for name in parts[0]}
     draws = tables["summaries"].to_numpy().reshape(intervals.refits, -1, len(QUANTITIES))
     lower, upper = refit_bounds(draws.T, base.fit.summary.to_numpy().T, intervals, least=2)
@@ -98,6 +106,7 @@ def bootstrap(
     refits = tables.pop("refits")
     kept = refits.index[refits.pop("counted")]
     tables = {name: table[table.index.get_level_values("refit").isin(kept)] for name, table in tables.items()}
+    tables |= pattern_intervals(patterns(base.stocks, base.fits), shapes, intervals)
     bias = _bias_notes(base.fit, tables["summaries"], intervals)
     notes = (remaining_note(refits, "refits"), *_plan_notes(resampler), *bias, *base.caveats)
     return Bootstrap(base.fit, intervals, *_sides(base.fit, bounds), notes, refits, **tables)
@@ -169,10 +178,14 @@ def _plan_notes(resampler: Resampler) -> list[str]:
         note = f"{name!r}: {kind} errors, with a standard deviation of {size} on a log scale"
         if cv is None and (count := np.isfinite(noise.deviations).sum()) < _FEW_RESIDUALS:
             note += f", from only {count} residuals"
+        for axis, rho in noise.correlations.items():
+            note += f", correlated by {rho[0]:z.2f} between {'years' if axis == YEARS else 'ages'}"
         notes.append(f"{note}.")
     notes += [
         f"{source.name!r}: {len(tables)} data sets made elsewhere." for source, tables in resampler.read
     ]
+    if cv := resampler.intervals.natural_mortality_cv:
+        notes.append(f"M varies with a CV of {cv:g}, by one factor for all ages and years.")
     if CATCH not in resampler.choices:
         notes.append("Catches are held as observed, so their errors are not in the intervals.")
     return notes

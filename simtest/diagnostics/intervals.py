@@ -19,6 +19,7 @@ Kind = Literal[
 ]
 Bounds = dict[str, tuple[Floats, Floats]]  # by quantity: lower and upper, each (replicates, years)
 _CV = Annotated[float, Field(ge=0, le=10)]
+_Correlation = Annotated[float, Field(gt=-1, lt=1)] | Literal["estimate"]
 
 
 class Intervals(Settings):
@@ -45,15 +46,29 @@ class Intervals(Settings):
     bounds: Literal["percentile", "basic"] = "percentile"
     """The limits are percentiles of the refits, or ("basic") those reflected about the estimate on a log
     scale, which corrects for bias."""
+    natural_mortality_cv: float = Field(0.0, ge=0, le=2)
+    """The CV of M. Each refit multiplies M at all ages and in all years by one lognormal factor."""
+    autocorrelation: _Correlation = 0.0
+    """The correlation of an error with that of the year before, at the same age in the same source. With
+    "estimate", each source's residuals give its own."""
+    age_correlation: _Correlation = 0.0
+    """Likewise with that of the next younger age in the same year, as when a survey has year effects."""
 
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:
         if self.kind == "covariance" and (self.kinds or self.cv is not None):
             raise ValueError('kind = "covariance" draws no data, so it takes neither `kinds` nor `cv`.')
+        if self.kind == "covariance" and (self.natural_mortality_cv or self.is_correlated):
+            raise ValueError('kind = "covariance" draws nothing, so it cannot vary M or correlate errors.')
         kinds = (self.kind, *self.kinds.values())
         if self.cv is not None and not any(kind.startswith(("parametric", "conditional")) for kind in kinds):
             raise ValueError('`cv` is for parametric errors: set kind = "parametric" too.')
         return self
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether errors depend on their neighbours."""
+        return bool(self.autocorrelation or self.age_correlation)
 
 
 def covariance_bounds(estimator: Estimator, stocks: StockBatch, level: float) -> Bounds:

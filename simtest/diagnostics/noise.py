@@ -1,6 +1,6 @@
 """The errors of a data source, as its residuals show them, and new data with such errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
+from simtest.diagnostics.serial import correlate, neighbour_correlation
 from simtest.diagnostics.sources import Source, data_sources, with_data
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit_batch import Request
@@ -27,6 +28,7 @@ class Noise:
     spread: Floats
     deviations: Floats  # (replicates, groups, cells): the residuals less their mean; NaN where there is none
     resampled: bool = False  # errors are drawn from `deviations`, not from a normal distribution
+    correlations: dict[int, Floats] = field(default_factory=dict)  # of neighbours, by axis: (replicates,)
 
     @classmethod
     def of(cls, source: Source, by_age: bool) -> Self:
@@ -52,6 +54,18 @@ class Noise:
         spread = np.full_like(self.spread, np.sqrt(np.log1p(cv**2)))
         return replace(self, mean=np.zeros_like(self.mean), spread=spread)
 
+    def correlated(self, axis: int, rho: float | str) -> Self:
+        """With errors that follow their neighbours along an axis. For "estimate", as the residuals do."""
+        if not rho or self.centre.shape[axis] < 2:
+            return self
+        given = not isinstance(rho, str)
+        values = (
+            np.full(len(self.centre), rho)
+            if given
+            else neighbour_correlation(self.source.standardised(), axis)
+        )
+        return replace(self, correlations=self.correlations | {axis: values})
+
     def around_observed(self) -> Self:
         """With the errors put on the observations."""
         return replace(self, centre=self.source.observed, mean=np.zeros_like(self.mean))
@@ -61,19 +75,30 @@ class Noise:
         name, shape = f"{purpose} {self.source.name}", self.centre.shape[1:]
         if self.resampled:
             factors, first, count = self._pool
-            places = streams.uniform(name, (1, *shape))[:, 0]
+            if self.correlations:  # the pool is in order, so correlated ranks give correlated residuals
+                from scipy.special import ndtr
+
+                places = np.minimum(ndtr(self._normals(name, parents, streams)), 1 - 1e-12)
+            else:
+                places = streams.uniform(name, (1, *shape))[:, 0]
             places *= count[parents, None]
             chosen = places.astype(np.intp)
             chosen += first[parents, None]
             values = factors.take(chosen)
         else:
-            values = streams.normal(name, (1, *shape))[:, 0]
+            values = self._normals(name, parents, streams)
             values *= self.spread[parents, None]
             values += self.mean[parents, None]
             np.exp(values, out=values)
         if self.source.scale is not None:
             values **= self.source.scale
         values *= self.centre[parents]
+        return values
+
+    def _normals(self, name: str, parents: NDArray[np.int64], streams: Streams) -> Floats:
+        values = streams.normal(name, (1, *self.centre.shape[1:]))[:, 0]
+        for axis, rho in self.correlations.items():
+            correlate(values, rho[parents], axis)
         return values
 
     @cached_property

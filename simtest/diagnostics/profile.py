@@ -20,6 +20,7 @@ from simtest.diagnostics.baseline import (
     require_count,
     require_refits,
 )
+from simtest.diagnostics.sources import with_mortality_times
 from simtest.errors import DataError, InputError, unknown
 from simtest.estimators.base import Estimator
 from simtest.estimators.fit import Fit
@@ -147,12 +148,13 @@ def _with_mortality(stocks: StockBatch, held: dict[str, Floats]) -> StockBatch:
         return stocks
     ((name, values),) = held.items()
 
-    def changed(biology: Biology) -> Biology:
-        pattern = biology.natural_mortality if name == _M_FACTOR else np.ones_like(biology.natural_mortality)
-        return replace(biology, natural_mortality=values[:, None, None] * pattern)
+    def level(biology: Biology) -> Biology:
+        return replace(biology, natural_mortality=np.ones_like(biology.natural_mortality))
 
-    ahead = stocks.next_biology and changed(stocks.next_biology)
-    return replace(stocks, biology=changed(stocks.biology), next_biology=ahead)
+    if name == _M:
+        ahead = stocks.next_biology and level(stocks.next_biology)
+        stocks = replace(stocks, biology=level(stocks.biology), next_biology=ahead)
+    return with_mortality_times(stocks, values)
 
 
 def _shape_notes(table: pd.DataFrame, fit: Fit) -> list[str]:

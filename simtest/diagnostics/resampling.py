@@ -11,10 +11,11 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.diagnostics.baseline import batch_size, batches, require_refits
 from simtest.diagnostics.intervals import Intervals
 from simtest.diagnostics.noise import Noise, rescaled
-from simtest.diagnostics.sources import CATCH, Source, data_sources, with_data
+from simtest.diagnostics.serial import AGES, YEARS
+from simtest.diagnostics.sources import CATCH, Source, data_sources, with_data, with_mortality_times
 from simtest.errors import DataError, unknown
 from simtest.estimators.base import Estimator
-from simtest.estimators.fit_batch import FitBatch
+from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.numerics.streams import Streams
 
 Replicas = Mapping[str, Floats]  # data made elsewhere, by source: (replicas, years, ages)
@@ -57,6 +58,14 @@ def choose(method: str, sources: list[Source], intervals: Intervals, replicas: R
     return choices
 
 
+def require_given_mortality(method: str, fits: FitBatch, intervals: Intervals) -> None:
+    """Refuse to vary an M that the method does not use."""
+    if intervals.natural_mortality_cv and fits.natural_mortality is not None:
+        raise DataError(
+            f"{method} estimates or sets M itself here, so it cannot vary. Drop natural_mortality_cv."
+        )
+
+
 def _default_kind(intervals: Intervals, name: str) -> str:
     if intervals.kind != "conditional":
         return intervals.kind
@@ -69,6 +78,8 @@ def _require_errors(
     remedy = 'Give the size of the errors, as in kind = "parametric" with cv = 0.2, or data from a file.'
     if intervals.kind == "file" and not replicas:
         raise DataError('the bootstrap of kind "file" needs `data`: the data sets to refit.')
+    if not choices and intervals.natural_mortality_cv:
+        return
     if not choices and fitted:
         raise DataError('bootstrap: every source has the kind "none", so nothing would vary.')
     if not choices:
@@ -120,6 +131,7 @@ class Resampler:
                 "intervals would be too narrow. Use those from the covariance (--intervals covariance)."
             )
         stocks, replicas = fitted[0], replicas or {}
+        require_given_mortality(estimator.method, fitted[1], intervals)
         sources = data_sources(*fitted)
         choices = choose(estimator.method, sources, intervals, replicas)
         from_file = {name for name, choice in choices.items() if choice.kind == "file"}
@@ -127,6 +139,10 @@ class Resampler:
         drawn = choices.keys() - from_file - from_samples
         by_age = intervals.by_age or estimator.capabilities.errors_by_age
         noises = [Noise.of(one, by_age) for one in sources if one.fitted is not None or one.name in drawn]
+        noises = [
+            one.correlated(YEARS, intervals.autocorrelation).correlated(AGES, intervals.age_correlation)
+            for one in noises
+        ]
         if intervals.rescale and any(choices[name].cv is None for name in drawn):
             noises = rescaled(estimator, stocks, noises, streams)
         noises = [_as_chosen(one, choices[one.source.name]) for one in noises if one.source.name in drawn]
@@ -134,7 +150,7 @@ class Resampler:
         sampled = [source for source in sources if source.name in from_samples]
         return cls(estimator, stocks, intervals, streams, choices, noises, read, sampled)
 
-    def refits(self) -> Iterator[Refits]:
+    def refits(self, detail: bool = False) -> Iterator[Refits]:
         """Every refit of every replicate, in order, in batches of bounded size.
 
         Refits start afresh. Started from the estimate, a parameter that the data hardly fix would stay
@@ -148,7 +164,10 @@ class Resampler:
             data += [(source, tables[numbers % count % len(tables)]) for source, tables in self.read]
             data += [(one, one.redraws.catch(parents, streams)) for one in self.sampled if one.redraws]
             stocks = with_data(self.stocks.take(parents), data)
-            yield Refits(numbers, stocks, self.estimator.fit_batch(stocks))
+            if cv := self.intervals.natural_mortality_cv:
+                errors = np.sqrt(np.log1p(cv**2)) * streams.normal("bootstrap of M", (1, 1))[:, 0, 0]
+                stocks = with_mortality_times(stocks, np.exp(errors))
+            yield Refits(numbers, stocks, self.estimator.fit_batch(stocks, Request(detail=detail)))
 
 
 def _as_chosen(noise: Noise, choice: Choice) -> Noise:

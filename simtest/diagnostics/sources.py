@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simtest.data.alignment import align, index_weights
-from simtest.data.batch import Floats, IndexBatch, Labels, StockBatch
-from simtest.estimators.fit_batch import FitBatch
+from simtest.data.batch import Biology, Floats, IndexBatch, Labels, StockBatch
+from simtest.estimators.fit_batch import FitBatch, Weights
 from simtest.samples.converted import ConvertedBatch, Redraws
 
 CATCH = "catch"
+_MOST_SCALE = 10.0  # a weight near 0 means "ignore this", not an error of many orders of magnitude
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Source:
         None  # (years, ages): each cell's standard error over the typical one, if they differ
     )
     redraws: Redraws | None = None  # the samples that it was made from
+    weights: Floats | None = None  # of each residual in the objective, if the method reports them
 
     def residuals(self) -> Floats:
         """ln(observed / fitted); NaN where either is zero or missing, or they agree by construction."""
@@ -52,9 +54,8 @@ def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
     fitted = None if fits.fitted_catch is None else each(fits.fitted_catch)
     cells = True if fits.catch_residual_cells is None else fits.catch_residual_cells
     redraws = stocks.redraws if isinstance(stocks, ConvertedBatch) else None
-    sources = [
-        Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells, None, redraws)
-    ]
+    catch = Source(CATCH, None, stocks.years, stocks.ages, each(stocks.catch), fitted, cells, None, redraws)
+    sources = [_weighted(catch, fits.catch_weights, fits)]
     weights = index_weights(stocks)
     for key, index in stocks.indices.items():
         if key in fits.fitted_indices:
@@ -66,8 +67,22 @@ def data_sources(stocks: StockBatch, fits: FitBatch) -> list[Source]:
             scale = np.ones(index.values.shape[1:])
             scale[:, align(index, stocks).columns] = (weights[key] / np.median(weights[key])) ** -0.5
             source = replace(source, scale=scale)
-        sources.append(source)
+        sources.append(_weighted(source, fits.index_weights.get(key), fits))
     return sources
+
+
+def _weighted(source: Source, weights: Weights | None, fits: FitBatch) -> Source:
+    """With the method's weights. Those given to single cells scale its errors (Lassen & Medley, 10.6.1)."""
+    if weights is None:
+        return source
+    estimated = "estimated_weights" in fits.tables
+    sigma = fits.parameters.get(f"sigma[{source.name}]", np.ones(1)) if estimated else np.ones(1)
+    applied = np.broadcast_to(weights.applied / sigma[:, None, None] ** 2, source.observed.shape)
+    if weights.given is None or len(np.unique(positive := weights.given[weights.given > 0])) < 2:
+        return replace(source, weights=applied)
+    relative = np.where(weights.given > 0, weights.given / np.median(positive), 1.0)
+    scale = np.clip(relative**-0.5, 1 / _MOST_SCALE, _MOST_SCALE)
+    return replace(source, weights=applied, scale=scale if source.scale is None else scale * source.scale)
 
 
 def source_name(index: str) -> str:
@@ -95,6 +110,16 @@ def with_data(stocks: StockBatch, changes: Iterable[tuple[Source, Floats]]) -> S
         else:
             indices[source.index] = replace(indices[source.index], values=values)
     return replace(stocks, catch=catch, indices=indices)
+
+
+def with_mortality_times(stocks: StockBatch, factors: Floats) -> StockBatch:
+    """The stocks with M multiplied by a factor for each replicate."""
+
+    def changed(biology: Biology) -> Biology:
+        return replace(biology, natural_mortality=factors[:, None, None] * biology.natural_mortality)
+
+    ahead = stocks.next_biology and changed(stocks.next_biology)
+    return replace(stocks, biology=changed(stocks.biology), next_biology=ahead)
 
 
 def emptied(index: IndexBatch, stocks: StockBatch) -> IndexBatch:

@@ -1,14 +1,16 @@
 """Several diagnostics of one fit, as `simtest fit` runs them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from simtest.diagnostics.bootstrap import Bootstrap, bootstrap
 from simtest.diagnostics.influence import Influence, influence
+from simtest.diagnostics.precision import ParameterErrors, parameter_errors
 from simtest.diagnostics.profile import Profile, profile
-from simtest.diagnostics.residuals import residuals
+from simtest.diagnostics.residuals import residuals, weighted_residuals
 from simtest.diagnostics.retrospective import Retrospective, retrospective
 from simtest.diagnostics.starts import Starts, scattered_starts
 from simtest.errors import DataError
@@ -39,6 +41,16 @@ class Diagnosis:
     starts: Starts | None = None
     refused: dict[str, str] = field(default_factory=dict)  # why a diagnostic could not be run
     standardised: dict[str, pd.DataFrame] = field(default_factory=dict)  # the method's own residuals, by kind
+    weighted: pd.DataFrame | None = None  # the residuals with their weights, if the method reports any
+    thorough: bool = False  # whether every diagnostic was asked for
+
+    @property
+    def errors(self) -> dict[str, ParameterErrors]:
+        """The parameters' CVs and correlations, from the "covariance" and the "bootstrap" as it has them."""
+        errors = {} if self.fit.covariance is None else {"covariance": parameter_errors(self.fit)}
+        if self.bootstrap and self.bootstrap.remaining > 2:
+            errors["bootstrap"] = parameter_errors(self.bootstrap)
+        return {basis: one for basis, one in errors.items() if one.cvs.notna().any(axis=None)}
 
     @property
     def notes(self) -> dict[str, tuple[str, ...]]:
@@ -69,4 +81,10 @@ def diagnose(fit: Fit[Estimator], required: Arguments, optional: Arguments) -> D
     fitted = fit.fitted_catch is not None or bool(fit.fitted_indices)
     table = residuals(fit.estimator, fit.stock) if fitted else None
     own = fit.estimator.standardised_residuals(fit.stock) if fit.status in COUNTED else {}
-    return Diagnosis(fit, table, **results, refused=refused, standardised=own)  # type: ignore[arg-type]
+    weighted = None
+    with suppress(DataError):
+        weighted = weighted_residuals(fit.estimator, fit.stock) if fitted and not fit.estimator.slow else None
+    found = Diagnosis(
+        fit, table, refused=refused, standardised=own, weighted=weighted, thorough=bool(optional)
+    )
+    return replace(found, **results)  # type: ignore[arg-type]

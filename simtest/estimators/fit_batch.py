@@ -72,6 +72,14 @@ class Table:
     columns: pd.Index | None = None
 
 
+class Weights(NamedTuple):
+    """What multiplies the loss of each observation of a source. Arrays broadcast to its table."""
+
+    applied: Floats | float
+    # The part that the user gave to single cells, (years, ages). A bootstrap takes it as 1 / variance.
+    given: Floats | None = None
+
+
 @dataclass(frozen=True)
 class FitBatch:
     """The fits to a `StockBatch`, on its years and ages. What cannot be estimated is NaN."""
@@ -95,6 +103,8 @@ class FitBatch:
     notes: tuple[str, ...] = ()  # what the user should be told; counts are of the first replicate
     warm: WarmStart | None = None  # for `Request.warm`, if the method has any use for one; comes always
     last_states: LastStates | None = None  # with `Request.last_states`
+    catch_weights: Weights | None = None  # with `Request.detail`, if the method reports them
+    index_weights: dict[str, Weights] = field(default_factory=dict)  # likewise, by the index's name
 
     def has_status(self, *statuses: str) -> NDArray[np.bool_]:
         """Which replicates ended with one of these."""

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
-from simtest.estimators.fit_batch import FitBatch, Table
+from simtest.estimators.fit_batch import FitBatch, Table, Weights
 from simtest.estimators.isvpa.history import COLUMNS, ITERATIONS, trace
 from simtest.estimators.isvpa.kernel import IsvpaInputs, IsvpaOutputs, Task
 from simtest.estimators.isvpa.tuning import Tuning
@@ -36,10 +36,16 @@ def with_detail(
         "phi": Table(phi, years, ages),
         "convergence": _convergence(fits, task, data),
     }
-    fitted_indices = {}
+    fitted_indices, index_weights = {}, {}
     if (seen := tuned.observations) is not None:
         residuals = results.index_residuals / np.sqrt(1.0 if seen.weights is None else seen.weights)
         fitted_indices = seen.unpack(seen.values * np.exp(-residuals), stocks)
+        cells = seen.unpack(
+            np.ones_like(seen.values[:1]) * (1 if seen.weights is None else seen.weights), stocks
+        )
+        index_weights = {
+            name: Weights(cells[name] * tuned.fleets.weight[k]) for k, name in enumerate(seen.names)
+        }
         tables["catchability"] = Table(np.exp(results.log_q), seen.labels)
     return replace(
         fits,
@@ -48,6 +54,8 @@ def with_detail(
             residual_cells(stocks.catch, task.true_ages), fits.numbers.shape
         ),
         fitted_indices=fitted_indices,
+        catch_weights=Weights(task.catch_term_weight),
+        index_weights=index_weights,
         components=dict(zip(tuned.sources, results.terms.T, strict=True)),
         tables=tables,
     )

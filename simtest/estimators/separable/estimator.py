@@ -10,7 +10,7 @@ from simtest.data.batch import Floats, StockBatch
 from simtest.dynamics.catch import baranov_share
 from simtest.errors import DataError, spans
 from simtest.estimators.capabilities import Capabilities
-from simtest.estimators.fit_batch import FitBatch, Request, Table
+from simtest.estimators.fit_batch import FitBatch, Request, Table, Weights
 from simtest.estimators.separable.kernel import BROKEN, OUTCOMES, SeparableInputs, SeparableOutputs, fit_all
 from simtest.estimators.separable.settings import SeparableSettings
 from simtest.estimators.separable.work import EFFORT, LOG_CATCH, POPE_SHEPHERD, SeparableModel
@@ -196,7 +196,9 @@ class SeparableVPA(SeparableSettings):
             for year in range(1, len(stocks.years)):
                 linked[:, year, 1 : model.oldest + 1] |= linked[:, year - 1, : model.oldest]
             cells = linked & (stocks.catch > 0)
-        return replace(fits, tables=tables, fitted_catch=fitted, catch_residual_cells=cells)
+        return replace(
+            fits, tables=tables, fitted_catch=fitted, catch_residual_cells=cells, catch_weights=Weights(1.0)
+        )
 
     def _notes(self, stocks: StockBatch, model: SeparableModel) -> tuple[str, ...]:
         notes = []

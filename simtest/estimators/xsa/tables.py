@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Labels, StockBatch
 from simtest.errors import spans
-from simtest.estimators.fit_batch import FitBatch, Table
+from simtest.estimators.fit_batch import FitBatch, Table, Weights
 from simtest.estimators.shared.observations import Observations, Series
 from simtest.estimators.xsa.work import LOG_Q, POWER, SQUARES, VARIANCE, XsaModel, XsaOutputs
 
@@ -52,6 +52,7 @@ def with_detail(
     return replace(
         fits,
         fitted_indices=seen.unpack(fitted, stocks),
+        index_weights={name: Weights(table) for name, table in seen.unpack(results.weights, stocks).items()},
         components={name: lines[:, SQUARES, model.series.fleet == k].sum(axis=1) for k, name in fleets},
         tables=tables,
         notes=(*seen.notes, *_series_notes(seen, model, used[0]), *_cohort_notes(stocks, model, results)),

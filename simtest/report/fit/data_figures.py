@@ -1,5 +1,6 @@
 """Figures of the data beside a fit, after TASACS's (Skagen & Skålevik 2009, section 5.2)."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.lines import Line2D
 from pandas.api.typing import DataFrameGroupBy
 
 from simtest.data.index import NOT_BY_AGE
+from simtest.diagnostics.residuals import ESTIMATE
 from simtest.estimators.fit import Fit
 from simtest.report.figures import colour, panels, plain_log_axis
 from simtest.report.fit.figures import add_legend, line_style, shown, whole_ticks
@@ -18,7 +20,6 @@ from simtest.report.names import NUMBERS
 _MARKERS = "os^Dv"
 _LARGEST_BUBBLE = 170  # square points
 _SMALLEST_SCALE = 1e-3  # so that rounding error is not drawn as a pattern
-_YEAR_CLASSES = 12
 
 
 def bubble_figure(table: pd.DataFrame, column: str) -> Figure:
@@ -43,6 +44,7 @@ def bubble_figure(table: pd.DataFrame, column: str) -> Figure:
     key = {
         f"{share * largest:+.2g}": axes[0].scatter([], [], s=_LARGEST_BUBBLE * abs(share), **_bubble(share))
         for share in (1, 0.25, -0.25, -1)
+        if share > 0 or (table[column] < 0).any()
     }
     add_legend(figure, key)
     return figure
@@ -100,20 +102,19 @@ def catch_curve_figure(fit: Fit) -> Figure:
     return figure
 
 
-def year_class_figure(fit: Fit, residuals: pd.DataFrame | None) -> Figure:
-    """The latest year classes' numbers, with each observation turned into the numbers that it implies."""
-    cohorts = list(_by_year_class(_true_ages(fit, fit.numbers.where(fit.numbers > 0))))[-_YEAR_CLASSES:]
+def year_class_figure(table: pd.DataFrame, sources: list[str]) -> Figure:
+    """A panel for each year class in a table of `year_classes`. `sources` gives each its colour."""
+    cohorts = table.groupby("year_class")
     figure, axes = panels(len(cohorts), columns=4, size=(2.45, 2.0), sharex=True)
-    sources = [] if residuals is None else list(residuals.groupby("source", sort=False))
     named: dict[str, Line2D] = {}
     for plot, (born, cohort) in zip(axes, cohorts, strict=True):
-        (named["estimate"],) = plot.plot(cohort["age"], cohort["value"], color="black", marker="_")
-        for position, (name, rows) in enumerate(sources):
-            seen = cohort.merge(rows, on=["year", "age"])
-            if len(seen):
-                style = line_style(position) | {"linestyle": "", "marker": _MARKERS[position % len(_MARKERS)]}
-                implied = seen["value"] * np.exp(seen["residual"])
-                (named[f"from {name}"],) = plot.plot(seen["age"], implied, ms=4, alpha=0.8, **style)
+        for name, rows in cohort.groupby("source", sort=False):
+            style: Mapping[str, object] = {"color": "black", "marker": "_"}
+            if name != ESTIMATE:
+                position = sources.index(name)
+                marker = _MARKERS[position % len(_MARKERS)]
+                style = line_style(position) | {"linestyle": "", "marker": marker, "ms": 4, "alpha": 0.8}
+            (named[name],) = plot.plot(rows["age"], rows["numbers"], **style)
         low, high = plot.dataLim.intervaly
         plot.set(title=str(born), xlabel="Age", yscale="log")
         plot.set_ylim(10 ** np.floor(np.log10(low) - 0.05), 10 ** np.ceil(np.log10(high) + 0.05))

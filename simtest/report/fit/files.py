@@ -9,6 +9,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from simtest import __version__
+from simtest.diagnostics.residuals import year_classes
 from simtest.diagnostics.suite import Diagnosis
 from simtest.estimators.fit import Fit
 from simtest.files.output import Content, Files
@@ -16,7 +17,17 @@ from simtest.report.names import PAGE
 from simtest.report.tables import with_labels
 
 _TABLES_OF = {
-    "bootstrap": ("intervals", "bootstrap", "bootstrap_summary", "bootstrap_n", "bootstrap_f"),
+    "bootstrap": (
+        "intervals",
+        "bootstrap",
+        "bootstrap_summary",
+        "bootstrap_n",
+        "bootstrap_f",
+        "bootstrap_selectivity",
+        "bootstrap_effort",
+        "bootstrap_cv",
+        "bootstrap_correlation",
+    ),
     "retrospective": ("rho", "peels", "retrospective"),
     "profile": ("profile",),
     "influence": ("influence", "sensitivity", "fleet_influence"),
@@ -26,7 +37,7 @@ _TABLES_OF = {
 
 def expected_files(diagnostics: Iterable[str], fit: Fit | None = None) -> list[str]:
     """The names that `fit_files` will give. A method's own tables are known only once it has fitted."""
-    stems = ["n", "f", "summary", "catch_in_weight"]
+    stems = ["n", "f", "summary", "catch_in_weight", "year_classes"]
     stems += [stem for name in diagnostics for stem in _TABLES_OF.get(name, ())]
     for name in fit.tables if fit else ():
         stems.append(_file_stem(name, stems))
@@ -50,6 +61,12 @@ def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
     tables = {}
     if diagnosis.residuals is not None:
         tables["fitted"] = diagnosis.residuals.set_index(["source", "year", "age"])
+    if diagnosis.weighted is not None:
+        tables["weighted_residuals"] = diagnosis.weighted.set_index(["source", "year", "age"])
+    tables["year_classes"] = year_classes(diagnosis.fit, diagnosis.residuals).set_index("year_class")
+    for basis, errors in diagnosis.errors.items():
+        prefix = "bootstrap_" * (basis == "bootstrap")
+        tables |= {f"{prefix}cv": errors.cvs, f"{prefix}correlation": errors.correlations}
     for kind, table in diagnosis.standardised.items():
         tables[_file_stem(f"{kind} residuals", tables)] = table.set_index(["source", "year", "age"])
     if one := diagnosis.bootstrap:
@@ -57,6 +74,7 @@ def _diagnostic_tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
         tables["bootstrap"] = pd.concat([one.refits, one.parameters], axis=1)
         tables["bootstrap_summary"] = one.summaries
         tables["bootstrap_n"], tables["bootstrap_f"] = one.numbers, one.fishing_mortality
+        tables["bootstrap_selectivity"], tables["bootstrap_effort"] = one.selectivity, one.effort
     if peels := diagnosis.retrospective:
         tables |= {"rho": peels.rho.to_frame(), "peels": peels.peels, "retrospective": peels.summaries}
     if grid := diagnosis.profile:

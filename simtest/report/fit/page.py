@@ -7,19 +7,21 @@ import pandas as pd
 from simtest.diagnostics.bootstrap import Bootstrap
 from simtest.diagnostics.influence import Influence
 from simtest.diagnostics.profile import Profile
+from simtest.diagnostics.residuals import year_classes
 from simtest.diagnostics.retrospective import Retrospective
 from simtest.diagnostics.starts import Starts
 from simtest.diagnostics.suite import Diagnosis
 from simtest.errors import spans
 from simtest.estimators.fit import Fit
 from simtest.report.figures import styled
-from simtest.report.fit import data_figures, figures
+from simtest.report.fit import data_figures, error_figures, figures
 from simtest.report.fit.outline import fit_outline, summary_table
 from simtest.report.outline import Outline
 from simtest.report.page import Page
 from simtest.report.tables import with_labels
 
 _MOST_SOURCES = 12  # drawn; the CSV files hold them all
+_YEAR_CLASSES = 12  # in one figure
 _MOST_CELLS = 5000  # in a table that the page shows
 
 
@@ -32,9 +34,12 @@ def fit_page(diagnosis: Diagnosis, outline: Outline | None = None) -> Page:
     if fit.numbers.gt(0).any(axis=None):
         _estimates(page, diagnosis)
         _standardised(page, diagnosis.standardised)
-        _data(page, fit, diagnosis.residuals)
+        _data(page, diagnosis.residuals)
+        _weights(page, diagnosis)
+        _year_classes(page, diagnosis)
     if diagnosis.bootstrap:
         _uncertainty(page, diagnosis.bootstrap)
+    _parameter_errors(page, diagnosis)
     if diagnosis.retrospective:
         _retrospective(page, diagnosis.retrospective, diagnosis.bootstrap)
     if diagnosis.profile:
@@ -88,7 +93,7 @@ def _spread(residuals: pd.DataFrame) -> pd.DataFrame:
     return residuals.groupby("source", sort=False)["residual"].agg(["count", "mean", "std"]).round(4) + 0
 
 
-def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
+def _data(page: Page, residuals: pd.DataFrame | None) -> None:
     if residuals is not None and len(residuals):
         page.heading("Residuals")
         page.table(with_labels(_spread(residuals)), "Residuals, ln(observed / fitted), by source")
@@ -106,13 +111,54 @@ def _data(page: Page, fit: Fit, residuals: pd.DataFrame | None) -> None:
             "values. Right: Kolmogorov plot of the shares at or below each fitted value, with the largest "
             "gap, D. In a good fit the points follow the lines.",
         )
-    page.heading("Year classes")
-    page.figure(
-        "year-classes",
-        data_figures.year_class_figure(fit, residuals),
-        "The latest year classes. Points are the numbers that each observation implies, at the fitted "
-        "catchability or F.",
+
+
+def _weights(page: Page, diagnosis: Diagnosis) -> None:
+    """Nothing, if every observation has the same weight."""
+    table = diagnosis.weighted
+    if table is None or table["weight"].nunique() < 2:
+        return
+    page.heading("Weights")
+    sources = table.groupby("source", sort=False)
+    totals = (
+        sources["weight"]
+        .agg(["count", "min", "median", "max"])
+        .add_suffix(" weight")
+        .rename(columns={"count weight": "count"})
     )
+    totals["weighted squares"] = sources["square"].sum()
+    caption = "The weights of each source, and the sum of its squared weighted residuals."
+    page.table(
+        with_labels(totals), caption + " For plots of them, add --diagnostics." * (not diagnosis.thorough)
+    )
+    if diagnosis.thorough:
+        table = _first_sources(page, table).rename(columns={"weighted_residual": "weighted residual"})
+        for name, column, caption in (
+            ("weights", "weight", "The weight of each observation."),
+            ("weighted-residuals", "weighted residual", "Residuals times the square roots of their weights."),
+            (
+                "weighted-squares",
+                "square",
+                "Their squares: under least squares, each one's part of the objective.",
+            ),
+        ):
+            page.figure(name, data_figures.bubble_figure(table, column), caption)
+
+
+def _year_classes(page: Page, diagnosis: Diagnosis) -> None:
+    fit, residuals = diagnosis.fit, diagnosis.residuals
+    page.heading("Year classes")
+    table = year_classes(fit, residuals)
+    born = table["year_class"].unique()[::-1]
+    sources = [] if residuals is None else [f"from {name}" for name in residuals["source"].unique()]
+    for number, first in enumerate(range(0, len(born) if diagnosis.thorough else 1, _YEAR_CLASSES)):
+        some = born[first : first + _YEAR_CLASSES]
+        page.figure(
+            "year-classes" + f"-{number + 1}" * (number > 0),
+            data_figures.year_class_figure(table[table["year_class"].isin(some)], sources),
+            f"Year classes {spans(some[::-1])}. Points are the numbers that each observation implies, at the "
+            f"fitted catchability or F.{' For them all, add --diagnostics.' * (not diagnosis.thorough)}",
+        )
     caption = "Catch curves, one for each year class. Once it is fully selected, the slope follows mortality."
     page.figure("catch-curves", data_figures.catch_curve_figure(fit), caption)
 
@@ -125,6 +171,17 @@ def _uncertainty(page: Page, result: Bootstrap) -> None:
     if result.remaining:
         caption = "Bootstrap refits: the last year's SSB against F, and their objectives."
         page.figure("bootstrap", figures.cloud_figure(result), caption)
+        caption = (
+            "The method's selectivity and effort, with their intervals. Where it has none, they are "
+            "the last year's F over mean F, and mean F."
+        )
+        page.figure("selectivity-effort", error_figures.pattern_figure(result), caption)
+
+
+def _parameter_errors(page: Page, diagnosis: Diagnosis) -> None:
+    for basis, errors in diagnosis.errors.items():
+        page.table(with_labels(errors.cvs), f"Standard errors and CVs, from the {basis}", folded=True)
+        page.table(errors.strongest(), f"The strongest correlations, from the {basis}", folded=True)
 
 
 def _retrospective(page: Page, result: Retrospective, bounds: Bootstrap | None) -> None:
