@@ -58,6 +58,8 @@ def regenerate(name: str) -> None:
         _write(rows[rows["published"].notna() | (rows["age"] == "all")], folder / "discrepancy.csv")
     if summary.procedures:
         _write(summary.management, folder / "management.csv")
+    if name == "reykjavik":
+        import_module("tools.reykjavik_causes").main()
     figures = study_page(summary).figures
     for figure in FIGURES if summary.estimators else figures:
         (folder / f"{figure}.png").write_bytes(render(figures[figure], "png", dpi=100))

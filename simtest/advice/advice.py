@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from simtest.advice.assumed_recruits import assumed_shares
 from simtest.advice.doubts import catch_doubts, data_doubts, point_doubts, recruitment_notes
 from simtest.advice.estimates import Estimates
 from simtest.advice.fit_estimates import estimates_of
 from simtest.advice.forecast import Forecast
 from simtest.advice.medium_term import Projection, RecruitDraws, draw_recruitment, f_at_risk
 from simtest.advice.own_rule import GivenRule, make_rule
+from simtest.advice.point_intervals import point_intervals
 from simtest.advice.reference_points import Point
 from simtest.advice.rules import IcesRule, Situation
 from simtest.advice.settings import AdviceSettings
@@ -104,6 +106,17 @@ class Advice:
         return pd.DataFrame(rows, columns=["name", "value", "reason", "meaning"])
 
     @cached_property
+    def reference_point_intervals(self) -> pd.DataFrame:
+        """By name: estimate, lower, upper, median and `n`, from the refits of the setting `bootstrap`.
+
+        It holds the points that are neither agreed nor stochastic, and the last Fbar and SSB over some.
+        """
+        names = [name for name in MEANINGS if name not in ("Frisk", *STOCHASTIC_NAMES)]
+        return point_intervals(
+            self._estimates, self._starts, names, self.settings.bootstrap, self.settings.seed
+        )
+
+    @cached_property
     def stochastic(self) -> StochasticPoints:
         """The stochastic reference points with their runs and curves, at this advice's Blim and Btrigger."""
         return StochasticPoints(self.fit, self._estimates, self.settings.stochastic, None, self.settings.seed)
@@ -182,6 +195,20 @@ class Advice:
             fbars[f"SSB {self.year + 1} at {name}"] = self._fbar_leaving(self.reference_point(name))
         fbars["Same catch"] = forecast.fbar_for(last_catch, self.settings.search_fbar)[0]
         return catch_options(forecast, self._estimates, fbars, last_catch)
+
+    def assumed_recruits(self, fbar: float | None = None, years: int = 5) -> pd.DataFrame:
+        """By year from the intermediate one: fbar, catch, ssb, and the share of each from assumed recruits.
+
+        Args:
+            fbar: that of the `years` after the intermediate one; by default the advised F, or else the last.
+        """
+        if fbar is None:
+            fbar = self.status_quo if self.rule is None else self._advised_fbar(self.rule)
+        if not (pd.api.types.is_number(fbar) and 0 <= fbar <= self.settings.search_fbar):
+            raise InputError(f"fbar must be a number from 0 to {self.settings.search_fbar:g}, not {fbar!r}.")
+        fbars = [self.intermediate_year["fbar"], *[fbar] * require_count(years, "years", most=MAX_YEARS)]
+        labels = pd.RangeIndex(self.year - 1, self.year + years, name="year")
+        return assumed_shares(self._estimates, pd.Series(fbars, labels))
 
     def equilibrium(self, fbar: ArrayLike) -> pd.DataFrame:
         """At each Fbar: the values per recruit, and the lasting catch, SSB and recruits."""

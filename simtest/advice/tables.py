@@ -84,15 +84,13 @@ def curve_table(estimates: Estimates) -> pd.DataFrame:
         points = replace(estimates, assumptions=Assumptions(**own | {"curve": name})).points
         fit = points.curve_fit(name)
         parameters = {key: np.ravel(getattr(fit.curve, key))[0] for key in "abc"[:count]}
-        with np.errstate(all="ignore"):
-            aic = fit.pairs[0] * np.log(np.maximum(fit.squares[0], 1e-300) / fit.pairs[0]) + 2 * count
         implied = {point: points[point][0] for point in ("Fmsy", "Bmsy", "MSY")}
         rows.append(
             {
                 "curve": name,
                 **parameters,
                 "sigma": fit.sigma[0],
-                "aic": aic,
+                "aic": fit.aic[0],
                 **implied,
                 "remark": curve_remark(fit),
             }

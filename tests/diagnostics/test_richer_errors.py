@@ -1,6 +1,5 @@
 """Bootstraps with uncertain M, correlated errors and weights; and the tables that come with them."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -9,7 +9,7 @@ from simtest.data.batch import Floats
 from simtest.errors import spans
 from simtest.estimators.adapt.problem import Problem
 from simtest.estimators.adapt.work import CATCHES, REGULARISATION, SIGMA_TERM, TIES, Outputs
-from simtest.estimators.fit_batch import FitBatch, Table
+from simtest.estimators.fit_batch import FitBatch, Table, Weights
 from simtest.estimators.shared.ahead import index_notes, sees_new_recruits
 from simtest.estimators.shared.observations import NUMBERS
 
@@ -37,9 +37,11 @@ def with_detail(fits: FitBatch, problem: Problem, out: Outputs) -> FitBatch:
         components = {
             name: components[name] + out.sigmas[:, k, SIGMA_TERM] for k, name in enumerate(components)
         }
+    weights = observations.unpack(problem.inputs.weights, stocks)
     fits = replace(
         fits,
         fitted_indices=observations.unpack(fitted, stocks),
+        index_weights={name: Weights(table) for name, table in weights.items()},
         components=components | _other_terms(problem, out),
         tables=tables,
         notes=(*_index_notes(problem, weight[0]), *_cohort_notes(problem, out)),
@@ -47,8 +49,9 @@ def with_detail(fits: FitBatch, problem: Problem, out: Outputs) -> FitBatch:
     if len(problem.layout.catch_weights):
         corrections = out.parameters[:, problem.rules.terminal_ages :].reshape(out.numbers.shape)
         catch = stocks.catch * np.exp(corrections)
-        cells = (catch > 0) & (problem.layout.catch_weights > 0)[:, None]
-        return replace(fits, fitted_catch=catch, catch_residual_cells=cells)
+        by_year = problem.layout.catch_weights[:, None]
+        cells = (catch > 0) & (by_year > 0)
+        return replace(fits, fitted_catch=catch, catch_residual_cells=cells, catch_weights=Weights(by_year))
     return fits
 
 

@@ -11,7 +11,7 @@ from simtest.estimators.catch_at_age.data import GatheredData, index_table, take
 from simtest.estimators.catch_at_age.model import AssembledModel
 from simtest.estimators.catch_at_age.outcomes import FLAT, Ending, on_bounds
 from simtest.estimators.catch_at_age.uncertainty import undetermined
-from simtest.estimators.fit_batch import FitBatch, Table
+from simtest.estimators.fit_batch import FitBatch, Table, Weights
 
 _ROW_NAMES = {
     "selectivity": ["from year"],
@@ -29,34 +29,40 @@ def with_detail(
     outputs = model.evaluate("detail", ending.tables, ending.point)
     for table in outputs.values():
         table[ending.failed] = np.nan
+    fitted_indices, index_weights = _indices(model, stocks, outputs)
     fits = replace(
         fits,
-        fitted_indices=_fitted_indices(model, stocks, outputs),
+        fitted_indices=fitted_indices,
+        index_weights=index_weights,
         tables=_tables(model, stocks, outputs),
         components=_components(model, ending.found.values),
         notes=(*_data_notes(model, data), *([] if ending.failed[0] else _parameter_notes(model, ending))),
     )
     if model.fits_catch.any():
-        cells = model.fits_catch & model.draft.weighted_catch  # data with no weight give no residuals
-        return replace(fits, fitted_catch=outputs["catch"], catch_residual_cells=cells)
+        weights = Weights(*model.draft.catch_weights)
+        cells = model.fits_catch & (weights.applied > 0)  # data with no weight give no residuals
+        return replace(fits, fitted_catch=outputs["catch"], catch_residual_cells=cells, catch_weights=weights)
     return fits
 
 
-def _fitted_indices(
+def _indices(
     model: AssembledModel, stocks: StockBatch, outputs: dict[str, Floats]
-) -> dict[str, Floats]:
-    indices = {}
+) -> tuple[dict[str, Floats], dict[str, Weights]]:
+    """The fitted values and the weights, in the shape of each index."""
+    indices, weights = {}, {}
     for layout in model.draft.layout.indices:
         index = stocks.indices[layout.name]
         if layout.kind != "effort":
-            fitted = np.where(
-                model.draft.weighted_indices[layout.name], outputs[index_table(layout.name)], np.nan
-            )
+            own = model.draft.index_weights[layout.name]
+            fitted = np.where(own[0] > 0, outputs[index_table(layout.name)], np.nan)
             row = stocks.years[0] + layout.years[0] - index.years[0]
             column = stocks.ages[0] + layout.ages[0] - index.ages[0] if layout.kind == "numbers" else 0
+            place = np.s_[:, row : row + fitted.shape[1], column : column + fitted.shape[2]]
             table = indices[layout.name] = np.full((stocks.size, *index.values.shape[1:]), np.nan)
-            table[:, row : row + fitted.shape[1], column : column + fitted.shape[2]] = fitted
-    return indices
+            both = np.zeros((2, *table.shape[1:]))
+            table[place], both[place] = fitted, own
+            weights[layout.name] = Weights(*both)
+    return indices, weights
 
 
 def _tables(model: AssembledModel, stocks: StockBatch, outputs: dict[str, Floats]) -> dict[str, Table]:

@@ -55,9 +55,9 @@ class Draft:
         self.parameters = ParameterTable(self.tape, settings.parameters, self.last_year)
         self.catch = self.tape.input("catch", (layout.year_count, layout.age_count))
         self.blocks: list[Block] = []
-        # Which cells have any weight: of the catch, and of each index as it is fitted.
-        self.weighted_catch = np.zeros(self.catch.shape, bool)
-        self.weighted_indices: dict[str, np.ndarray] = {}
+        # Of the catch, and of each index as it is fitted: the weights applied, and the part given by cell.
+        self.catch_weights = np.zeros((2, *self.catch.shape))
+        self.index_weights: dict[str, Floats] = {}
         self.constraints: list[Traced] = []  # ratios that must be 1
         self.scales: list[Scale] = []
         self.tables: dict[str, list[Labelled]] = {}

@@ -35,7 +35,7 @@ def add_catch(draft: Draft, stock: Population) -> None:
     weight = _weights(draft, source, years, draft.ages)
     if source.composition is None:
         weight = weight * stock.fits_catch[years]
-    draft.weighted_catch[years] = weight > 0
+    draft.catch_weights[:, years] = _applied(source, weight), _given(draft, source, years, draft.ages)
     mass = draft.biology("catch_weight")[years]
     block = Block("catch", source, draft.catch[years], stock.catch[years], weight)
     _add_by_age(draft, block._replace(spent=_spent(draft, source, 0)), mass)
@@ -62,7 +62,8 @@ def add_index(draft: Draft, stock: Population, index: IndexLayout) -> Traced:
         weight = weight * np.reshape(index.weights, weight.shape)
     block = Block(index.name, source, observed, fitted, weight * draft.settings.weights.get(index.name, 1.0))
     block = block._replace(spent=_spent(draft, source, earlier))
-    draft.weighted_indices[index.name] = block.weight > 0
+    given = _given(draft, source, place[0], draft.ages[place[1]] if by_age else None)
+    draft.index_weights[index.name] = np.stack([_applied(source, block.weight), given])
     if by_age:
         _add_by_age(draft, block, draft.biology("biomass")[place])
     elif index.kind == "effort":
@@ -201,7 +202,18 @@ def _weights(draft: Draft, source: Source, years: slice | np.ndarray, ages: np.n
     taper = time_taper(
         draft.last + 1, settings.taper_range, settings.taper_power, settings.survey_years_ahead
     )[years]
-    weight = source.weight * np.repeat(taper[:, None], 1 if ages is None else len(ages), axis=1)
+    return _given(draft, source, years, ages, source.weight * taper[:, None])
+
+
+def _given(
+    draft: Draft,
+    source: Source,
+    years: slice | np.ndarray,
+    ages: np.ndarray | None,
+    start: Floats | float = 1.0,
+) -> Floats:
+    """`start`, times the source's `observation_weights`."""
+    weight = start * np.ones((len(draft.years[years]), 1 if ages is None else len(ages)))
     for rule in source.observation_weights:
         if ages is not None or rule.ages is None:
             weight[
@@ -215,9 +227,13 @@ def _spent(draft: Draft, source: Source, earlier: int) -> float:
     return len(draft.parameters.free) - earlier if draft.settings.weighs(source) else np.nan
 
 
+def _applied(source: Source, weight: Floats) -> Floats:
+    return weight if source.sigma is None else weight / (2 * source.sigma**2)
+
+
 def _add(draft: Draft, block: Block) -> None:
     source = block.source.model_copy(update={"loss": draft.settings.loss_of(block.source)})
-    weight = block.weight if source.sigma is None else block.weight / (2 * source.sigma**2)
+    weight = _applied(source, block.weight)
     shape = block.fitted.shape
     used = np.broadcast_to(weight, shape) > 0
     observed, fitted = block.observed.broadcast(shape)[used], block.fitted[used]

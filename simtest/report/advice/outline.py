@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtest.advice.advice import Advice
 from simtest.report.outline import Outline
-from simtest.report.tables import Titled
+from simtest.report.tables import Titled, with_labels
 from simtest.report.terminal import cell_text
 
 _BESIDE_THE_ANSWER = ("ICES rule", "Fmsy", "1 x status quo", "0 x status quo")
@@ -22,7 +22,7 @@ def advice_outline(advice: Advice) -> Outline:
             f"The main options for {advice.year}.", options[options["basis"].isin(_BESIDE_THE_ANSWER)]
         )
     # Those of the advice hold the doubts too, which the outline leaves out of its notes.
-    notes = dict.fromkeys([*advice.notes, *fit.stock.notes, *fit.notes])
+    notes = dict.fromkeys([*advice.notes, *_assumed_note(advice), *fit.stock.notes, *fit.notes])
     return Outline(_answer(advice), table, advice.doubts, list(notes))
 
 
@@ -34,6 +34,38 @@ def advice_details(advice: Advice, full: bool) -> Iterator[Titled]:
             marked(advice, f"Catch options for {advice.year}. {intermediate(advice)}"), options_table(advice)
         )
         yield Titled(marked(advice, "Reference points"), points)
+        yield intervals_table(advice)
+        yield shares_table(advice)
+
+
+def intervals_table(advice: Advice) -> Titled:
+    """The intervals of the reference points that exist."""
+    title = (
+        f"{100 * advice.settings.bootstrap.level:g}% intervals, from the starts of the medium-term "
+        "projections, each with its year classes resampled. n counts those in which the point exists."
+    )
+    return Titled(
+        marked(advice, title), with_labels(advice.reference_point_intervals.dropna(subset="estimate"))
+    )
+
+
+def shares_table(advice: Advice) -> Titled:
+    """How much of the forecast rests on assumed recruits."""
+    table = advice.assumed_recruits().reset_index()
+    for name in ("catch_share", "ssb_share"):
+        table[name] = ["-" if np.isnan(share) else f"{share:z.0%}" for share in table[name]]
+    table.columns = ["year", "Fbar", "catch", "SSB", "share of catch", "share of SSB"]
+    return Titled(marked(advice, "The shares that come from year classes whose size is assumed."), table)
+
+
+def _assumed_note(advice: Advice) -> Iterator[str]:
+    shares = advice.assumed_recruits()
+    catch, ssb = shares.loc[advice.year, "catch_share"], shares.loc[advice.year + 1, "ssb_share"]
+    if np.isfinite(catch + ssb) and not is_withheld(advice):
+        yield (
+            f"Assumed recruits make up {catch:z.0%} of the catch in {advice.year}, and {ssb:z.0%} of SSB in "
+            f"{advice.year + 1}."
+        )
 
 
 def is_withheld(advice: Advice) -> bool:

@@ -9,13 +9,29 @@ from simtest.advice.own_rule import GivenRule
 from simtest.estimators.doubts.doubt import Doubt
 from simtest.files.output import Content
 from simtest.report.advice import figures
-from simtest.report.advice.outline import advice_outline, intermediate, marked, options_table
+from simtest.report.advice.outline import (
+    advice_outline,
+    intermediate,
+    intervals_table,
+    marked,
+    options_table,
+    shares_table,
+)
 from simtest.report.fit.files import with_labels
 from simtest.report.names import FigureOptions
 from simtest.report.page import Page
 from simtest.report.study.tables import with_error
 
-_TABLES = ("reference_points", "catch_options", "stock_recruit", "medium_term", "summary", "doubts")
+_TABLES = (
+    "reference_points",
+    "catch_options",
+    "stock_recruit",
+    "medium_term",
+    "summary",
+    "reference_point_intervals",
+    "assumed_recruits",
+    "doubts",
+)
 FILES = tuple(f"{name}.csv" for name in _TABLES)
 _DRAWS = {
     "past-recruits": "drawn from past recruits",
@@ -35,6 +51,8 @@ def advice_files(advice: Advice, options: FigureOptions | None = None) -> dict[s
         advice.curves,
         pd.concat(projections, names=["rule"]).reset_index("rule"),
         with_labels(advice.fit.summary),
+        with_labels(advice.reference_point_intervals),
+        with_labels(advice.assumed_recruits()),
     ]
     if grave := "; ".join(doubt.kind for doubt in advice.doubts if doubt.grave):
         tables = [table.assign(grave_doubts=grave) for table in tables]
@@ -63,6 +81,8 @@ def _short_term(page: Page, advice: Advice) -> None:
     page.text(intermediate(advice))
     caption = f"The change in catch is from {year - 1}; that in SSB is to {year + 1}."
     page.table(options_table(advice), marked(advice, caption))
+    caption, shares = shares_table(advice)
+    page.table(shares, caption)
     caption = f"Numbers on 1 January {year - 1}, and means of the last {advice.settings.average_years} years."
     page.table(with_labels(advice.basis), marked(advice, caption), folded=True)
 
@@ -78,12 +98,16 @@ def _long_term(page: Page, advice: Advice) -> None:
         f"{blim}, and the risk in Frisk is {100 * settings.risk:g}%."
     )
     page.table(points[["name", "value"]].assign(meaning=meanings), marked(advice, caption))
+    caption, intervals = intervals_table(advice)
+    page.table(intervals, caption)
     page.figure("equilibrium", figures.equilibrium(advice), "Where the stock would settle at each Fbar.")
     _stochastic(page, advice)
     page.heading("Stock and recruitment")
     caption = "Each point is a year class, and darker ones are later. The bold curve is the one in use."
     page.figure("stock-recruit", figures.stock_recruit(advice), caption)
     caption = "Least squares on log recruits. AIC is counted from the best curve; within 2 is about as good."
+    if trim := settings.curve_trim:
+        caption += f" Each curve leaves out the {trim:.0%} of the year classes that it fits worst."
     page.table(advice.curves, marked(advice, caption))
 
 
