@@ -1,4 +1,4 @@
-"""Regenerate results/: `python -m tools.results [EXPERIMENT]...`, all of them by default."""
+"""Regenerate results/: `python -m tools.results [EXPERIMENT]...`, all but the costly ones by default."""
 
 import shutil
 import sys
@@ -26,10 +26,14 @@ RESULTS = Path(__file__).resolve().parents[1] / "results"
 QUANTITIES = ("ssb", "fbar", "natural_mortality", "catch_at_age", "index")
 FIGURES = ("final-errors", "errors-by-year")
 ON_REAL_DATA = ("tools.li_published", "tools.real_stock_figure")  # each skips without ../shared
+COSTLY = {"wknsmse-cod": "tools.wknsmse_cod"}  # run only when named, by these modules
 
 
 def regenerate(name: str) -> None:
     """Run one experiment, and replace the tables and figures in its folder."""
+    if name in COSTLY:
+        import_module(COSTLY[name]).main()
+        return
     folder, file = RESULTS / name, shipped_experiments()[name]
     folder.mkdir(parents=True, exist_ok=True)
     if "worked_examples" in (settings := read_toml(file)):
@@ -99,8 +103,8 @@ def _tables(summary: StudySummary) -> str:
 
 
 def main(names: list[str]) -> None:
-    """Regenerate the named experiments, or everything."""
-    for name in names or shipped_experiments():
+    """Regenerate the named experiments, or all that are not costly."""
+    for name in names or [name for name in shipped_experiments() if name not in COSTLY]:
         start = time.perf_counter()
         regenerate(name)
         print(f"{name}: {time.perf_counter() - start:.0f} s")

@@ -1,4 +1,4 @@
-"""Regenerate results/wknsmse-cod: `python -m tools.wknsmse_cod [FOLDER]`, in about 25 minutes of CPU time.
+"""Regenerate results/wknsmse-cod: `python -m tools.wknsmse_cod [FOLDER]`, in about 20 minutes of CPU time.
 
 The studies are kept in FOLDER, if one is given, and resume from there. It needs the stock and the study's own
 results in ../shared, and skips without them.
@@ -12,6 +12,8 @@ import pandas as pd
 
 from simtest import Results
 from simtest.files.tables import csv_text
+from simtest.report.figures import render
+from simtest.report.mse import maps
 from tools.markdown import markdown_table
 from tools.wknsmse_studies import NAME, run_studies
 
@@ -135,7 +137,7 @@ def _ours(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def write(studies: dict[str, Results], folder: Path) -> None:
-    """The tables, beside the published figures."""
+    """The tables, beside the published figures, and the heat map of rule A."""
     published = pd.read_csv(PUBLISHED, index_col=[0, 1, 2, 3, 4])
     beside = pd.concat(
         [beside_published(studies[name], published) for name in ("chosen", "grid")], ignore_index=True
@@ -163,6 +165,9 @@ def write(studies: dict[str, Results], folder: Path) -> None:
     for name, table in {"published": beside, "management": studies["chosen"].management()}.items():
         rounded = table.assign(**(table.select_dtypes(float).round(4) + 0.0))
         (folder / f"{name}.csv").write_bytes(csv_text(rounded, digits=6).encode())
+    grid = studies["grid"]._summary
+    figure = maps.yield_and_risk(list(maps.sheets(grid)), grid.choice.set_index("procedure"), grid)
+    (folder / "yield-and-risk.png").write_bytes(render(figure, "png", dpi=100))
 
 
 def main(store: str | None = None) -> None:
