@@ -1,5 +1,6 @@
 """`simtest advise`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -56,10 +57,16 @@ def command(
     flags = {"intermediate_fbar": intermediate_fbar, "intermediate_catch": intermediate_catch}
     given = {name: value for name, value in flags.items() if value is not None}
     assumptions = AdviceSettings(**parse_settings(assume) | given)
+
+    def checked(folder: Path) -> Output:
+        output = Output(folder, "advice")
+        output.check([*FILES, *page_files(output.names())])
+        return output
+
+    output = None if out is None else checked(out)  # refuse before the work is done, not after
     estimator, stock = chosen_estimator(method, settings), source.read()
     fit, remark = default_fit(stock) if estimator is None else (estimator.fit(stock), "")
-    output = Output(out or default_folder(source, fit.estimator.method, "advice"), "advice")
-    output.check([*FILES, *page_files(output.names())])
+    output = output or checked(default_folder(source, fit.estimator.method, "advice"))
     advice = Advice(fit, assumptions)
     output.replace(advice_files(advice, options))
     outline = advice_outline(advice)
