@@ -3,20 +3,22 @@
 Numba's own cache misses edits to a callee in another file, and runs whatever a damaged file holds. Here a
 kernel's folder is named by a hash of the CPU, of its module and of every project module that it imports,
 however indirectly. Its machine code (.nbc) is loaded only if it matches its checksum (.nbi). The folder is in
-the user's cache (or `SIMTEST_CACHE_DIR`), so a read-only install works.
+the user's cache (or `SIMTEST_CACHE_DIR`), so a read-only install works. Processes that share it take turns to
+compile a kernel, so only the first of them does.
 
 Saving and loading need private parts of Numba. Whatever goes wrong in them, the kernel is compiled instead.
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import re
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,7 @@ _IMPORT = re.compile(rb"^from ((?:simtest|operating_models)[\w.]*) import (\([^)
 # These hold no compiled code, so only a constant taken from them can reach a kernel.
 _NEVER_COMPILED, _CONSTANT = re.compile(rb"simtest\.(data|errors|settings)\b"), re.compile(rb"\b[A-Z_]{2,}\b")
 _OPTIONS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
+_PATIENCE = 180  # seconds to wait for another process, which may have been suspended
 
 
 @cache
@@ -78,7 +81,8 @@ def _digest(content: bytes) -> str:
 
 
 @cache
-def _cache_root() -> Path:
+def cache_root() -> Path:
+    """The folder of all the compiled kernels."""
     root = Path(os.environ.get("SIMTEST_CACHE_DIR") or platformdirs.user_cache_dir("simtest"))
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -94,12 +98,17 @@ def _cache_root() -> Path:
 _scratch_folders: list[tempfile.TemporaryDirectory[str]] = []  # removed when the process ends
 
 
+def cache_lasts() -> bool:
+    """Whether what is compiled will outlive this process."""
+    return str(cache_root()) not in [scratch.name for scratch in _scratch_folders]
+
+
 class KernelCache:
     """One kernel's cache, with the methods that Numba's dispatcher calls."""
 
     def __init__(self, function: Callable[..., Any], uncached: object) -> None:
         self._function, self._uncached, self._enabled = function, uncached, True
-        self.cache_path = _cache_root() / source_key(Path(function.__code__.co_filename).resolve())
+        self.cache_path = cache_root() / source_key(Path(function.__code__.co_filename).resolve())
 
     def __getattr__(self, name: str) -> Any:
         """Anything else that a dispatcher asks is answered as if there were no cache."""
@@ -108,6 +117,19 @@ class KernelCache:
     def disable(self) -> None:
         """Neither load nor save from now on."""
         self._enabled = False
+
+    @contextmanager
+    def turn(self, signature: object) -> Iterator[None]:
+        """If the kernel is still to be compiled, wait for any other process that is compiling it."""
+        with ExitStack() as held:
+            with suppress(Exception):  # not every disk has locks
+                if not (checksum := self._files(signature)[1]).exists():
+                    from filelock import FileLock
+
+                    logging.getLogger(__name__).info("Compiling %s", self._function.__module__)
+                    self.cache_path.mkdir(parents=True, exist_ok=True)
+                    held.enter_context(FileLock(checksum.with_suffix(".lock"), timeout=_PATIENCE))
+            yield
 
     def load_overload(self, *arguments: Any, **_: Any) -> Any:
         """The compiled kernel for a signature and a target context, or None if it must be compiled."""
@@ -165,4 +187,11 @@ def _replace(path: Path, content: bytes) -> None:
 def keep_compiled(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Give a dispatcher a cache on disk, if its function has a source file and Numba has a place for one."""
     if hasattr(dispatcher, "_cache") and Path(function.__code__.co_filename).is_file():
-        dispatcher._cache = KernelCache(function, dispatcher._cache)
+        dispatcher._cache = kept = KernelCache(function, dispatcher._cache)
+        load_or_compile = dispatcher.compile
+
+        def in_turn(signature: object) -> object:
+            with kept.turn(signature):
+                return load_or_compile(signature)
+
+        dispatcher.compile = in_turn

@@ -1,11 +1,21 @@
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
+from typing import NamedTuple
 
+import filelock
+import numba
 import numpy as np
 import pytest
+from numba import typeof
 from numba.core import compiler, runtime, serialize
+from numba.core.datamodel import default_manager
 
 from simtest.numerics import cache
 from simtest.numerics.jit import kernel
+from simtest.numerics.pipeline import NEWEST_TRIED
+from simtest.numerics.solvers.line import Plan
 
 
 def total(values):
@@ -15,7 +25,7 @@ def total(values):
 @pytest.fixture
 def loaded(tmp_path, monkeypatch):
     """Run a kernel as a new process would, and say whether it came from the cache."""
-    monkeypatch.setattr(cache, "_cache_root", lambda: tmp_path)
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
 
     def run(values=(1.0, 2.0)):
         compiled = kernel(total)
@@ -77,3 +87,38 @@ def test_another_cpu_does_not_load_this_one_s_code(loaded, monkeypatch, probe, a
     others = {name: getattr(cache.llvm, name) for name in probes} | {probe: lambda: answer}
     monkeypatch.setattr(cache, "llvm", SimpleNamespace(**others))
     assert not loaded()
+
+
+def test_a_kernel_waits_for_whoever_is_compiling_it(loaded, monkeypatch):
+    first, signature, waiting = kernel(total), (typeof(np.ones(2)),), threading.Event()
+    acquire = filelock.FileLock.acquire
+    with ThreadPoolExecutor(1) as other:
+        with first._cache.turn(signature):
+            monkeypatch.setattr(filelock.FileLock, "acquire", lambda lock: (waiting.set(), acquire(lock)))
+            second = other.submit(loaded)
+            assert waiting.wait(60)
+            type(first).compile(first, signature)
+        assert second.result()
+
+
+def test_a_process_that_never_ends_its_turn_only_delays_the_others(loaded, monkeypatch):
+    monkeypatch.setattr(cache, "_PATIENCE", 0.01)
+    with kernel(total)._cache.turn((typeof(np.ones(2)),)), ThreadPoolExecutor(1) as other:
+        assert not other.submit(loaded).result()
+
+
+def test_compiling_is_logged_and_loading_is_not(loaded, caplog):
+    with caplog.at_level(logging.INFO, cache.__name__):
+        assert [loaded(), loaded()] == [False, True]
+    assert len(caplog.records) == 1
+
+
+@pytest.mark.skipif(numba.version_info.short > NEWEST_TRIED, reason="a later Numba keeps its own way")
+def test_only_our_own_tuples_are_passed_whole():
+    class Theirs(NamedTuple):
+        count: int
+        size: float
+
+    ours = Plan(1, 0, 0.0, 0.0, True, True, 0.0, 0.0)
+    passed = [default_manager.lookup(typeof(one)).get_argument_type() for one in (ours, Theirs(1, 2.0))]
+    assert [isinstance(one, tuple) for one in passed] == [False, True]
