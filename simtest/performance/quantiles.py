@@ -83,24 +83,23 @@ class Quantile:
         return low if low == high else low + (high - low) * (rank % 1)
 
     def _narrow(self) -> None:
-        inside = self._sort()
-        self._centre, self._narrowed_at = self._at(self._probability), self._replicates
-        reach = (
-            self._margin * 0.5 / math.sqrt(self._replicates)
-        )  # a share's standard deviation is at most 0.5
-        first, last = (
-            (self._probability + side * reach) * self._counts[3] - self._counts[1] for side in (-1, 1)
-        )
-        before, start, stop = self._counts[1], 0, len(inside)
+        inside, before = np.concatenate(self._inside), self._counts[1]
+        reach = self._margin * 0.5 / math.sqrt(self._replicates)  # a share's sd is at most 0.5
+        first, last = ((self._probability + side * reach) * self._counts[3] - before for side in (-1, 1))
+        # Most values are about to go, so only those that stay are sorted.
         if 0 <= first < len(inside):
+            inside.partition(int(first))
             self._low = float(inside[int(first)])
-            start = int(np.searchsorted(inside, self._low, "right"))
-            self._counts[:2] = before + np.searchsorted(inside, self._low, "left"), before + start
+            self._counts[0] = before + np.count_nonzero(inside[: int(first)] < self._low)
         if 0 <= last < len(inside):
+            rest = inside[(start := int(max(first, 0))) :]
+            rest.partition(int(last) - start)
             self._high = float(inside[int(last)])
-            stop = int(np.searchsorted(inside, self._high, "left"))
-            self._counts[2] = before + np.searchsorted(inside, self._high, "right")
-        self._inside = [inside[start:stop].copy()]
+            self._counts[2] = before + np.count_nonzero(inside <= self._high)
+        self._counts[1] = before + np.count_nonzero(inside <= self._low)
+        self._inside = [inside[(inside > self._low) & (inside < self._high)]]
+        self._sort()
+        self._centre, self._narrowed_at = self._at(self._probability), self._replicates
 
 
 @kernel

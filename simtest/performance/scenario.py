@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from itertools import combinations
 
 import numpy as np
@@ -50,7 +51,7 @@ class _Scenario:
     ) -> None:
         self.estimators, self.years = estimators, years
         self.counted = {name: Performance(keep_all) for name in estimators}
-        self.converged = {name: Performance(keep_all) for name in estimators}
+        self.converged = dict(self.counted)  # each is the same object until the two subsets first differ
         few = len(estimators) <= _ALL_PAIRS
         pairs = combinations(estimators, 2) if few else ((estimators[0], name) for name in estimators[1:])
         self.differences = {(later, earlier): Differences() for earlier, later in pairs}
@@ -94,8 +95,11 @@ class _Scenario:
         all_converged = np.logical_and.reduce([record[STATUS] == "converged" for record in records.values()])
         self.catch.add(truth[ERROR_BINS])
         for name, record in records.items():
+            if self.converged[name] is self.counted[name] and not np.array_equal(used[name], all_converged):
+                self.converged[name] = deepcopy(self.counted[name])
             self.counted[name].add(errors[name], record, truth, used[name])
-            self.converged[name].add(errors[name], record, truth, all_converged)
+            if self.converged[name] is not self.counted[name]:
+                self.converged[name].add(errors[name], record, truth, all_converged)
             self.stock[name].add(record[ERROR_BINS][used[name]])
             self.endings[name].update(_endings(record))
             self.doubts[name].add(record, truth)

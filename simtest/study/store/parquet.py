@@ -19,15 +19,22 @@ from simtest.performance.columns import (
 )
 from simtest.performance.records import Columns
 
+# Estimates hardly compress, and trying costs as much as making them. Parquet's own schema is enough.
+_WRITING = {
+    "compression": "none",
+    "write_statistics": False,
+    "store_schema": False,
+    "write_batch_size": 1 << 20,
+}
+
 
 def encode(columns: Columns, rows: int, repetitive: Collection[str] = ()) -> bytes:
     """The bytes of a Parquet file. The list columns that are named as `repetitive` are packed."""
     table = pa.table({name: _to_arrow(values, rows) for name, values in columns.items()})
     sink = pa.BufferOutputStream()
-    # Estimates hardly compress, and trying costs as much as making them.
     words = [field.name for field in table.schema if field.type == pa.string()]
     words += [f"{name}.list.element" for name in repetitive]
-    pq.write_table(table, sink, compression="none", use_dictionary=words, write_statistics=False)
+    pq.write_table(table, sink, use_dictionary=words, **_WRITING)
     return sink.getvalue().to_pybytes()
 
 
