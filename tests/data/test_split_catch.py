@@ -116,3 +116,22 @@ def test_sams_fleets_continue_its_total(tmp_path):
     stock = read_stock(save(tmp_path, files))
     assert (list(stock.catch[3]), list(stock.catch_weight[3])) == ([3, 3, 4, 4], [1, 1, 2.5, 2.5])
     np.testing.assert_array_equal(stock.fleet_catches["B"][1], [np.nan, np.nan, 3, 3])
+
+
+@pytest.mark.parametrize("name", ["bms_canum", "bycatch_canum", "ibc_cn"])
+def test_another_part_of_the_catch_is_not_taken_for_the_whole(tmp_path, name):
+    try:
+        stock = read_stock(save(tmp_path, SPLITS["plain"] | {f"{name}.csv": csv(CATCH / 10)}))
+    except InputError as error:
+        said = str(error)
+    else:
+        np.testing.assert_allclose(stock.catch, CATCH)
+        said = " ".join(stock.notes)
+    assert f"{name}.csv" in said
+
+
+@pytest.mark.parametrize("name", ["old_catch", "catch_old", "fitted_catch", "predicted_canum"])
+def test_a_spare_copy_or_a_result_is_no_rival_of_the_catch(tmp_path, name):
+    stock = read_stock(save(tmp_path, TABLES | {f"{name}.csv": csv(CATCH * 2)}))
+    assert_is_sample(stock)
+    assert any(note.startswith(f"{name}.csv is not used") for note in stock.notes)

@@ -170,18 +170,21 @@ def own_words(name: str) -> list[str]:
 
 def quantities_named(stems: list[str]) -> list[str | None]:
     """The quantity of each name in a set. Some are clear only from the others: cod_west beside cod_canum."""
+    plain, catches = [quantity_within(stem) for stem in stems], (*NUMBERS, *WITH_AGES)
+    # Beside another catch, "old" or "fitted" before one is no name of a stock.
+    marks = NOT_DATA | _RESULTS if set(plain) & {"catch", "landings_numbers", "landed_total"} else set()
     prefixes = [
         parts[:at]
         for parts in map(words, stems)
         for at in range(len(parts))
-        if exact_quantity(" ".join(parts[at:])) in (*NUMBERS, *WITH_AGES)
+        if exact_quantity(" ".join(parts[at:])) in catches and marks.isdisjoint(parts[:at])
     ]
 
     def after_prefix(parts: list[str]) -> str | None:
         rests = (" ".join(parts[len(prefix) :]) for prefix in prefixes if parts[: len(prefix)] == prefix)
         return next(filter(None, (exact_quantity(rest) or result_named(rest) for rest in rests)), None)
 
-    return [quantity_within(stem) or after_prefix(words(stem)) for stem in stems]
+    return [quantity or after_prefix(words(stem)) for quantity, stem in zip(plain, stems, strict=True)]
 
 
 def result_named(stem: str) -> str | None:

@@ -1,11 +1,13 @@
 """The whole catch and its landed share, from whichever of catch, landings and discards are given."""
 
+from pathlib import PurePath
+
 import numpy as np
 import pandas as pd
 
 from simtest.data.formats.assembly.fleets import years_apart
 from simtest.data.formats.contents import Contents, biology_table, numbers_table, spread, yearly_series
-from simtest.data.formats.names import NUMBERS, SPLIT, TOTALS
+from simtest.data.formats.names import NUMBERS, SPLIT, TOTALS, own_words
 from simtest.data.formats.paths import short
 from simtest.data.labels import year_by_age
 from simtest.errors import InputError, spans
@@ -128,11 +130,23 @@ def _from_total(contents: Contents, given: Tables) -> tuple[pd.DataFrame, pd.Dat
         return catch, _share(catch - parts["discards_numbers"].fillna(0.0), catch)
     whole = catch.clip(lower=landed) if discarded is None else landed + discarded.fillna(0.0)
     if len(apart := years_apart(catch, whole)):
+        _refuse_a_part(contents, catch, landed)
         contents.notes.append(
             f"The landings and discards do not add up to the catch in {spans(apart)}. "
             f"The catch is that of {total}."
         )
     return catch, _share(landed, catch)
+
+
+def _refuse_a_part(contents: Contents, catch: pd.DataFrame, landed: pd.DataFrame) -> None:
+    """A name such as bycatch_canum, on fewer fish than were landed, is not that of the whole catch."""
+    total, part = (short(contents.places[one]) for one in NUMBERS[:2])
+    marked = set(own_words(PurePath(total).stem)) - set(own_words(PurePath(part).stem))
+    if marked and (catch - 0.9 * landed).sum().sum() < 0:
+        raise InputError(
+            f"{contents.places['catch']} has fewer fish than {part}, so it cannot be the total catch. If it "
+            "is another part of the catch, add it to the landings or the discards, and remove it."
+        )
 
 
 def _given_share(contents: Contents, catch: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,9 @@ from simtest.errors import InputError
 _RATES = {"cpue", "lpue"}  # columns that are divided by effort already
 _FLR_SLOTS = {"index.var", "index.q", "sel.pattern", "catch.n"}  # which stand beside the slot `index`
 
+_KINDS = dict.fromkeys(("exploitable", "vulnerable", "fishable biomass", "exploitable biomass"), "fishable")
+_KINDS |= {"tsb": "biomass", "total biomass": "biomass", "spawning biomass": "ssb"}
+
 
 def add_indices(contents: Contents, grid: Grid, groups: Groups, default_name: str) -> None:
     """Add each fleet and each column of values. `default_name` is for an index without a name."""
@@ -125,7 +128,7 @@ def _add_errors(
 
 def _kind(grid: Grid, name: str, index: Index, given: list[Record]) -> str | None:
     """What an index without ages measures, where its column `kind` or its name says."""
-    kinds = {text for record in given if (text := str(record.cell).lower())}
+    kinds = {_KINDS.get(text, text) for record in given if (text := str(record.cell).lower())}
     if unknown := sorted(kinds - set(get_args(IndexKind))):
         grid.note(
             f"{quoted(unknown[0])} is no kind of index ({', '.join(get_args(IndexKind))}), and is not used."
