@@ -25,6 +25,7 @@ class StudySummary:
     notes: tuple[str, ...]
     caveats: dict[str, tuple[str, ...]]  # by scenario: what each of its tables must say
     untuned: tuple[str, ...]  # estimators that assume the last year's F
+    harmless_bounds: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by estimator
     descriptions: dict[str, str] = field(default_factory=dict)  # of scenarios
     varied: Varied = field(default_factory=dict)
     periods: dict[str, tuple[int, int]] = field(default_factory=dict)  # of a closed loop's measures

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
@@ -23,3 +26,31 @@ def test_a_study_counts_the_doubts_that_single_fits_have(tmp_path):
         grave = sum(any(doubt.grave for doubt in fit.doubts) for fit in own)
         assert counts.loc[(group, "any")].tolist() == [sum(bool(fit.doubts) for fit in own), grave, len(own)]
     assert wrong
+
+
+class Bounded(simtest.VPA):
+    method: ClassVar[str] = "bounded"
+    harmless: tuple[str, ...] = ()
+
+    @property
+    def capabilities(self):
+        return replace(super().capabilities, harmless_bounds=self.harmless)
+
+    def fit_replicates(self, stocks, request):
+        ending = {
+            "outcome": np.zeros(stocks.size, int),
+            "outcomes": (simtest.Outcome("at_bound", "sd is 0"),),
+        }
+        return replace(super().fit_replicates(stocks, request), **ending)
+
+
+def test_a_page_opens_with_the_counts_and_leaves_out_a_harmless_bound(tmp_path):
+    estimators = {
+        "harmed": simtest.Assessment(estimator=Bounded(), doubts=True),
+        "unharmed": Bounded(harmless=("sd",)),
+    }
+    simtest.Study(scenarios={"sparse": SPARSE}, estimators=estimators, replicates=8).run(tmp_path, jobs=1)
+    opening = (tmp_path / "report.html").read_text("utf-8").partition("<h2>")[0]
+    assert "Fits that were doubted" in opening
+    assert " harmed ended at a bound" in opening
+    assert "unharmed ended at a bound" not in opening

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from simtest.estimators.fit_batch import COUNTED
 from simtest.performance.summary import StudySummary
 from simtest.report.mse import page as management
@@ -135,9 +137,14 @@ def _where(summary: StudySummary, scenarios: list[str]) -> str:
 
 def _doubts(summary: StudySummary, found: list[Lead]) -> Iterator[str]:
     status = summary.status
+    harmless = [
+        reason.startswith(summary.harmless_bounds.get(name, ()))
+        for name, reason in zip(status["estimator"], status["reason"], strict=True)
+    ]
+    bounded = (status["status"] == "at_bound") & ~np.array(harmless, bool)
     for chosen, limit, what, why in (
         (~status["status"].isin(COUNTED), _MANY_LOST, "gave no estimate", "The rest may flatter it."),
-        (status["status"] == "at_bound", _MANY_AT_BOUND, "ended at a bound", "The bound shapes its figures."),
+        (bounded, _MANY_AT_BOUND, "ended at a bound", "The bound shapes its figures."),
     ):
         shares = status[chosen].groupby(["estimator", "scenario"], sort=False)["n"].sum() / summary.replicates
         for name, own in shares[shares > limit].groupby("estimator", sort=False):

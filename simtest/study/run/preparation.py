@@ -62,6 +62,9 @@ def describe(study: StudySettings) -> Manifest:
             *(procedure.fingerprint() for procedure in study.procedures.values()),
         ),
         defaults=defaults_within(study),
+        harmless_bounds={
+            name: one.estimator.capabilities.harmless_bounds for name, one in study.estimators.items()
+        },
         untuned=tuple(name for name, assessment in study.estimators.items() if assessment.estimator.untuned),
     )
 

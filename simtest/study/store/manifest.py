@@ -80,6 +80,7 @@ class Manifest(BaseModel):
     layouts: dict[str, Layout]
     code_fingerprints: tuple[str, ...]  # of any outside code, for each estimator and then each procedure
     untuned: tuple[str, ...]
+    harmless_bounds: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # as each estimator declares
     published: Published | None
     descriptions: dict[str, str] = Field(default_factory=dict)
     varied: Varied = Field(default_factory=dict)

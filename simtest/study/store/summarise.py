@@ -75,6 +75,7 @@ def summarise_study(store: Store, tables: Tables) -> StudySummary:
         notes=(*manifest.notes, *mixed),
         **manifest.model_dump(include={"name", "description", "kind", "replicates", "untuned"}),
         **specification.model_dump(include={"seed", "scenarios", "estimators", "procedures"}),
+        harmless_bounds=manifest.harmless_bounds,
         descriptions=manifest.descriptions,
         varied=manifest.varied,
         objective=manifest.objective.for_periods(manifest.periods),
