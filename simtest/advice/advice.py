@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simtest.advice.assumed_recruits import assumed_shares
-from simtest.advice.doubts import catch_doubts, data_doubts, point_doubts, recruitment_notes
+from simtest.advice.doubts import catch_doubts, point_doubts, recruitment_notes
 from simtest.advice.estimates import Estimates
 from simtest.advice.fit_estimates import estimates_of
 from simtest.advice.forecast import Forecast
@@ -180,7 +180,7 @@ class Advice:
         """The reasons not to believe the fit, the data, the reference points or the catch."""
         stock, estimates = self.fit.stock, self._estimates
         own = *catch_doubts(stock, estimates, self._rule_catch), *point_doubts(estimates)
-        return gravest_first([*self.fit.doubts, *data_doubts(stock), *own])
+        return gravest_first([*self.fit.doubts, *own])
 
     @cached_property
     def catch_options(self) -> pd.DataFrame:

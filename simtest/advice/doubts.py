@@ -6,7 +6,6 @@ import numpy as np
 
 from simtest.advice.estimates import Estimates, mean_present
 from simtest.advice.tables import curve_remark
-from simtest.data.checks import unit_mistakes
 from simtest.data.stock import Stock
 from simtest.estimators.doubts.doubt import Doubt, figure
 
@@ -18,11 +17,6 @@ _MOST_YEARS = 0.75  # below Blim, past which few year classes show the plateau
 _OTHER_UNIT = 20.0  # the factor between an agreed biomass and the nearest SSB seen
 _AGREE_BLIM = "Give the agreed one (--assume blim=SSB)."
 _AGREE_FMSY = "Compare the curves, or give the agreed Fmsy (--assume fmsy=F)."
-
-
-def data_doubts(stock: Stock) -> Iterator[Doubt]:
-    """Data that seem to be in the wrong unit. Each sentence holds its own remedy."""
-    return (Doubt("the data look wrong", mistake, "") for mistake in unit_mistakes(stock))
 
 
 def catch_doubts(stock: Stock, estimates: Estimates, catch: float) -> Iterator[Doubt]:

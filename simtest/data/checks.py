@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.data.index import Index
-from simtest.data.plus_ages import describe_plus_ages
+from simtest.data.plus_ages import describe_plus_ages, pooled_years
 from simtest.data.stock import Stock
 from simtest.errors import spans
 
@@ -33,19 +33,42 @@ def likely_mistakes(stock: Stock) -> list[str]:
 
 def grave_mistakes(stock: Stock) -> list[str]:
     """Those that give a wrong answer and no other sign of it, so that every command repeats them."""
-    return [*unit_mistakes(stock), *_lacking_weights(stock), *_sparse_ages(stock)]
+    return [*misleading_data(stock), *_lacking_weights(stock), *_sparse_ages(stock)]
 
 
-def unit_mistakes(stock: Stock) -> list[str]:
+def misleading_data(stock: Stock) -> list[str]:
+    """Those that no method can allow for, so that they are a doubt about any fit."""
+    with np.errstate(all="ignore"):
+        return [*_units(stock), *_hidden_plus_groups(stock)]
+
+
+def _units(stock: Stock) -> list[str]:
     """Proportions in place of numbers, and weights in more than one unit."""
     found = []
     tables = {"The catch": stock.catch} | {
         f"Index {name!r}": one.values for name, one in stock.indices.items()
     }
-    with np.errstate(all="ignore"):
-        for name, table in tables.items():
-            found += [f"{name} {problem}" for problem in _scale(table)]
-        return [*found, *_weights(stock)]
+    for name, table in tables.items():
+        found += [f"{name} {problem}" for problem in _scale(table)]
+    return [*found, *_weights(stock)]
+
+
+def _hidden_plus_groups(stock: Stock) -> Iterator[str]:
+    """A plus group that changes age where the methods cannot see it: behind zeros, or in an index."""
+    if not stock.catch.isna().iloc[:, -1].any() and (found := pooled_years(stock.catch.to_numpy())):
+        years, age = spans(stock.years[found[0]]), stock.ages[found[1]]
+        yield (
+            f"The plus group seems to be {age}+ in {years}: the older ages have no catch, and age {age} has "
+            f"as much as if it held them. If so, pool every year with --last-age {age}."
+        )
+    for name, index in stock.indices.items():
+        if found := pooled_years(index.values.to_numpy(), marked=index.plus_group):
+            years, age = spans(index.values.index[found[0]]), index.values.columns[found[1]]
+            yield (
+                f"Index {name!r} has no fish over age {age} in {years}, so it may have a plus group of "
+                f"{age}+ there, which is taken as age {age} alone. If so, pool all its years at {age}+, or "
+                "empty those cells."
+            )
 
 
 def _scale(table: pd.DataFrame) -> Iterator[str]:
@@ -151,6 +174,14 @@ def _weights(stock: Stock) -> Iterator[str]:
         if len(leaps := _leaps(weights.max(axis=1), _WEIGHT_FACTOR)):
             yield (
                 f"The {name} weights change over {_WEIGHT_FACTOR:g}-fold in {spans(leaps)}. "
+                "Do the units change?"
+            )
+        by_age = weights[weights > 0].median().dropna()
+        steps = (by_age / by_age.shift()).iloc[1:]
+        # Only the youngest fish can grow a hundredfold in a year.
+        if len(odd := steps.index[(steps < 1 / _WEIGHT_FACTOR) | ((steps > _LEAP) & (steps.index > 1))]):
+            yield (
+                f"The {name} weights at age {odd[0]} are {steps[odd[0]]:.3g} times those of the age before. "
                 "Do the units change?"
             )
     for name in ("landings", "discards"):

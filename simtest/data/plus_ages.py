@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from simtest.errors import spans
 
 _FEWEST_YEARS_INSIDE = 3  # a shorter run of gaps in the middle of a series is missing data
+_LEAST_BULGE = 1.25  # what the older fish must add to an age, for their pooling to be seen
 
 
 def beyond_plus_group(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -23,6 +24,31 @@ def beyond_plus_group(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
         if not (beyond[rows].sum() > 1 if at_an_end else len(rows) >= _FEWEST_YEARS_INSIDE):
             beyond[rows] = False
     return beyond
+
+
+def pooled_years(values: NDArray[np.float64], marked: bool = False) -> tuple[NDArray[np.bool_], int] | None:
+    """The years in which one column of a table seems to hold all older fish too, and that column.
+
+    The later cells are then zero or empty, and the column stands to the one before it as the sum of them all
+    does in the other years. If the table is `marked` as having a plus group, empty cells are enough.
+    """
+    seen = values > 0
+    beyond, whole = beyond_plus_group(~seen), seen[:, -1]
+    for count in np.unique(counts := beyond.sum(axis=1))[::-1]:
+        rows, last = counts == count, values.shape[1] - 1 - int(count)
+        if not count or min(rows.sum(), whole.sum()) < _FEWEST_YEARS_INSIDE:
+            continue
+        if marked and np.isnan(values[rows, last + 1 :]).all():
+            return rows, last
+        has_older = seen[seen.any(axis=1), last + 1 :].any(axis=1)
+        if last < 1 or np.diff(has_older).sum() > 2:  # in sparse samples, old fish come and go
+            continue
+        there, elsewhere = np.nansum(values[rows], axis=0), np.nansum(values[whole], axis=0)
+        bulge = elsewhere[last:].sum() / elsewhere[last]
+        found = there[last] / there[last - 1] * elsewhere[last - 1] / elsewhere[last]
+        if bulge > _LEAST_BULGE and found > np.sqrt(bulge):
+            return rows, last
+    return None
 
 
 def describe_plus_ages(years: NDArray[np.int64], plus_ages: NDArray[np.int64]) -> str:

@@ -118,7 +118,8 @@ class Estimator(Settings):
     def alternatives(self, stocks: StockBatch) -> Alternatives:
         """Changes of settings that relax an assumption, by which `Fit.doubts` tests it.
 
-        The keys are "shrinkage", "oldest age" (its rule for F) and "no surveys" (how to fit them).
+        The keys are "shrinkage", "oldest age" (its rule for F), "selectivity" (which it holds constant) and
+        "no surveys" (how to fit them).
         """
         return {}
 

@@ -10,7 +10,7 @@ import pandas as pd
 from simtest.data.batch import StockBatch, as_frame
 from simtest.data.stock import Stock
 from simtest.errors import spans
-from simtest.estimators.doubts.doubt import Doubt
+from simtest.estimators.doubts.doubt import Doubt, gravest_first
 from simtest.estimators.fit_batch import FitBatch, Outcome, Status, Table
 
 
@@ -73,6 +73,7 @@ class Fit(Generic[Method]):
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """The reasons not to believe this fit, the grave ones first. They are sought when first asked for."""
+        from simtest.data.checks import misleading_data
         from simtest.estimators.doubts.examine import find_doubts
 
         fits = FitBatch(
@@ -84,7 +85,9 @@ class Fit(Generic[Method]):
             objective=np.array([self.objective]),
             iterations=np.array([self.iterations]),
         )
-        return find_doubts(self.estimator, StockBatch.of(self.stock), fits).of(0)  # type: ignore[arg-type]
+        found = find_doubts(self.estimator, StockBatch.of(self.stock), fits).of(0)  # type: ignore[arg-type]
+        of_data = (Doubt("the data look wrong", mistake, "") for mistake in misleading_data(self.stock))
+        return gravest_first([*of_data, *found])
 
     def __repr__(self) -> str:
         return f"Fit({self.estimator.method}, {self.status}: {self.reason})"

@@ -1,12 +1,16 @@
 """`simtest check`, and the mistakes that it looks for."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
-from simtest import Index, write_stock
-from simtest.data.checks import likely_mistakes
+from operating_models import AgeStructured
+from simtest import Index, Streams, read_stock, write_stock
+from simtest.data.checks import likely_mistakes, misleading_data
 from tests.data.samples import CATCH, LOWESTOFT, STOCK, save
 
+CASES = Path(__file__).parents[1] / "cases"
 LANDINGS = (CATCH * STOCK.catch_weight).sum(axis=1)
 SURVEY = CATCH + 1
 SOUND = STOCK.replace(landings=LANDINGS * 1.02, indices={"a": Index(SURVEY)})
@@ -91,3 +95,33 @@ def test_the_command_refuses_a_broken_file_in_one_line(cli, tmp_path):
     status, out, error = cli("check", save(tmp_path, LOWESTOFT | {"cn.dat": LOWESTOFT["cn.dat"][:-4]}))
     assert (status, out, error.count("\n")) == (2, "", 1)
     assert "cn.dat, line 9" in error
+
+
+def test_one_age_weighed_in_another_unit():
+    for age, words in ((1, "at age 2 are 0.00"), (3, "at age 3 are")):
+        weights = STOCK.stock_weight.copy()
+        weights[age] *= 1000
+        assert f"stock weights {words}" in " ".join(misleading_data(SOUND.replace(stock_weight=weights)))
+
+
+def test_a_plus_group_that_changes_behind_zeros_or_in_an_index():
+    stock = read_stock(CASES / "changing-plus-group")
+    assert misleading_data(stock) == []
+    [found] = misleading_data(stock.replace(catch=stock.catch.fillna(0)))
+    assert "5+ in 2005-2010" in found
+    assert "--last-age 5" in found
+    stock = read_stock(CASES / "survey-plus-group")
+    index = stock.indices["winter"]
+    values = index.values.copy()
+    values.loc[:2009, 3], values.loc[:2009, 4] = values.loc[:2009, 3:].sum(axis=1), float("nan")
+    [found] = misleading_data(stock.replace(indices={"a": index.replace(values=values)}))
+    assert found.startswith("Index 'a' has no fish over age 3 in 2005-2009")
+
+
+def test_sparse_samples_and_a_survey_that_gains_ages_hide_no_plus_group():
+    stocks = AgeStructured(catch_noise={"sample_size": 50}).simulate(Streams(1, 0, 12)).stocks
+    assert not any(misleading_data(stocks.stock(k)) for k in range(stocks.size))
+    stock = AgeStructured(effort=0.4).simulate(Streams(1)).stocks.stock()
+    values = stock.indices["survey"].values.copy()
+    values.loc[:12, 6:] = float("nan")
+    assert misleading_data(stock.replace(indices={"a": Index(values)})) == []

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simtest.advice.assumptions import Assumptions
-from simtest.advice.doubts import blim_doubts, data_doubts
+from simtest.advice.doubts import blim_doubts
 from simtest.advice.estimates import Estimates
 from simtest.advice.fit_estimates import estimates_of
 from simtest.advice.reference_points import Point
@@ -117,7 +117,7 @@ class StochasticPoints:
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """The reasons not to believe the fit, the data or Blim."""
-        return gravest_first([*self.fit.doubts, *data_doubts(self.fit.stock), *blim_doubts(self._estimates)])
+        return gravest_first([*self.fit.doubts, *blim_doubts(self._estimates)])
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

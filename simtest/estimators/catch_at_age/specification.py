@@ -24,6 +24,8 @@ from simtest.estimators.shared.observations import ZeroRule
 from simtest.estimators.shared.pulse import PulseTiming
 from simtest.estimators.shared.weights import EstimatedWeights
 
+_RECENT_YEARS = 15  # enough to estimate a selectivity of their own
+
 
 class Specification(EstimatedWeights, SurveysAhead, PulseTiming):
     """The model to fit. docs/methods/catch-at-age.md gives its equations."""
@@ -124,13 +126,16 @@ class Specification(EstimatedWeights, SurveysAhead, PulseTiming):
         return fixed or not self.estimate
 
     def alternatives(self, stocks: StockBatch) -> Alternatives:
-        """No penalties on F; and more ages behind the oldest age's F in a VPA."""
+        """No penalties on F; more ages behind the oldest age's F in a VPA; or else a recent selectivity."""
         found: Alternatives = {}
         if penalties := [name for name in ("f_shrinkage", "f_smoothing") if getattr(self, name)]:
             # Their companions are refused without them, so the penalties are made slight, not zero.
             found["shrinkage"] = dict.fromkeys(penalties, 1e-6)
         if self.has_vpa and self.oldest_rule == "ratio":
             found["oldest age"] = {"oldest_f_ages": 3 if self.oldest_f_ages == 1 else 1}
+        constant = self.population == "separable" and not (self.has_vpa or self.selectivity_changes)
+        if constant and len(stocks.years) >= 2 * _RECENT_YEARS:
+            found["selectivity"] = {"selectivity_changes": [int(stocks.years[-_RECENT_YEARS])]}
         return found
 
     def idle_settings(self, stocks: StockBatch) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Flags = NDArray[np.bool_]  # (replicates,)
-Assumption = Literal["shrinkage", "oldest age", "no surveys"]  # what `Estimator.alternatives` can relax
+Assumption = Literal["shrinkage", "oldest age", "selectivity", "no surveys"]  # see `Estimator.alternatives`
 Alternatives = dict[Assumption, dict[str, object]]
 
 

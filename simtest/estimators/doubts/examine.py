@@ -26,6 +26,7 @@ _CHECKS = (
     surveys.precision,
     surveys.catchability,
     sensitivity.revisions,
+    plausibility.accepted,
 )
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simtest.estimators.doubts.doubt import Finding
-from simtest.estimators.doubts.evidence import Evidence
+from simtest.dynamics.summary import summarise
+from simtest.estimators.doubts.doubt import Finding, figure
+from simtest.estimators.doubts.evidence import FAR, Evidence, factor
 
 _HIGHEST_F = 2.5  # nine fish in ten are caught within the year
 _LIGHT_F, _ABSURDLY_LIGHT_F = 1 / 3, 0.1  # as shares of M
@@ -89,3 +90,23 @@ def year_classes(fit: Evidence) -> Iterator[Finding]:
 
     grave = np.maximum(times, growth).max(axis=1) > _ABSURD_CLASS
     yield Finding("a year class beyond belief", large | grown, grave, words)
+
+
+def accepted(fit: Evidence) -> Iterator[Finding]:
+    """A last year far from that of the working group's own assessment, where the files hold it."""
+    stocks = fit.stocks
+    numbers, f = stocks.accepted_numbers, stocks.accepted_fishing_mortality
+    if numbers is None or f is None or not fit.estimator.capabilities.refits:
+        return
+    numbers = numbers[:, : len(stocks.years)]
+    ssb = summarise(numbers, f, stocks.biology, stocks.ages, stocks.fbar_ages)["ssb"][:, -1]
+    ssb = np.broadcast_to(np.where(np.isnan(numbers[:, -1]).any(axis=1), np.nan, ssb), stocks.size)
+
+    def words(k: int) -> tuple[str, str]:
+        return (
+            f"SSB in {fit.year} is {figure(fit.ssb[k])}, and the accepted assessment has {figure(ssb[k])}.",
+            "Compare their F at age (--method accepted), above all at the oldest ages.",
+        )
+
+    far = factor(fit.ssb / ssb) > FAR
+    yield Finding("far from the accepted assessment", far, np.zeros_like(far), words)

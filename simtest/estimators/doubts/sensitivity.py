@@ -10,7 +10,7 @@ from simtest.estimators.doubts.pooling import pooled, pooling_age
 
 _NO_WORSE = 6.0  # the deviance of the surveys that an alternative may add
 _SHRINKAGE_FAR = 1.7  # a fit with less shrinkage is noisier, so some of the move is chance
-_OLDEST_AGE_FAR = 1.35  # its alternatives are mild, so a smaller move tells as much
+_MILD_FAR = 1.35  # the other alternatives are mild, so a smaller move tells as much
 _PEELS, _LEAST_YEARS = 3, 10
 _REVISION, _GRAVE_REVISION = 1.25, 3.0  # the first is about ICES's limit on Mohn's rho
 _RELAXED: dict[Assumption, tuple[str, str, float]] = {  # the kind, the problem, and the move that raises it
@@ -18,7 +18,12 @@ _RELAXED: dict[Assumption, tuple[str, str, float]] = {  # the kind, the problem,
     "oldest age": (
         "the oldest age's rule drives SSB",
         "The rule for the oldest age's F drives the fit",
-        _OLDEST_AGE_FAR,
+        _MILD_FAR,
+    ),
+    "selectivity": (
+        "constant selectivity drives SSB",
+        "One selectivity for all years drives the fit",
+        _MILD_FAR,
     ),
 }
 

@@ -199,3 +199,26 @@ def test_a_real_fit_is_doubted_or_within_a_factor_of_two_of_the_state_space_fit(
         assert fit.doubts or 0.5 < fit.summary["ssb"].iloc[-1] / reference < 2, method
         believed += not fit.doubts
     assert believed or "haddock" in files[0]  # whose sparse old ages must be pooled first
+
+
+def test_data_that_look_wrong_are_one_doubt_of_the_fit_and_of_its_advice(stock):
+    fit = simtest.ADAPT().fit(stock.replace(catch_weight=1000 * stock.catch_weight))
+    assert list(kinds(fit)) == ["the data look wrong"]
+    assert simtest.advise(fit).doubts.count(fit.doubts[0]) == 1
+
+
+def test_a_fit_far_from_the_accepted_assessment(stock):
+    fit = simtest.ADAPT().fit(stock)
+    for times, expected in ((1.2, []), (2, ["far from the accepted assessment"])):
+        held = {"accepted_numbers": times * fit.numbers, "accepted_fishing_mortality": fit.fishing_mortality}
+        assert list(kinds(simtest.ADAPT().fit(stock.replace(**held)))) == expected
+
+
+def test_the_doubtful_fits_to_plaice_and_yellowtail_flounder(shared):
+    folder = shared / "formats"
+    found = kinds(simtest.XSA().fit(simtest.read_stock(folder / "ex1_SNEMAYT.dat")))
+    assert found["shrinkage overrides the surveys"].grave
+    plaice = simtest.read_stock(folder / "ple4.RData", tuning=folder / "ple4.indices.RData")
+    found = kinds(simtest.CatchAtAge().fit(plaice))
+    assert "selectivity_changes = [2003]" in found["constant selectivity drives SSB"].remedy
+    assert "913,290" in found["far from the accepted assessment"].problem
