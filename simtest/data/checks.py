@@ -39,10 +39,11 @@ def grave_mistakes(stock: Stock) -> list[str]:
 def misleading_data(stock: Stock) -> list[str]:
     """Those that no method can allow for, so that they are a doubt about any fit."""
     with np.errstate(all="ignore"):
-        return [*_units(stock), *_hidden_plus_groups(stock)]
+        return [*unit_mistakes(stock), *_hidden_plus_groups(stock)]
 
 
-def _units(stock: Stock) -> list[str]:
+@np.errstate(all="ignore")
+def unit_mistakes(stock: Stock) -> list[str]:
     """Proportions in place of numbers, and weights in more than one unit."""
     found = []
     tables = {"The catch": stock.catch} | {
