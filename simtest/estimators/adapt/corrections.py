@@ -1,7 +1,7 @@
 """The normal equations when every catch has a correction, solved by conjugate gradients.
 
-Their matrix would have a row for every cell, and is never formed. Each catch's own weight dominates its row,
-and the small block of the terminal parameters is factored, so a few dozen products by the tape are enough.
+Their matrix would have a row for every cell, so the search never forms it. Each catch's own weight dominates
+its row, and the small block of the terminal parameters is factored, so a few products by the tape are enough.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from simtest.numerics.solvers import marquardt
 from simtest.numerics.solvers.linear import cholesky, dot, solve
 from simtest.numerics.solvers.marquardt import Control, Search
 
-_STEP_PRECISION = 1e-8  # the share of the squared residual that is left in the equations for a step
+_PRECISION = 1e-6  # the share of the squared residual that is left in the equations for a step
 
 
 class Corrections(NamedTuple):
@@ -47,23 +47,26 @@ def advance(search: Search, tape: Tape, work: Corrections, accepted: Mask, contr
         work.free[j], search.step[j] = where(marquardt.is_held(search, j), 0.0, 1.0), -search.best_gradient[j]
     for j in range(terminal):
         work.scales[j] = search.best_matrix[j, j]
-    solve_corrected(
-        tape, work, search.factor, damping, search.step, marquardt.running(search), _STEP_PRECISION
-    )
+    _solve(tape, work, search.factor, damping, search.step, marquardt.running(search))
     marquardt.proceed(search, accepted, control)
     _multiply(tape, work, splat(0.0), search.step)
     marquardt.promise(search, dot(search.step, work.product))
 
 
 @routine
-def solve_corrected(
-    tape: Tape,
-    work: Corrections,
-    factor: VecArray,
-    damping: Vec,
-    values: VecArray,
-    lanes: Mask,
-    precision: float,
+def fill_whole_matrix(tape: Tape, work: Corrections, matrix: VecArray) -> None:
+    """J'J, a row at a time."""
+    fill(work.direction, splat(0.0))
+    for i in range(len(matrix)):
+        work.direction[i] = splat(1.0)
+        curvature_times(tape, work.direction, matrix[i])
+        matrix[i, i] += work.weights[i]
+        work.direction[i] = splat(0.0)
+
+
+@routine
+def _solve(
+    tape: Tape, work: Corrections, factor: VecArray, damping: Vec, values: VecArray, lanes: Mask
 ) -> None:
     """Replace a right-hand side with the solution. `factor` is that of the block of terminal parameters."""
     residual, eased, direction, product = (
@@ -87,7 +90,7 @@ def solve_corrected(
                 flat(work.free)[j] > 0.0, eased[j] / (flat(work.scales)[j] * (1.0 + damping)), 0.0
             )
         before, left = left, dot(work.residual, work.eased)
-        goal = precision * left if turn == 0 else goal
+        goal = _PRECISION * left if turn == 0 else goal
         lanes &= left > goal
         if not any_lane(lanes):
             break

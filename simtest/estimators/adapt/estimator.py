@@ -19,7 +19,7 @@ from simtest.estimators.shared.observations import require_index_names
 from simtest.estimators.shared.pulse import require_timed_years
 from simtest.estimators.shared.weights import with_sigmas
 
-MAX_UNCERTAIN_CATCHES = 5000  # each is a parameter, and takes some kilobytes of work space for each age
+MAX_UNCERTAIN_CATCHES = 1200  # each is a parameter, and the covariance grows as their square: 100 MB here
 
 
 class ADAPT(AdaptSettings, Estimator):

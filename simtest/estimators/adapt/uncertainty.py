@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simtest.dynamics.timing import spawning_share
-from simtest.estimators.adapt.corrections import solve_corrected
+from simtest.estimators.adapt.corrections import fill_whole_matrix
 from simtest.estimators.adapt.space import Work
 from simtest.estimators.adapt.tangents import add_cell, add_parameter, add_row, clear_scratch, moment_row
 from simtest.estimators.adapt.tape import gradient_of_row
@@ -35,7 +35,6 @@ from simtest.numerics.solvers.marquardt import Search
 _RECRUITS, _TSB, _SSB, _FBAR = range(4)  # the order of `QUANTITIES`
 _MATURE_MASS, _TOTAL_MASS = range(2)  # the rows of `Tuning.mass`
 _OF_F, _OF_M = range(2)  # the rows of `before_spawning`
-_PRECISION = 1e-18  # the share of the squared residual that conjugate gradients may leave
 
 
 class Uncertainty(NamedTuple):
@@ -46,6 +45,7 @@ class Uncertainty(NamedTuple):
     covariance: VecArray
     slopes: VecArray  # (rows of `covariance`, parameters): how each estimate moves with the parameters
     row: VecArray  # (parameters,): the same for one summary
+    factor: VecArray  # of J'J, over all the parameters
 
 
 @allocator
@@ -53,12 +53,14 @@ def new_uncertainty(inputs: Inputs, out: Outputs) -> Uncertainty:
     """All zero."""
     years, ages = inputs.catch.shape[1:]
     estimates = out.covariance.shape[1]
+    size = inputs.start.shape[1] if len(out.log_errors) + len(out.covariance) else 0
     return Uncertainty(
         before_spawning=zeros((2, years, ages)),
         log_errors=zeros((_FBAR + 1, years)),
         covariance=zeros((estimates, estimates)),
         slopes=zeros((estimates, inputs.start.shape[1])),
-        row=zeros(inputs.start.shape[1]),
+        row=zeros(size),
+        factor=zeros((size, size)),
     )
 
 
@@ -67,13 +69,15 @@ def store_uncertainty(
     layout: Layout, inputs: Inputs, work: Work, uncertainty: Uncertainty, group: Group, out: Outputs
 ) -> None:
     """Fill in whichever of `log_errors` and `covariance` are wanted, from the search's last point."""
-    variance = _residual_variance(layout, work.tuning, work.sums, work.search) * _factor_matrix(work)
+    variance = _residual_variance(layout, work.tuning, work.sums, work.search) * _factor_matrix(
+        work, uncertainty.factor
+    )
     if len(out.log_errors):
         load_group(inputs.before_spawning, group, uncertainty.before_spawning)
         _summary_errors(layout.fbar_ages, work, variance, uncertainty)
         store_group(uncertainty.log_errors, group, out.log_errors)
     if len(out.covariance):
-        _covariance(layout, work, variance, uncertainty.slopes, uncertainty.covariance)
+        _covariance(layout, work, variance, uncertainty)
         store_group(uncertainty.covariance, group, out.covariance)
 
 
@@ -103,36 +107,33 @@ def _residual_variance(layout: Layout, tuning: Tuning, sums: Sums, search: Searc
 
 
 @routine
-def _factor_matrix(work: Work) -> Vec:
-    """Factor J'J over the terminal parameters that are not fixed. Returns 1, or NaN where it is singular."""
+def _factor_matrix(work: Work, factor: VecArray) -> Vec:
+    """Factor J'J over the parameters that are not fixed. Returns 1, or NaN where it is singular."""
     search, regular = work.search, splat(1.0)
-    factor_free(search.matrix, search.lower, search.upper, search.factor)
-    for j in range(work.corrections.free.size):
-        work.corrections.free[j] = where(search.lower[j] < search.upper[j], 1.0, 0.0)
-    for i in range(len(search.matrix)):
-        regular = where((search.lower[i] < search.upper[i]) & (search.factor[i, i] == 0.0), np.nan, regular)
+    if work.tangents.first_catch < 0:
+        copy(search.matrix, factor)
+    else:  # there are so many right-hand sides that it pays to have the matrix
+        fill_whole_matrix(work.tangents.tape, work.corrections, factor)
+    factor_free(factor, search.lower, search.upper, factor)
+    for i in range(len(factor)):
+        regular = where((search.lower[i] < search.upper[i]) & (factor[i, i] == 0.0), np.nan, regular)
     return regular
 
 
 @routine
-def _solve_scratch(work: Work, slopes: VecArray, tape_length: int) -> None:
+def _solve_scratch(work: Work, factor: VecArray, slopes: VecArray, tape_length: int) -> None:
     """Put the scratch row's derivatives in `slopes`, and inv(J'J) times those in the search's `step`.
 
     The tape is cut back to its length before that row was made.
     """
-    tangents, search = work.tangents, work.search
+    tangents, step = work.tangents, work.search.step
     if tangents.first_catch < 0:
         copy(tangents.rows[tangents.scratch], slopes)
-        copy(slopes, search.step)
-        solve(search.factor, search.step.size, search.step)
     else:
         gradient_of_row(tangents.tape, tangents.scratch, slopes)
         tangents.tape.length[0] = tape_length
-        copy(slopes, search.step)
-        every = splat(0.0) == 0.0
-        solve_corrected(
-            tangents.tape, work.corrections, search.factor, splat(0.0), search.step, every, _PRECISION
-        )
+    copy(slopes, step)
+    solve(factor, step.size, step)
 
 
 @routine
@@ -161,13 +162,14 @@ def _summary_errors(fbar_ages: tuple[int, int], work: Work, variance: Vec, uncer
                 value = where(some, value, 0.0)
                 add_cell(tangents, year * ages + age, value * by_n, where(some, value * by_f, 0.0))
                 total += value
-            _solve_scratch(work, uncertainty.row, tape_length)
+            _solve_scratch(work, uncertainty.factor, uncertainty.row, tape_length)
             out[quantity, year] = sqrt(variance * dot(uncertainty.row, search.step)) / total
 
 
 @routine
-def _covariance(layout: Layout, work: Work, variance: Vec, slopes: VecArray, out: VecArray) -> None:
-    """That of the terminal parameters, followed by ln q and the power of each series. `slopes` is scratch."""
+def _covariance(layout: Layout, work: Work, variance: Vec, uncertainty: Uncertainty) -> None:
+    """That of the terminal parameters, followed by ln q and the power of each series."""
+    slopes, out = uncertainty.slopes, uncertainty.covariance
     tangents, links, tape_length = work.tangents, work.sums.links, work.tangents.tape.length[0]
     terminal = len(out) - 2 * len(layout.powers)
     fill(out, 0.0)
@@ -186,6 +188,6 @@ def _covariance(layout: Layout, work: Work, variance: Vec, slopes: VecArray, out
                 out[i + 1, i], out[i + 1, i + 1] = -centre / spread, 1.0 / spread
         elif isnan(layout.powers[s]):
             add_row(tangents, moment_row(tangents, s) + 1, -1.0 / links[s, SPREAD], tangents.scratch)
-        _solve_scratch(work, slopes[i], tape_length)
+        _solve_scratch(work, uncertainty.factor, slopes[i], tape_length)
         for j in range(i + 1):
             out[i, j] = out[j, i] = variance * (out[i, j] + dot(slopes[j], work.search.step))

@@ -5,7 +5,7 @@ import numpy as np
 from simtest.data.batch import Floats
 from simtest.estimators.catch_at_age.kernels import Box, linearise, new_local, run_at
 from simtest.estimators.catch_at_age.objective import Losses, fill_matrix
-from simtest.estimators.catch_at_age.operations import Machine, new_machine
+from simtest.estimators.catch_at_age.operations import Machine, fill_jacobian, new_machine
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
 from simtest.numerics.jit import kernel, routine
@@ -31,7 +31,9 @@ def covariance(
     sums, inverse = zeros((2, len(known))), zeros((size, size))
     matrices, freedom = out
     for first in range(0, len(freedom), LANES):
-        linearise(program, groups, inputs, box, first, local)
+        linearise(
+            program, groups, inputs, box, first, local, size >= 0
+        )  # a literal True would compile it twice
         for i in range(size):
             for j in range(size):
                 inverse[i, j] = splat(1.0 if i == j else 0.0)
@@ -53,6 +55,7 @@ def variances(program: Program, inputs: Floats, points: Floats, matrices: Floats
     point, matrix, found = zeros(size), zeros((size, size)), zeros(len(program.outputs))
     for first in range(0, len(out), LANES):
         run_at(program, machine, inputs, points, first, point)
+        fill_jacobian(program, machine)
         load_group(matrices, first, matrix)
         for k in range(len(program.outputs)):
             found[k] = (

@@ -164,7 +164,7 @@ def _fit(model: AssembledModel, stocks: StockBatch, data: GatheredData, request:
     box = search_box(model, stocks, data.tables, request)
     solution = solve(model, data.tables, box)
     box = box._replace(start=solution.point)
-    found = examine(model, solution.tables, box, model.groups)
+    found = examine(model, solution.tables, box, model.groups, firm=solution.firm)
     # What no observation depends on is missing, and so is all that follows from it.
     point = np.where(np.isnan(found.pivots), np.nan, solution.point)
     stock = model.evaluate("stock", solution.tables, point)

@@ -1,10 +1,11 @@
 """A rough cohort analysis, from which the search starts."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
-from simtest.data.batch import Floats, StockBatch
+from simtest.data.batch import Biology, Floats, StockBatch
 from simtest.dynamics.backward import numbers_from_catch
 from simtest.dynamics.catch import pope_f, pope_numbers
 
@@ -13,21 +14,31 @@ _PASSES = 3
 _RECENT = 5  # years whose selectivity is passed on to the last
 
 
-class Guess(NamedTuple):
-    """Each is (replicates, years, ages), and positive."""
+@dataclass(frozen=True)
+class Guess:
+    """Each table is (replicates, years, ages), and positive."""
 
     numbers: Floats
     f: Floats
-    survivors: Floats
     m: Floats
-    spawners: Floats  # weight of the mature fish
+    biology: Biology
+
+    @cached_property
+    def survivors(self) -> Floats:
+        return self.numbers * np.exp(-self.f - self.m)
+
+    @cached_property
+    def spawners(self) -> Floats:
+        """The weight of the mature fish."""
+        return self.numbers * self.biology.stock_weight * self.biology.maturity
 
 
 def mean(values: Floats, axis: int = -1) -> Floats:
     """The mean of the finite values, or 0. Summed in order, so that it cannot depend on the batch's size."""
     known = np.isfinite(values)
-    total = np.cumsum(np.where(known, values, 0.0), axis=axis).take(-1, axis=axis)
-    return total / np.maximum(known.sum(axis=axis), 1)
+    if known.all():
+        return reduce(np.add, np.moveaxis(values, axis, 0)) / values.shape[axis]
+    return reduce(np.add, np.moveaxis(np.where(known, values, 0.0), axis, 0)) / np.maximum(known.sum(axis), 1)
 
 
 def geometric_mean(values: Floats, axis: int = -1) -> Floats:
@@ -37,7 +48,7 @@ def geometric_mean(values: Floats, axis: int = -1) -> Floats:
 
 def first_guess(stocks: StockBatch, terminal_f: Floats | None) -> Guess:
     """Pope's cohort analysis, with gaps and zeros filled in, from the caller's last F or a usual one."""
-    catch = stocks.catch
+    catch = np.asfortranarray(stocks.catch)  # NumPy's inner loops then run over the replicates
     if not (catch > 0).all():
         typical = geometric_mean(catch, axis=1)[:, None]
         catch = np.where(catch > 0, catch, np.where(catch == 0, 0.1, 1.0) * typical)
@@ -45,7 +56,7 @@ def first_guess(stocks: StockBatch, terminal_f: Floats | None) -> Guess:
     shape = (max(len(catch), len(m), 1 if terminal_f is None else len(terminal_f)), *catch.shape[1:])
     oldest = shape[2] - 1 - stocks.plus_group
     reference = slice(stocks.fbar_ages[0] - stocks.ages[0], stocks.fbar_ages[1] - stocks.ages[0] + 1)
-    numbers, f, growth = np.empty(shape), np.full(shape, _USUAL_F), np.exp(m / 2)
+    numbers, f, growth = np.empty(shape, order="F"), np.full(shape, _USUAL_F, order="F"), np.exp(m / 2)
     for _ in range(_PASSES):
         pattern = geometric_mean(f[:, -1 - _RECENT : -1], axis=1)
         f[:, -1] = _USUAL_F * pattern / mean(pattern[:, reference])[:, None]
@@ -57,5 +68,4 @@ def first_guess(stocks: StockBatch, terminal_f: Floats | None) -> Guess:
         for age in range(oldest - 1, -1, -1):
             step = numbers[:, 1:, age + 1], catch[:, :-1, age], growth[:, :-1, age]
             numbers[:, :-1, age], f[:, :-1, age] = pope_numbers(*step), pope_f(*step)
-    spawners = numbers * stocks.biology.stock_weight * stocks.biology.maturity
-    return Guess(numbers, f, numbers * np.exp(-f - m), m, spawners)
+    return Guess(numbers, f, m, stocks.biology)

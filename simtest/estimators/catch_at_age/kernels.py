@@ -16,14 +16,15 @@ from simtest.estimators.catch_at_age.objective import (
 from simtest.estimators.catch_at_age.operations import Machine, fill_jacobian, load_inputs, new_machine, run
 from simtest.estimators.catch_at_age.program import Program
 from simtest.estimators.catch_at_age.terms import Groups
-from simtest.numerics.jit import allocator, kernel, routine
+from simtest.numerics.jit import allocator, formula, kernel, routine
 from simtest.numerics.simd.arrays import VecArray, zeros
-from simtest.numerics.simd.groups import load_group, store_group, store_values
+from simtest.numerics.simd.groups import load_group, load_values, store_group, store_values
 from simtest.numerics.simd.lanes import LANES, Vec, any_lane, get_lane, splat, where
 from simtest.numerics.simd.queue import carry_on, new_queue, refill
 from simtest.numerics.solvers import marquardt, secant
 from simtest.numerics.solvers.linear import factor_free
 
+_FIRM = 1e-6  # a share of a parameter's information that is far above any that counts as none
 _REFILL_COST = 40  # in evaluations of one lane: a newcomer needs matrices when its neighbours need none
 
 
@@ -41,6 +42,7 @@ class Minimum(NamedTuple):
     point: Floats
     status: Labels  # one of those of `marquardt`
     evaluations: Labels
+    firm: Floats  # 1 where the search's own last matrix shows that every parameter is well determined
 
 
 class Examination(NamedTuple):
@@ -51,7 +53,7 @@ class Examination(NamedTuple):
     counts: Floats  # of the terms that were not left out
     gradient: Floats  # (replicates, parameters)
     # The share of each free parameter's information that the parameters before it do not explain; NaN if
-    # no term depends on it.
+    # no term depends on it. All are 1 for a replicate that is known to be firm.
     pivots: Floats
     slopes: Floats  # (replicates, terms), with respect to the log of the fitted value
     curvatures: Floats
@@ -105,6 +107,15 @@ def minimise(
         store_group(search.trial, queue.seats, out.point)
         store_values(marquardt.status(search), queue.seats, out.status)
         store_values(marquardt.evaluations(search), queue.seats, out.evaluations)
+        firm = (marquardt.status(search) == marquardt.CONVERGED) & (marquardt.damping(search) == 0.0)
+        for i in range(program.parameter_count):
+            firm &= _pivot_share(search.best_matrix, search.factor, i) > _FIRM
+        store_values(where(firm & ~marquardt.on_bound(search), 1.0, 0.0), queue.seats, out.firm)
+
+
+@formula
+def _pivot_share(matrix: VecArray, factor: VecArray, i: int) -> Vec:
+    return where(factor[i, i] > 0.0, 1.0 / (factor[i, i] * factor[i, i]), 0.0) / matrix[i, i]
 
 
 @routine
@@ -120,17 +131,21 @@ def _evaluate(
 
 
 @kernel
-def examine(program: Program, groups: Groups, inputs: Floats, box: Box, out: Examination) -> None:
+def examine(
+    program: Program, groups: Groups, inputs: Floats, box: Box, firm: Floats, out: Examination
+) -> None:
     """The objective at `box.start`, and how well it determines the parameters that the box leaves free."""
     size, counts = program.parameter_count, zeros(len(groups.loss))
     local, pivots = new_local(program, groups), zeros(size)
     losses, gradient, factor = local.losses, local.gradient, local.factor
     for first in range(0, len(out.values), LANES):
-        linearise(program, groups, inputs, box, first, local)
+        known = load_values(firm, first) > 0.0
+        linearise(program, groups, inputs, box, first, local, any_lane(~known))
         for i in range(size):
             gradient[i] *= 2.0
-            pivot = where(factor[i, i] > 0.0, 1.0 / (factor[i, i] * factor[i, i]), 0.0)
-            pivots[i] = where(local.lower[i] < local.upper[i], pivot / local.matrix[i, i], 1.0)
+            pivots[i] = where(
+                (local.lower[i] < local.upper[i]) & ~known, _pivot_share(local.matrix, factor, i), 1.0
+            )
         for g in range(len(groups.loss)):
             counts[g] = splat(0.0)
             for k in range(groups.edges[g], groups.edges[g + 1]):
@@ -162,15 +177,19 @@ def new_local(program: Program, groups: Groups) -> Local:
 
 
 @routine
-def linearise(program: Program, groups: Groups, inputs: Floats, box: Box, first: int, local: Local) -> None:
+def linearise(
+    program: Program, groups: Groups, inputs: Floats, box: Box, first: int, local: Local, with_matrix: bool
+) -> None:
     """Evaluate at `box.start`, and factor the matrix without the parameters that equal bounds hold."""
     run_at(program, local.machine, inputs, box.start, first, local.point)
     objective(program, groups, local.machine, local.losses)
     fill_gradient(program, local.machine, local.losses, local.gradient)
-    fill_matrix(program, local.machine, local.losses, local.matrix)
-    load_group(box.lower, first, local.lower)
-    load_group(box.upper, first, local.upper)
-    factor_free(local.matrix, local.lower, local.upper, local.factor)
+    if with_matrix:
+        fill_jacobian(program, local.machine)
+        fill_matrix(program, local.machine, local.losses, local.matrix)
+        load_group(box.lower, first, local.lower)
+        load_group(box.upper, first, local.upper)
+        factor_free(local.matrix, local.lower, local.upper, local.factor)
 
 
 @routine
@@ -181,7 +200,6 @@ def run_at(
     load_inputs(program, machine, inputs, first)
     load_group(points, first, point)
     run(program, machine, point, len(points) > 0)  # a literal True would compile `run` twice
-    fill_jacobian(program, machine)
 
 
 @kernel
@@ -193,6 +211,7 @@ def evaluate(program: Program, inputs: Floats, points: Floats, values: Floats, j
     machine, point = new_machine(program), zeros(program.parameter_count)
     for first in range(0, len(values), LANES):
         run_at(program, machine, inputs, points, first, point)
+        fill_jacobian(program, machine)
         for lane in range(min(LANES, len(values) - first)):
             for k in range(len(program.outputs)):
                 values[first + lane, k] = get_lane(machine.values[program.outputs[k]], lane)

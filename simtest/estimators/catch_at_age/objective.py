@@ -143,14 +143,28 @@ def fill_matrix(program: Program, machine: Machine, losses: Losses, matrix: VecA
             products[i * size + j] = splat(0.0)
     for block in range(len(plan.block_terms)):
         first, count = _scale_block(program, machine, losses, block)
-        for i in range(count):
-            a, b, c, d = rows[BLOCK * i], rows[BLOCK * i + 1], rows[BLOCK * i + 2], rows[BLOCK * i + 3]
-            base = table[first + width * i] * size
+        for i in range(0, count, 2):  # two rows at a time share the loads; the second may repeat the first
+            k = min(i + 1, count - 1)
+            one, other = _four(rows, i), _four(rows, k)
+            upper, lower = table[first + width * i] * size, table[first + width * k] * size
             for j in range(i + 1):
-                at, cell = BLOCK * j, base + table[first + width * j]
-                products[cell] = (
-                    products[cell] + a * rows[at] + b * rows[at + 1] + c * rows[at + 2] + d * rows[at + 3]
-                )
+                column, across = table[first + width * j], _four(rows, j)
+                above, below = products[upper + column], products[lower + column]
+                products[upper + column] = _plus_products(above, one, across)
+                products[lower + column] = _plus_products(below, other, across)
+            if k > i:
+                corner = lower + table[first + width * k]
+                products[corner] = _plus_products(products[corner], other, other)
+
+
+@formula
+def _four(rows: VecArray, i: int) -> tuple[Vec, Vec, Vec, Vec]:
+    return rows[BLOCK * i], rows[BLOCK * i + 1], rows[BLOCK * i + 2], rows[BLOCK * i + 3]
+
+
+@formula
+def _plus_products(total: Vec, left: tuple, right: tuple) -> Vec:
+    return total + left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3]
 
 
 @formula
@@ -167,4 +181,4 @@ def _scale_block(program: Program, machine: Machine, losses: Losses, block: int)
         for i in range(end - first):
             entry = flat(machine.entries)[flat(plan.block_entries)[(first + i) * width + 1 + row]]
             flat(losses.work)[BLOCK * i + row] = where(used, entry * scale, 0.0)
-    return first * width, end - first
+    return first * width, end - first  # type: ignore[return-value]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from simtest.data.batch import Floats, Labels
 from simtest.estimators.catch_at_age import kernels
@@ -36,6 +36,7 @@ class Solution(NamedTuple):
     status: Labels
     evaluations: Labels
     violation: Floats  # the largest log residual of a constraint
+    firm: Floats  # as in `Minimum`
     tables: dict[str, Floats]  # the data, and the constraints' weight
 
 
@@ -57,19 +58,32 @@ def solve(model: AssembledModel, data: dict[str, Floats], box: Box) -> Solution:
     tables = without_constraints(model, search.tables)
     if model.constraint_count:
         tables["stiffness"] = _LAST_STIFFNESS * search.typical_curvature(groups)
-    return Solution(search.point, status, search.evaluations, search.violation, tables)
+    firm = search.firm * (
+        not (model.constraint_count or groups.ranked.any())
+    )  # those end on other objectives
+    return Solution(search.point, status, search.evaluations, search.violation, firm, tables)
 
 
 def examine(
-    model: AssembledModel, tables: dict[str, Floats], box: Box, groups: Groups, by_term: bool = False
+    model: AssembledModel,
+    tables: dict[str, Floats],
+    box: Box,
+    groups: Groups,
+    by_term: bool = False,
+    firm: ArrayLike = (1.0,),
 ) -> Examination:
-    """The objective at `box.start`; with `by_term`, each term's slope and curvature too."""
+    """The objective at `box.start`; with `by_term`, each term's slope and curvature too.
+
+    Pivots cost far more than the rest, and are found only for the replicates that are not `firm`.
+    """
     (size, parameters), compiled = box.start.shape, model.compiled("terms")
     shapes = (
         [(size, len(groups.loss))] * 3 + [(size, parameters)] * 2 + [(size * by_term, groups.edges[-1])] * 2
     )
     out = Examination._make(map(np.empty, shapes))
-    kernels.examine(compiled.program, groups, compiled.inputs(tables), Box._make(map(floats, box)), out)
+    kernels.examine(
+        compiled.program, groups, compiled.inputs(tables), Box._make(map(floats, box)), floats(firm), out
+    )
     return out
 
 
@@ -89,6 +103,7 @@ class _Search:
         self.tables, self.point = without_constraints(model, data), box.start
         self.tables["spent"] = floats([[block.spent for block in model.blocks]])
         self.evaluations = np.zeros(len(box.start), np.int64)
+        self.firm = np.zeros(len(box.start))
         self._settled = np.zeros(len(box.start), bool)  # these replicates are not searched again
 
     def descend(self, groups: Groups) -> Labels:
@@ -185,11 +200,13 @@ class _Search:
     def _minimise(self, groups: Groups, limit: int, held: NDArray[np.bool_]) -> Labels:
         compiled, size = self._model.compiled("terms"), len(self.point)
         control = marquardt.Control(float(self._model.settings.tolerance), limit, _MAX_STEP)
-        out = Minimum(np.empty(self.point.shape), np.empty(size, np.int64), np.empty(size, np.int64))
+        out = Minimum(
+            np.empty(self.point.shape), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+        )
         lower, upper = (np.where(held[:, None], self.point, side) for side in self._box[1:])
         box = Box(floats(self.point), floats(lower), floats(upper))
         reach = 0.0 if groups.ranked.any() else _REACH  # kinks would mislead the secants
         kernels.minimise(compiled.program, groups, compiled.inputs(self.tables), box, control, reach, out)
-        self.point = out.point
+        self.point, self.firm = out.point, out.firm
         self.evaluations += out.evaluations * ~held
         return out.status

@@ -95,7 +95,7 @@ def fit_all(rules: Rules, catch: Floats, m: Floats, results: VpaOutputs) -> None
         load_group(m, first, tables.m)
         covered = run_forward(forward, rules.first_numbers) if rules.first_numbers.size else splat(0.0) == 0.0
         outcome, iterations = _settle(rules, forward, tables, log_f, step, history)
-        sound = _run_back(rules, forward, tables, log_f, np.int64(0))
+        sound = _run_back(rules, forward, tables, log_f, np.int64(0))  # type: ignore[arg-type]
         if rules.pool:
             for year in range(1, len(tables.f)):
                 tables.numbers[year, rules.oldest + 1] = plus_from_pool(tables, year)

@@ -110,6 +110,10 @@ TWIN_CASES = {
         {"shape": (6, 4), "unfished": [(2, 2), (3, 3), (5, 1)]},
         {"weight_of_catches": 0.5, "plus_group_rule": "pool", "taper_range": 5, "regularisation": 0.1},
     ),
+    "uncertain and loose": (
+        {"shape": (6, 4)},
+        {"weight_of_catches": 0.05, "powers": {"eggs": "estimate"}, "plus_group_rule": "catch"},
+    ),
     "tied": ({}, {"weights": {"eggs": 2}}),
 }
 

@@ -163,7 +163,7 @@ def test_units_do_not_matter(scale):
         ({"taper_range": 3}, with_winter(NOISY.indices["winter"].values.iloc[:5]), "raise taper_range"),
         ({"oldest_f_ages": 6}, NOISY, "Lower it to 5"),
         ({"plus_group_rule": "catch"}, NOISY.select(last_age=2), "3 ages"),
-        ({"weight_of_catches": 1}, tuned_stock(shape=(260, 20))[0], "at most 5000"),
+        ({"weight_of_catches": 1}, tuned_stock(shape=(130, 10))[0], "at most 1200"),
     ],
 )
 def test_unusable_data_are_refused_with_the_remedy(settings, stock, message):
