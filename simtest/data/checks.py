@@ -178,9 +178,9 @@ def _weights(stock: Stock) -> Iterator[str]:
                 "Do the units change?"
             )
         by_age = weights[weights > 0].median().dropna()
-        steps = (by_age / by_age.shift()).iloc[1:]
-        # Only the youngest fish can grow a hundredfold in a year.
-        if len(odd := steps.index[(steps < 1 / _WEIGHT_FACTOR) | ((steps > _LEAP) & (steps.index > 1))]):
+        steps = by_age / by_age.shift()
+        grown = (steps > _LEAP) & (np.arange(len(steps)) > 1)  # the youngest may have a token weight
+        if len(odd := steps.index[grown | (steps < 1 / _WEIGHT_FACTOR)]):
             yield (
                 f"The {name} weights at age {odd[0]} are {steps[odd[0]]:.3g} times those of the age before. "
                 "Do the units change?"
