@@ -47,7 +47,7 @@ class CurveFit:
         """Akaike's criterion, less a constant, over the year classes that were fitted."""
         own = replace(self, residuals=np.where(self.fitted, self.residuals, np.nan))
         with np.errstate(all="ignore"):
-            misfit: Floats = own.pairs * np.log(np.maximum(own.squares, 1e-300) / own.pairs)
+            misfit = np.log(np.maximum(own.squares, 1e-300) / own.pairs) * own.pairs.astype(float)
         return misfit + 2 * CURVES[self.curve.curve].parameters
 
     @property

@@ -58,7 +58,7 @@ class Recipe(Settings):
             name: {**self.diagnostics.get(name, {}), **({"seed": self.seed} if name in _RANDOM else {})}
             for name in _ARGUMENTS
         }
-        required = {name: arguments for name, arguments in every.items() if name in self.diagnostics}
+        required: Arguments = {name: every[name] for name in _ARGUMENTS if name in self.diagnostics}
         return required, every if self.every_diagnostic else {}
 
     def moved(self, old: Path, new: Path) -> Self:

@@ -1,6 +1,7 @@
 """Figures of how well a fit's parameters are known."""
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from simtest.diagnostics.bootstrap import Bootstrap
@@ -11,7 +12,7 @@ from simtest.report.fit.figures import add_legend, line_style, whole_ticks
 def pattern_figure(result: Bootstrap) -> Figure:
     """Selectivity, for each of its periods, and effort, with their intervals."""
     figure, axes = panels(2, size=(4.9, 2.8))
-    named = {}
+    named: dict[str, Artist] = {}
     for plot, label, table in zip(
         axes, ("Selectivity", "Effort"), (result.selectivity, result.effort), strict=True
     ):
