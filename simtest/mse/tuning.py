@@ -19,7 +19,7 @@ _FEW = 8  # so few rules are all tried in full
 _LEAST_REPLICATES = 32
 _LATTICE = 1 / 12  # the share of the grid in the first round
 _ROUNDS = ((0.3, 1 / 30, 6), (1.0, 1 / 90, 4))  # the shares of the replicates and of the rules; fewest rules
-_LAST_LOOKS, _LAST_RULES, _WORTH_A_LOOK = 3, 2, 0.15  # a rule is, if it has this chance of being best
+_LAST_LOOKS, _LAST_RULES, _WORTH_A_LOOK = 4, 2, 0.15  # a rule is, if it has this chance of being best
 _CONFIRMATIONS = 3
 _SHAKES = 1000
 _OWN_YIELD, _OWN_RISK = 0.25, 0.4  # the parts of a Monte Carlo error that neighbouring rules do not share
@@ -92,15 +92,31 @@ class Search:
                 self._try(np.sort(likeliest[: max(round(rules * size), fewest)]), count)
 
     def _settled(self, limit: float) -> int | None:
-        """The best of the rules that were tried in full, once no other is likely to beat it."""
+        """The best of the rules that were tried in full, once no other is likely to beat it.
+
+        Interpolation misses a ridge between the lattice's lines, so a new leader's neighbours are tried too.
+        """
+        former = None
         for _ in range(_LAST_LOOKS):
-            chances = np.where(self.tried < self._replicates, self._chances(limit), 0.0)
+            chances, leader = self._chances(limit), self._leader(limit)
+            if leader is not None and leader != former:
+                chances += _WORTH_A_LOOK * self._beside(former := leader)
+            chances[self.tried == self._replicates] = 0.0
             likeliest = np.argsort(-chances, kind="stable")[:_LAST_RULES]
             if not (rules := likeliest[chances[likeliest] >= _WORTH_A_LOOK]).size:
                 break
             self._try(np.sort(rules), self._replicates)
+        return self._leader(limit)
+
+    def _leader(self, limit: float) -> int | None:
         safe = (self.tried == self._replicates) & (self._roots <= np.sqrt(max(limit, 0))) & (limit >= 0)
         return int(np.argmax(np.where(safe, self.yields, -np.inf))) if safe.any() else None
+
+    def _beside(self, rule: int) -> NDArray[np.bool_]:
+        """The rules that are at most one level from it in each setting."""
+        family = self._families == self._families[rule]
+        steps = np.array([1 / max(len(np.unique(setting[family])) - 1, 1) for setting in self._places.T])
+        return family & (np.abs(self._places - self._places[rule]) < 1.5 * steps).all(axis=1)
 
     def _share(self, share: float) -> int:
         return min(max(round(share * self._replicates), _LEAST_REPLICATES), self._replicates)
