@@ -88,7 +88,9 @@ def choice_table(summary: StudySummary, whole: bool = False) -> Titled:
     if 1 < len(scenarios) <= _MOST_ACROSS:
         rows = summary.management[summary.management["measure"] == summary.objective.risk]
         risks = with_error(rows.set_index(["scenario", "procedure"]))
-        columns |= {f"risk on {name}": risks[name].reindex(choice.index) for name in scenarios}
+        columns |= {
+            f"risk on {_brief(summary, name)}": risks[name].reindex(choice.index) for name in scenarios
+        }
     else:
         columns["risk, %"] = risks_text(choice)
         columns |= {"which is on": choice["worst_scenario"]} if scenarios[1:] else {}
@@ -107,6 +109,14 @@ def choice_table(summary: StudySummary, whole: bool = False) -> Titled:
         which = f"The leading {len(choice)} of {len(summary.choice):,} procedures"
     mean = " as a mean over the scenarios," * (len(scenarios) > 1)
     return Titled(f"{which}: the {yields},{mean} and {risk}, % (Monte Carlo error).", table)
+
+
+def _brief(summary: StudySummary, scenario: str) -> str:
+    """A scenario of a one-way grid goes by its level, if that is a word that names it alone."""
+    levels = {name: [*one.levels.values()] for name, one in summary.varied.get("scenario", {}).items()}
+    own = levels.get(scenario, [])
+    named = len(own) == 1 and isinstance(own[0], str) and own[0] not in summary.scenarios
+    return str(own[0]) if named and list(levels.values()).count(own) == 1 else scenario
 
 
 def amounts(values: pd.Series, errors: pd.Series) -> pd.Series:

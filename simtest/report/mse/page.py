@@ -68,7 +68,7 @@ _EXPLANATION = (
     "Fmsy. Blim is the SSB to stay above: ICES calls a procedure precautionary if risk 3 is at most 5%. A "
     "dash means that a measure does not apply, or that the stock has no such reference point."
 )
-_MOST_OPEN_ROWS = 24  # a longer table opens on a click
+_MOST_OPEN_ROWS = 12  # a longer table opens on a click
 _MANY_FALLBACKS = 0.1
 _CLOSE = 1.001  # on a segmented curve, Bmsy can lie a hair above the break
 _PAIR = ["scenario", "procedure"]
