@@ -19,28 +19,35 @@ from tools.markdown import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
 _ISVPA = "test_isvpa.py::test_isvpa_beside_the_plain_algorithm"
-_PLAIN = "the papers' algorithm in plain Numba"
-# By benchmark: what it times, and the peer if its ratio is to one.
+_STUDY = "test_study.py::test_a_whole_study"
+_OTHERS = "test_fleets_and_predators.py::"
+_PLAIN, _MEDIAN = "the papers' algorithm in plain Numba", "that algorithm's median fit"
+_FLXSA, _FRASYR = "FLXSA's compiled routine", "frasyr with TMB"
+# By benchmark: what it times, and the peer if its ratio is to one. Together they take about four minutes.
 ROWS = {
     f"{_ISVPA}[0.2-100]": ("An ISVPA fit, M given", _PLAIN),
-    f"{_ISVPA}[None-200]": ("An ISVPA fit, M estimated", _PLAIN),
+    f"{_STUDY}[given]": ("The same in a study", _PLAIN),
+    f"{_ISVPA}[None-200]": ("An ISVPA fit, M estimated", _MEDIAN),
+    f"{_STUDY}[constant]": ("The same in a study", _MEDIAN),
+    "test_xsa.py::test_xsa_beside_flxsa": ("An XSA fit", _FLXSA),
+    f"{_STUDY}[xsa]": ("The same in a study", _FLXSA),
+    "test_adapt.py::test_adapt_beside_frasyr": ("An ADAPT fit", _FRASYR),
+    f"{_STUDY}[adapt]": ("The same in a study", _FRASYR),
     "test_xsa.py::test_separable_vpa_beside_flassess": ("A separable VPA fit", "FLAssess"),
-    "test_xsa.py::test_xsa_beside_flxsa": ("An XSA fit", "FLXSA's compiled routine"),
-    "test_adapt.py::test_adapt_beside_frasyr": ("An ADAPT fit", "frasyr with TMB"),
     "test_catch_at_age.py::test_catch_at_age_on_north_sea_cod": ("A catch-at-age fit to North Sea cod", ""),
     "test_state_space.py::test_a_fit_in_a_study": (
         "A state-space fit to North Sea cod",
         "SAM at its leanest",
     ),
+    f"{_OTHERS}test_five_fleet_links": ("Five fleet links and their test", "plain SciPy"),
+    f"{_OTHERS}test_multispecies_vpa_from_given_terminal_f": ("A multispecies VPA", "plain NumPy"),
+    "test_samples.py::test_inverse_key": ("A year's ages from lengths, by an inverse key", "plain NumPy"),
+    "test_samples.py::test_catch_rates[normal]": ("Standardising 1,800 catch rates", "plain NumPy"),
+    "test_study.py::test_a_study_on_two_cores": ("A study of 40,000 ISVPA fits on two cores", "one core"),
     "test_models.py::test_the_cod_cross_test[plain]": ("A cross-test of North Sea cod: 35,000 fits", ""),
-    "test_models.py::test_the_cod_cross_test[stress]": ("The same with `--stress`: 245,000 fits", ""),
-    "test_diagnostics.py::test_peak_memory_of_a_study_with_bootstraps": (
-        "A study of 1,000 ADAPT fits, each with 200 bootstrap refits",
-        "",
-    ),
-    "test_study.py::test_peak_memory_of_a_million_fits": ("A study of a million ISVPA fits", ""),
     "test_start_up.py::test_a_small_study": ("`simtest run` of 100 ISVPA fits, with the report", ""),
-    "test_start_up.py::test_first_run_with_compilation[isvpa]": ("The same on first use, which compiles", ""),
+    "test_start_up.py::test_first_use[demo]": ("The demo on first use, on two cores", ""),
+    "test_start_up.py::test_first_use[crosstest]": ("The README's cross-test on first use, on two cores", ""),
 }
 
 
@@ -49,11 +56,13 @@ class Figures(TypedDict, total=False):
 
     seconds: float
     ratio: float | None  # the rival's time over ours
-    peak_megabytes: float
+    yardsticks: float
+    over_imports: float  # seconds more than importing pandas, Numba and Matplotlib
 
 
 def run_benchmarks() -> tuple[dict[str, Figures], str]:
     """The figures of each row that could be run, and the CPU's name."""
+    subprocess.run([sys.executable, "-m", "simtest", "compile"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "benchmarks.json")
         chosen = [f"tests/benchmarks/{name}" for name in ROWS]
@@ -75,16 +84,20 @@ def page(figures: dict[str, Figures], machine: str) -> str:
     table = markdown_table(pd.DataFrame(rows, columns=["Task", "Time", "Beside a peer"]))
     return (
         f"# Speed\n\nMade by `make bench` on {machine}.\n"
-        "The time of a fit is for one core, within a batch. The studies and the cross-test of thousands of\n"
-        f"fits use one core too. [The manual](../../docs/speed.md) gives the method.\n\n{table}\n"
+        "Times are for one core unless a row says otherwise, and that of a fit is within a batch.\n"
+        f"[The manual](../../docs/speed.md) gives the method.\n\n{table}\n"
     )
 
 
 def _cost(figures: Figures) -> str:
     seconds = figures["seconds"]
     scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
-    memory = f", in {figures['peak_megabytes']:.0f} MB" if "peak_megabytes" in figures else ""
-    return f"{_rounded(seconds * scale)} {unit}{memory}"
+    cost = f"{_rounded(seconds * scale)} {unit}"
+    if "yardsticks" in figures:
+        return f"{cost}, or {_rounded(figures['yardsticks'])} yardsticks"
+    if "over_imports" in figures:
+        return f"{cost}: {figures['over_imports']:.1f} s more than importing pandas, Numba and Matplotlib"
+    return cost
 
 
 def _rounded(value: float) -> str:

@@ -4,13 +4,14 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 from tests.naive import isvpa_plain
 
-ROUNDS = 5
+ROUNDS, DATA_SETS = 5, 50
 # Not ru_maxrss, which a child inherits from the process that started it.
 PRINT_PEAK = 'print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])'
 
@@ -25,12 +26,17 @@ def cpu_seconds(work):
 def yardstick():
     """A function that gives the seconds of one `isvpa_plain` fit to DS2, with M given or (None) estimated.
 
-    These are the 100 data sets of `isvpa_plain.seconds_per_fit`, timed by the CPU's clock.
+    These are the data sets of `isvpa_plain.seconds_per_fit`, timed by the CPU's clock. With M estimated a few
+    slow fits raise the mean, so `average=np.median` is the fairer figure.
     """
     rng, exact = np.random.default_rng(0), isvpa_plain.ds0()[1]
-    catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(100)]
+    catches = [isvpa_plain.add_noise(exact, 0.2, rng) for _ in range(DATA_SETS)]
     isvpa_plain.fit(catches[0], 0.2)
-    return lambda m=0.2: cpu_seconds(lambda: [isvpa_plain.fit(catch, m) for catch in catches]) / len(catches)
+
+    def seconds(m=0.2, average=np.mean):
+        return float(average([cpu_seconds(partial(isvpa_plain.fit, catch, m)) for catch in catches]))
+
+    return seconds
 
 
 @pytest.fixture
@@ -41,13 +47,13 @@ def race(benchmark):
     first call that compiles. `make bench` makes its table from the benchmark's `extra_info`.
     """
 
-    def run(case, work, count, rival_name=None, rival=None, target=None):
+    def run(case, work, count, rival_name=None, rival=None, target=None, rounds=ROUNDS):
         work()
         ours, theirs = [], []
         benchmark.pedantic(
             lambda: ours.append(cpu_seconds(work) / count),
             setup=lambda: theirs.append(rival()) if rival else None,
-            rounds=ROUNDS,
+            rounds=rounds,
         )
         ratio = min(theirs) / min(ours) if rival else None
         benchmark.extra_info.update(

@@ -1,5 +1,6 @@
 import time
 
+import numpy as np
 import pytest
 
 from operating_models import KiznerVasilyev
@@ -28,7 +29,8 @@ def fitting(estimator, stocks):
 def test_isvpa_beside_the_plain_algorithm(race, yardstick, m, target):
     work = fitting(ISVPA(natural_mortality="given" if m else "constant"), ds2())
     case = f"ISVPA, M {'given' if m else 'estimated'}"
-    race(case, work, CALLS * REPLICATES, "isvpa_plain", lambda: yardstick(m), target)
+    average = np.mean if m else np.median
+    race(case, work, CALLS * REPLICATES, "isvpa_plain", lambda: yardstick(m, average), target, rounds=3)
 
 
 def test_isvpa_with_two_surveys_and_a_median_loss(race):

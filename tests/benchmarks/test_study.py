@@ -5,16 +5,22 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
 import simtest
-from operating_models import AgeStructured, KiznerVasilyev
+from operating_models import AgeStructured, FittedStock, KiznerVasilyev
 from simtest.numerics.streams import Streams
 from tests.benchmarks.conftest import cpu_seconds
+from tests.benchmarks.test_adapt import FRASYR_YARDSTICKS, WEIGHTS
+from tests.benchmarks.test_xsa import FLXSA_YARDSTICKS
+from tests.naive import flr
 
+ADAPT_STOCK = Path(__file__).parents[1] / "reference/adapt/input_plus/index.txt"
+WHOLE = 20_000
 MORTALITY = {"given": 0.2, "constant": None}
 
 
@@ -39,17 +45,36 @@ def name(*mortality):
     return {("given",): "M given", ("constant",): "M estimated"}.get(mortality, "half with M estimated")
 
 
-@pytest.mark.parametrize(("mortality", "target"), [("given", 20), ("constant", 50)])
-def test_a_whole_study(race, run, yardstick, mortality, target):
-    case = f"Study of 8,000 ISVPA fits with its tables, {name(mortality)}"
-    race(
-        case,
-        lambda: run(8000, 1, [mortality]),
-        8000,
-        "isvpa_plain",
-        lambda: yardstick(MORTALITY[mortality]),
-        target,
-    )
+def like(path, estimator):
+    """A world that is the peer's reference stock, with the noise of the benchmark of the fits alone."""
+    return FittedStock(path=path, plus_group=True, fitted_by=estimator, catch_noise=0.05, survey_noise=0.2)
+
+
+def whole_study(method):
+    """The world, the estimator, the rival's seconds from the yardstick, and the ratio aimed at."""
+    if method == "xsa":
+        xsa = simtest.XSA(**flr.settings_in("xsa-default"))
+        world = like(flr.SYNTHETIC / "index.txt", xsa).replace(catch_noise=0.1, survey_noise=0.1)
+        return world, xsa, lambda yardstick: FLXSA_YARDSTICKS * yardstick(), 500
+    if method == "adapt":
+        adapt = simtest.ADAPT(catch_equation="pope", weights=WEIGHTS)
+        return like(ADAPT_STOCK, adapt), adapt, lambda yardstick: FRASYR_YARDSTICKS * yardstick(), 1500
+    world, isvpa = KiznerVasilyev(noise=0.2), simtest.ISVPA(natural_mortality=method)
+    if method == "given":
+        return world, isvpa, lambda yardstick: yardstick(), 70
+    return world, isvpa, lambda yardstick: yardstick(None, np.median), 200
+
+
+@pytest.mark.parametrize("method", ["given", "constant", "xsa", "adapt"])
+def test_a_whole_study(race, yardstick, tmp_path_factory, method):
+    world, estimator, rival, target = whole_study(method)
+    study = simtest.Study(scenarios={"world": world}, estimators={"one": estimator}, replicates=WHOLE)
+
+    def work():
+        study.run(tmp_path_factory.mktemp("study"), jobs=1, report=False, progress=False)
+
+    case = f"Study of {WHOLE:,} fits with its tables, {method}"
+    race(case, work, WHOLE, "its peer", lambda: rival(yardstick), target, rounds=3)
 
 
 @pytest.fixture
@@ -94,9 +119,9 @@ def in_turn(benchmark, seconds, one, other):
 
 
 def test_a_study_on_two_cores(benchmark, run):
-    one, two = in_turn(benchmark, lambda jobs: run(100_000, jobs, MORTALITY)[0], 1, 2)
-    case = "Study of 200,000 ISVPA fits, half with M estimated, on two cores"
-    benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.7)
+    one, two = in_turn(benchmark, lambda jobs: run(20_000, jobs, MORTALITY)[0], 1, 2)
+    case = "Study of 40,000 ISVPA fits, half with M estimated, on two cores"
+    benchmark.extra_info.update(case=case, seconds=two, ratio=one / two, rival="one core", target=1.8)
 
 
 def test_two_cores_on_the_kernel_alone(benchmark):
@@ -134,6 +159,29 @@ study.run(sys.argv[1], jobs=1)
 @pytest.mark.usefixtures("run")  # which compiles the kernels first
 def test_peak_memory_of_a_million_fits(peak_memory):
     peak_memory("Study of 1,000,000 ISVPA fits with its report, one process", MILLION)
+
+
+THIRTY_PROCEDURES = """
+import sys, simtest
+vary = {"rule.fbar": [step / 100 for step in range(5, 35)]}
+procedure = {"estimator": "xsa", "rule": {"name": "constant-f", "fbar": 0.2}, "vary": vary}
+scenarios = {"a": {"model": "age-structured"}}
+study = simtest.Study(scenarios=scenarios, procedures={"p": procedure}, replicates=512)
+study.run(sys.argv[1], jobs=1, report=False)
+"""
+LARGEST_STOCK = """
+import sys, simtest
+scenarios = {"a": {"model": "age-structured", "years": 1000, "ages": 200}}
+simtest.Study(scenarios=scenarios, estimators={"vpa": "vpa"}, replicates=512).run(sys.argv[1], jobs=1)
+"""
+
+
+def test_peak_memory_of_thirty_procedures(peak_memory):
+    peak_memory("Closed loop of 30 procedures x 512 replicates, with XSA (aim: 800 MB)", THIRTY_PROCEDURES)
+
+
+def test_peak_memory_of_the_largest_stock(peak_memory):
+    peak_memory("512 VPA fits to 1,000 years x 200 ages", LARGEST_STOCK)
 
 
 @pytest.mark.parametrize(("years", "ages"), [(30, 10), (60, 10), (30, 20)])
