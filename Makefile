@@ -7,6 +7,7 @@ demo: .venv/.core
 	@$(BIN)/simtest run ds0-ds6 --out out/demo
 
 test: .venv/.dev
+	$(BIN)/simtest compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev

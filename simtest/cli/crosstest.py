@@ -71,7 +71,7 @@ def command(
     tables = _tables(methods, truths, parse_settings(settings))
     noises = {"catch_noise": catch_noise, "survey_noise": survey_noise}
     world = make_model({"model": "stock", **source.model_dump(), **noises})
-    study = design(world, methods, truths, tables, stress=stress, replicates=replicates, seed=seed)
+    study = design(world, methods, truths, tables, stress=stress, jobs=jobs, replicates=replicates, seed=seed)
     show(study.run(out, jobs), full=full)
 
 

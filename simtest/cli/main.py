@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import logging
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -26,6 +27,7 @@ COMMANDS = (
     "report",
     "replay",
     "list",
+    "compile",
 )
 
 app = typer.Typer(
@@ -66,7 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and one message."""
     try:
         app(_join_ranges(sys.argv[1:] if arguments is None else arguments), prog_name="simtest")
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         from simtest.report.terminal import printable
 
         print(f"simtest: {printable(_message(error))}", file=sys.stderr)
@@ -74,6 +76,11 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _message(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return (
+            "this computer ran out of memory. Close other programs, or ask for fewer --jobs or refits. "
+            "A study keeps its finished chunks, and the same command goes on from them."
+        )
     if not (isinstance(error, OSError) and error.strerror):
         return str(error)
     place = f"{error.filename}: " if error.filename else ""
@@ -84,12 +91,23 @@ def _message(error: Exception) -> str:
     )
 
 
+class _FirstUse(logging.Handler):
+    """Says once why a command is slow, when a kernel is first compiled."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Compiling for this computer. Each method needs that only once.", file=sys.stderr)
+        self.setLevel(logging.CRITICAL)
+
+
 def run_as_program() -> None:
     """`main`, in a process of its own."""
     # Libraries make half a million lasting objects as they load. Scanning them again and again, and once
     # more on the way out, would take a quarter of a small run. So the first collection comes late.
     gc.set_threshold(1_000_000)
     gc.callbacks.append(lambda phase, details: gc.set_threshold(100_000))
+    if sys.stderr and sys.stderr.isatty():
+        (compiling := logging.getLogger("simtest.numerics.cache")).setLevel(logging.INFO)
+        compiling.addHandler(_FirstUse())
     try:
         main()
     finally:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -25,6 +26,15 @@ def printable(text: str) -> str:
 def say(text: str = "") -> None:
     """Print a line."""
     print(printable(text))
+
+
+def progress_console(wanted: bool = True) -> "Console":
+    """Where progress bars go. It is silent unless there is a terminal."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    console.quiet = not (wanted and console.is_terminal)
+    return console
 
 
 def cell_text(value: object) -> str:

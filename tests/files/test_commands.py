@@ -61,7 +61,7 @@ COMMANDS = {
 # The command that makes each input.
 MAKERS = {"{stock}": "simulate", "{results}": "run", "{sizes}": "measure", "{logs}": "log", "{sea}": "eat"}
 MAKERS["{fit}"] = "fit"
-READ_ONLY = {"check", "list"}
+READ_ONLY = {"check", "list", "compile"}
 each_command = pytest.mark.parametrize("command", COMMANDS)
 
 

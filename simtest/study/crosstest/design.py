@@ -18,11 +18,13 @@ from simtest.estimators.registry import BUILT_IN, as_estimator, method_names
 from simtest.numerics.streams import Streams
 from simtest.performance.crosstest import Candidate, CrossDesign
 from simtest.report.outline import listed
+from simtest.report.terminal import progress_console
 from simtest.simulation.conditioning import Conditioning
 from simtest.simulation.model import OperatingModel, make_model
 from simtest.study.crosstest.first_release import CrossTest, first_design
 from simtest.study.crosstest.stresses import stresses
 from simtest.study.crosstest.truths import choose_truths, is_tuned, refusal, with_surveys
+from simtest.study.run.compilation import compile_for_study
 from simtest.study.study import Study
 
 Methods = Iterable[str] | Mapping[str, object] | None
@@ -67,6 +69,7 @@ def design(
     tables: Mapping[str, Mapping[str, object]],
     *,
     stress: bool,
+    jobs: int | None = None,
     **size: int,
 ) -> Study:
     """`crosstest_study`, where `tables` has the settings that a method's bare name stands for."""
@@ -78,6 +81,8 @@ def design(
     has_accepted = stock.accepted_numbers is not None or "numbers" in tables.get(ACCEPTED, ())
     own_names = {name: one for name, one in asked.items() if name not in method_names()}
     fits = _by_name(truths or [*[ACCEPTED] * has_accepted, *BUILT_IN], {**tables, **own_names})
+    needed = [one.method for one in (*tested.values(), *fits.values())]
+    compile_for_study([*needed, "separable"], jobs, progress_console())  # the last finds the catch's noise
     noisy, noise_note = _with_catch_noise(world, stocks)
     scenarios, candidates, doubts = choose_truths(_even_handed(noisy), stocks, fits, bool(truths))
     suspects = list(stresses(world, stock)) if stress else []

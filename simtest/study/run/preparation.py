@@ -1,6 +1,6 @@
 """Before a study runs: check that all of it can, describe it, and compile what it needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from simtest.data.source import StockSource
@@ -23,6 +23,7 @@ _TRIED = 8  # replicates whose data the methods are shown up front
 _EXAMPLES = 6  # scenarios whose first replicate is drawn in the report
 _COSTLY = 0.01  # seconds for one fit, from which a chunk of the usual size would keep a worker too long
 _MOST_LOOP_YEARS = 1_250_000  # in a chunk, over its replicates and procedures: about 150 MB
+_MOST_CELLS = 4_000_000  # replicates x years x ages, in a chunk: 32 MB a table, and it needs about eight
 _LONG = 30  # seconds for a chunk of closed loops
 _ENOUGH, _FEWEST = (
     128,
@@ -37,6 +38,7 @@ _NEEDS = {
 def describe(study: StudySettings) -> Manifest:
     """The study's manifest. Raises `InputError` if some method cannot use some scenario."""
     _check_target(study)
+    layouts = {name: _checked_layout(study, name) for name in study.scenarios}
     return Manifest(
         **study.model_dump(include={"name", "description", "kind", "notes", "replicates", "published"}),
         descriptions=study.descriptions,
@@ -44,7 +46,7 @@ def describe(study: StudySettings) -> Manifest:
         objective=study.objective,
         crosstest=study._crosstest,
         periods=study.periods,
-        chunk_size=_chunk_size(study),
+        chunk_size=_within_memory(_chunk_size(study), study, layouts.values()),
         specification=Specification(
             **study.model_dump(include={"seed", "projection_years", "store_tables"}),
             scenarios={
@@ -56,7 +58,7 @@ def describe(study: StudySettings) -> Manifest:
                 name: procedure.model_dump(mode="json") for name, procedure in study.procedures.items()
             },
         ),
-        layouts={name: _checked_layout(study, name) for name in study.scenarios},
+        layouts=layouts,
         code_fingerprints=(
             *(assessment.estimator.fingerprint() for assessment in study.estimators.values()),
             *(procedure.fingerprint() for procedure in study.procedures.values()),
@@ -70,7 +72,7 @@ def describe(study: StudySettings) -> Manifest:
 
 
 def fit_examples(study: StudySettings) -> list[dict]:
-    """Fit the first replicate in detail. This also compiles the kernels, so that workers do not race to."""
+    """Fit the first replicate in detail."""
     examples: list[dict] = []
     for scenario, model in list(study.scenarios.items())[:_EXAMPLES]:
         if profiles := world_profiles(model, study.seed, bool(study.procedures)):
@@ -89,6 +91,12 @@ def fit_examples(study: StudySettings) -> list[dict]:
                     {"scenario": scenario, "estimator": name, "curves": fit_curves(simulation, fits)}
                 )
     return examples
+
+
+def estimators_in(study: StudySettings) -> list[Estimator]:
+    """Those that it compares, and those of its procedures."""
+    in_loops = [one.estimator for one in study.procedures.values() if isinstance(one.estimator, Estimator)]
+    return [one.estimator for one in study.estimators.values()] + in_loops
 
 
 def fits_per_replicate(study: StudySettings) -> int:
@@ -113,8 +121,7 @@ def _check_target(study: StudySettings) -> None:
 
 def _chunk_size(study: StudySettings) -> int:
     """Large enough to hide the overhead of a task, and small enough to share out. It changes no result."""
-    estimators = [one.estimator for one in study.estimators.values()]
-    estimators += [one.estimator for one in study.procedures.values() if isinstance(one.estimator, Estimator)]
+    estimators = estimators_in(study)
     if any(one.slow or one.capabilities.seconds_per_fit >= _COSTLY for one in estimators):
         return 16
     if any(assessment.fits_per_replicate > 50 for assessment in study.estimators.values()):
@@ -127,6 +134,15 @@ def _chunk_size(study: StudySettings) -> int:
     while size > _FEWEST and (
         size * len(study.procedures) * years > _MOST_LOOP_YEARS or (size > _ENOUGH and size * seconds > _LONG)
     ):
+        size //= 2
+    return size
+
+
+def _within_memory(size: int, study: StudySettings, layouts: Iterable[Layout]) -> int:
+    """A chunk's size, halved until its tables of the largest stock are small enough."""
+    projected = study.projection_years * bool(study.procedures)
+    cells = max((len(layout.years) + projected) * len(layout.ages) for layout in layouts)
+    while size > _FEWEST and size * cells > _MOST_CELLS:
         size //= 2
     return size
 

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import Progress
 
+from simtest.report.terminal import progress_console
 from simtest.study.results import Results, check_outputs
 from simtest.study.run import cluster
-from simtest.study.run.preparation import describe, fit_examples, fits_per_replicate
+from simtest.study.run.compilation import compile_for_study
+from simtest.study.run.preparation import describe, estimators_in, fit_examples, fits_per_replicate
 from simtest.study.run.task import Done, Task
 from simtest.study.run.workers import check_jobs, run_locally, worker_count
 from simtest.study.specification import StudySettings
@@ -31,8 +33,7 @@ def run_study(
 ) -> Results:
     """See `Study.run`."""
     check_jobs(jobs)
-    console = Console(stderr=True)
-    console.quiet = not (progress and console.is_terminal)
+    console = progress_console(progress)
     if stored := check_folder(folder):
         study = with_stored_defaults(study, stored)
         made = ["performance.csv", "status.csv", TIMINGS] if study.estimators else []
@@ -42,9 +43,8 @@ def run_study(
         with console.status("Checking the study"):
             manifest = describe(study)
         with claim(folder, study, manifest) as store:
-            with console.status(
-                "Loading the methods (the first run of each compiles it, for up to a minute)"
-            ):
+            compile_for_study([one.method for one in estimators_in(study)], jobs, console)
+            with console.status("Loading the methods"):
                 write_examples(folder, fit_examples(study))
             tables = _complete(study, store, jobs, client, console)
             while _ask_for_more(study, store, tables):

@@ -187,6 +187,8 @@ def _continued(folder: Path, study: StudySettings, manifest: Manifest) -> Manife
         return manifest
     if difference := with_later_settings(stored, study, manifest).difference(manifest):
         raise InputError(f"{folder} holds a different study: {difference}. Choose another --out.")
+    if not any(folder.glob("chunks/*/*.parquet")):  # its chunks may have been too large to make
+        stored = stored.model_copy(update={"chunk_size": manifest.chunk_size})
     return manifest.following(stored, defaults_to_keep(stored, manifest))
 
 
