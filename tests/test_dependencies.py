@@ -20,3 +20,7 @@ def test_only_an_intel_mac_is_held_to_the_last_numba_with_a_wheel_there(system):
 def test_no_typer_that_misses_a_required_argument_under_click_8_3():
     assert not allows("Linux x86-64", "typer", "0.16.1")
     assert allows("Linux x86-64", "typer", "0.18.0")
+
+
+def test_no_rdata_that_allocates_whatever_length_a_file_claims():
+    assert not allows("Linux x86-64", "rdata", "1.0.0")
