@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 
 from simtest.diagnostics.bootstrap import Bootstrap
@@ -151,8 +152,9 @@ def _year_classes(page: Page, diagnosis: Diagnosis) -> None:
     table = year_classes(fit, residuals)
     born = table["year_class"].unique()[::-1]
     sources = [] if residuals is None else [f"from {name}" for name in residuals["source"].unique()]
-    for number, first in enumerate(range(0, len(born) if diagnosis.thorough else 1, _YEAR_CLASSES)):
-        some = born[first : first + _YEAR_CLASSES]
+    born = born if diagnosis.thorough else born[:_YEAR_CLASSES]
+    # Shared out evenly: a last figure of one panel would leave no room for its legend.
+    for number, some in enumerate(np.array_split(born, -(-len(born) // _YEAR_CLASSES))):
         page.figure(
             "year-classes" + f"-{number + 1}" * (number > 0),
             data_figures.year_class_figure(table[table["year_class"].isin(some)], sources),
