@@ -49,7 +49,9 @@ class StockSource(Settings):
             plus_group=self.plus_group,
             fbar_ages=self.fbar_ages,
         )
-        if not (self.fbar_ages or reading.has_fbar_ages):
+        # Ages that the files give are guessed afresh for a cut stock, if they are just what would be guessed.
+        given = tuple(min(max(age, stock.ages[0]), stock.ages[-1]) for age in reading.stock.fbar_ages)
+        if not (self.fbar_ages or (reading.has_fbar_ages and stock.fbar_ages == given)):
             guess = "The Fbar ages, {}-{}, are a guess. Give the working group's as fbar_ages (--fbar-ages)."
             stock = stock.replace(notes=(*stock.notes, guess.format(*stock.fbar_ages)))
         return reading._replace(stock=stock)

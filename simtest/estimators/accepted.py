@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, ClassVar, Self
@@ -23,6 +24,7 @@ from simtest.settings import Settings
 
 _OUTCOMES = (Outcome("converged", "N and F are the accepted assessment's, and nothing was fitted"),)
 _MOST_MISFIT = 5.0  # the factor between the catch that N and F imply and the stock's, past which units differ
+_OTHER_M = 0.05  # a mean difference that the process error of a state-space assessment does not explain
 
 
 class YearsByAges(Settings):
@@ -118,7 +120,7 @@ class Accepted(Estimator):
             iterations=np.zeros(stocks.size, np.int64),
             fitted_catch=FishingYear(f, stocks.biology).catch(numbers[:, :count]) if request.detail else None,
             tables=tables,
-            notes=("The fitted catch is the one that the accepted N and F imply.",) if request.detail else (),
+            notes=tuple(_notes(stocks, numbers[0, :count], f[0])) if request.detail else (),
         )
 
     @cached_property
@@ -135,6 +137,21 @@ class Accepted(Estimator):
                 "settings numbers and fishing_mortality (--set numbers=n.csv --set fishing_mortality=f.csv)."
             )
         return stocks.accepted_numbers, stocks.accepted_fishing_mortality
+
+
+def _notes(stocks: StockBatch, numbers: Floats, f: Floats) -> Iterator[str]:
+    yield "The fitted catch is the one that the accepted N and F imply."
+    last = len(stocks.ages) - stocks.plus_group
+    with np.errstate(all="ignore"):
+        implied = np.log(numbers[:-1, : last - 1] / numbers[1:, 1:last]) - f[:-1, : last - 1]
+    if (known := np.isfinite(implied)).any():
+        m = stocks.biology.natural_mortality[0, :-1, : last - 1]
+        theirs, ours = implied[known].mean(), m[known].mean()
+        if abs(theirs - ours) > _OTHER_M:
+            yield (
+                f"The accepted N and F imply a mean M of {theirs:z.2f}, and the stock's is {ours:.2f}. "
+                "Forecasts and simulations use the stock's, so give it the M of that assessment."
+            )
 
 
 def _read(given: Path | YearsByAges) -> pd.DataFrame:

@@ -80,3 +80,10 @@ def test_wrong_tables_are_refused(tables, message):
 def test_refits_would_show_it_as_certain_and_are_refused(diagnostic):
     with pytest.raises(DataError, match="cannot be refitted"):
         diagnostic(Accepted(numbers=N, fishing_mortality=F), STOCK)
+
+
+def test_tables_made_with_another_m_are_noted():
+    accepted = Accepted(numbers=N, fishing_mortality=F)
+    assert len(accepted.fit(STOCK.replace(indices={})).notes) == 1
+    notes = accepted.fit(STOCK.replace(natural_mortality=0.3)).notes
+    assert "imply a mean M of 0.20, and the stock's is 0.30" in notes[1]

@@ -48,6 +48,8 @@ def read_contents(source: Path, side: SideFile, skip: Collection[str]) -> Conten
     if TUNING not in skip:
         _note_unused_tuning(contents, files_in(source if source.is_dir() else source.parent))
     for path in paths:
+        if path.name == "model.cfg":
+            contents.leave(path, "it is SAM's configuration: give it to state-space as the setting sam_conf")
         contents.left.setdefault(path.name, "simtest does not read files of this kind")
     if side != SideFile():
         contents.uses[SIDE_FILE].append("facts that the other files cannot hold")

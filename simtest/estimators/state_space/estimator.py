@@ -15,6 +15,7 @@ from simtest.estimators.base import Estimator
 from simtest.estimators.capabilities import Capabilities
 from simtest.estimators.fit_batch import COUNTED, FitBatch, Request
 from simtest.estimators.shared.catch_gaps import fill_catch
+from simtest.estimators.shared.idle import idle
 from simtest.estimators.state_space import details
 from simtest.estimators.state_space.draws import JointDraws, JointFit
 from simtest.estimators.state_space.groups import is_split
@@ -31,6 +32,7 @@ _NAME = "state-space"
 _LEAST_YEARS, _LEAST_AGES = 4, 2
 _MOST_ELEMENTS, _MOST_PARAMETERS = 2_000_000, 500  # a fit then holds about 300 MB, and takes minutes
 _FBAR_GUESS, _PLUS_GROUP_GUESS = "The Fbar ages,", "The last age is taken"  # how the readers' notes begin
+_UNUSED_CONF = "model.cfg is not used"
 _MOST_DRAWN = 100_000_000
 
 
@@ -70,10 +72,14 @@ class StateSpace(StateSpaceSettings, Estimator):
         if self.plus_group not in (None, stock.plus_group):
             stock = stock.replace(plus_group=self.plus_group)
         settled = (_FBAR_GUESS,) * bool(self.fbar_ages) + (_PLUS_GROUP_GUESS,) * (self.plus_group is not None)
+        settled += (_UNUSED_CONF,) * bool(self.ages)  # which every model.cfg gives
         notes = tuple(note for note in stock.notes if not note.startswith(settled))
         if fbar_ages != stock.fbar_ages:
             notes += ("Fbar is over ages {}-{}, as the method's settings say.".format(*fbar_ages),)
         return stock if notes == stock.notes else stock.replace(fbar_ages=fbar_ages, notes=notes)
+
+    def idle_settings(self, stocks: StockBatch) -> dict[str, str]:
+        return idle((self.f_states == "shared", "f_correlation", "with one F for all ages"))
 
     def profile_parameters(self, stocks: StockBatch) -> tuple[str, ...]:
         """Every parameter, beginning with the catchabilities, which set the size of the stock."""

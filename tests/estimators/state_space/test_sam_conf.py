@@ -106,6 +106,8 @@ def test_the_files_fbar_ages_replace_the_readers_guess(cli, read, tmp_path):
     assert status == 0
     assert "Mean F, ages 6-7" in printed
     assert "guess" not in printed
+    assert any("setting sam_conf" in note for note in simtest.read_stock(tmp_path / "stock").notes)
+    assert "setting sam_conf" not in printed
     assert "is taken as a plus group" not in printed
     assert "One-step-ahead residuals" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert (tmp_path / "out" / "process_residuals.csv").exists()
