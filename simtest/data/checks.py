@@ -39,7 +39,7 @@ def grave_mistakes(stock: Stock) -> list[str]:
 def misleading_data(stock: Stock) -> list[str]:
     """Those that no method can allow for, so that they are a doubt about any fit."""
     with np.errstate(all="ignore"):
-        return [*unit_mistakes(stock), *_hidden_plus_groups(stock)]
+        return [*unit_mistakes(stock), *_changing_plus_groups(stock)]
 
 
 @np.errstate(all="ignore")
@@ -54,8 +54,13 @@ def unit_mistakes(stock: Stock) -> list[str]:
     return [*found, *_weights(stock)]
 
 
-def _hidden_plus_groups(stock: Stock) -> Iterator[str]:
-    """A plus group that changes age where the methods cannot see it: behind zeros, or in an index."""
+def _changing_plus_groups(stock: Stock) -> Iterator[str]:
+    """A plus group that changes age: behind empty cells, behind zeros, or in an index."""
+    if (plus := stock.plus_ages) is not None and (plus < stock.ages[-1]).any():
+        yield (
+            f"The plus group changes: it is {describe_plus_ages(stock.years.to_numpy(), plus.to_numpy())}. "
+            f"Pool it with --last-age {plus.min()}. If the empty cells are missing data, fill them in."
+        )
     if not stock.catch.isna().iloc[:, -1].any() and (found := pooled_years(stock.catch.to_numpy())):
         years, age = spans(stock.years[found[0]]), stock.ages[found[1]]
         yield (
@@ -118,10 +123,6 @@ def _catch(stock: Stock) -> Iterator[str]:
     gaps = catch[~absent].isna()
     if (plus := stock.plus_ages) is not None and (plus < stock.ages[-1]).any():
         gaps &= np.greater_equal.outer(plus[~absent].to_numpy(), stock.ages.to_numpy())
-        yield (
-            f"The plus group changes: it is {describe_plus_ages(stock.years.to_numpy(), plus.to_numpy())}. "
-            f"Pool it with --last-age {plus.min()}. If the empty cells are missing data, fill them in."
-        )
     if gaps.any(axis=None):
         yield f"The catch is missing in {_cells(gaps)}."
     if empty.any():

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from simtest.errors import spans
 
-_FEWEST_YEARS_INSIDE = 3  # a shorter run of gaps in the middle of a series is missing data
+FEWEST_YEARS = 3  # a shorter run of gaps is missing data in the middle of a series, and may be so at an end
 _LEAST_BULGE = 1.25  # what the older fish must add to an age, for their pooling to be seen
 
 
@@ -21,7 +21,7 @@ def beyond_plus_group(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
     edges = np.flatnonzero(np.diff(beyond[sampled, -1], prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
         rows, at_an_end = sampled[start:stop], start == 0 or stop == len(sampled)
-        if not (beyond[rows].sum() > 1 if at_an_end else len(rows) >= _FEWEST_YEARS_INSIDE):
+        if not (beyond[rows].sum() > 1 if at_an_end else len(rows) >= FEWEST_YEARS):
             beyond[rows] = False
     return beyond
 
@@ -36,7 +36,7 @@ def pooled_years(values: NDArray[np.float64], marked: bool = False) -> tuple[NDA
     beyond, whole = beyond_plus_group(~seen), seen[:, -1]
     for count in np.unique(counts := beyond.sum(axis=1))[::-1]:
         rows, last = counts == count, values.shape[1] - 1 - int(count)
-        if not count or min(rows.sum(), whole.sum()) < _FEWEST_YEARS_INSIDE:
+        if not count or min(rows.sum(), whole.sum()) < FEWEST_YEARS:
             continue
         if marked and np.isnan(values[rows, last + 1 :]).all():
             return rows, last

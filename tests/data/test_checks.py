@@ -8,6 +8,7 @@ import pytest
 from operating_models import AgeStructured
 from simtest import Index, Streams, read_stock, write_stock
 from simtest.data.checks import likely_mistakes, misleading_data
+from simtest.data.source import StockSource
 from tests.data.samples import CATCH, LOWESTOFT, STOCK, save
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -106,7 +107,7 @@ def test_one_age_weighed_in_another_unit():
 
 def test_a_plus_group_that_changes_behind_zeros_or_in_an_index():
     stock = read_stock(CASES / "changing-plus-group")
-    assert misleading_data(stock) == []
+    assert misleading_data(stock)[0].startswith("The plus group changes: it is 5+ in 2005-2010")
     [found] = misleading_data(stock.replace(catch=stock.catch.fillna(0)))
     assert "5+ in 2005-2010" in found
     assert "--last-age 5" in found
@@ -125,3 +126,10 @@ def test_sparse_samples_and_a_survey_that_gains_ages_hide_no_plus_group():
     values = stock.indices["survey"].values.copy()
     values.loc[:12, 6:] = float("nan")
     assert misleading_data(stock.replace(indices={"a": Index(values)})) == []
+
+
+def test_fbar_ages_that_are_guessed_again_for_a_cut_stock_are_called_a_guess(tmp_path):
+    stock = read_stock(CASES / "changing-plus-group")
+    write_stock(stock, tmp_path)
+    assert not any("guess" in note for note in StockSource(path=tmp_path).read().notes)
+    assert "The Fbar ages, 2-3, are a guess" in StockSource(path=tmp_path, last_age=5).read().notes[-1]

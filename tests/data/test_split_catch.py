@@ -130,8 +130,11 @@ def test_another_part_of_the_catch_is_not_taken_for_the_whole(tmp_path, name):
     assert f"{name}.csv" in said
 
 
-@pytest.mark.parametrize("name", ["old_catch", "catch_old", "fitted_catch", "predicted_canum"])
-def test_a_spare_copy_or_a_result_is_no_rival_of_the_catch(tmp_path, name):
-    stock = read_stock(save(tmp_path, TABLES | {f"{name}.csv": csv(CATCH * 2)}))
+@pytest.mark.parametrize(
+    "name",
+    ["old_catch", "fitted_catch", "catch_raw", "catch_tonnes", "catch_samples", "catch_trawl", "IBTS_hauls"],
+)
+def test_a_table_that_is_no_rival_of_the_catch_or_the_surveys_is_left(tmp_path, name):
+    stock = read_stock(save(tmp_path, TABLES | {f"{name}.csv": csv(CATCH / 2)}))
     assert_is_sample(stock)
     assert any(note.startswith(f"{name}.csv is not used") for note in stock.notes)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simtest.data.batch import StockBatch
-from simtest.data.plus_ages import beyond_plus_group, describe_plus_ages
+from simtest.data.plus_ages import FEWEST_YEARS, beyond_plus_group, describe_plus_ages
 from simtest.errors import DataError, spans
 
 _REMEDY = 'Choose other years (--years), or fill the gaps in with the setting fill_catch = "interpolate".'
@@ -17,7 +17,8 @@ def require_one_plus_group(stocks: StockBatch) -> None:
         return
     missing = np.logical_and.reduce(np.isnan(stocks.catch))
     plus_ages, sampled = stocks.ages[-1] - beyond_plus_group(missing).sum(axis=1), ~missing.all(axis=1)
-    if (youngest := plus_ages.min()) < stocks.ages[-1]:
+    if (plus_ages < stocks.ages[-1]).sum() >= FEWEST_YEARS:  # fewer are a doubt about the fit
+        youngest = plus_ages.min()
         raise DataError(
             "the oldest ages of the catch are empty in some years, so its plus group is "
             f"{describe_plus_ages(stocks.years[sampled], plus_ages[sampled])}, and the methods need one age "

@@ -160,6 +160,7 @@ def test_the_smallest_stocks_can_be_examined(years, ages):
         ("vpa", {"terminal_f": 0.4, "terminal_f_years": 5}),
         ("vpa", {"oldest_f": 0.4, "oldest_f_ratio": 0.5}),
         ("separable", {"terminal_f": 0.4, "terminal_f_years": 5}),
+        ("state-space", {"f_states": "shared", "f_correlation": "none"}),
     ],
 )
 def test_a_setting_with_no_effect_is_noted(stock, method, settings):
@@ -222,3 +223,11 @@ def test_the_doubtful_fits_to_plaice_and_yellowtail_flounder(shared):
     found = kinds(simtest.CatchAtAge().fit(plaice))
     assert "selectivity_changes = [2003]" in found["constant selectivity drives SSB"].remedy
     assert "913,290" in found["far from the accepted assessment"].problem
+
+
+def test_the_oldest_catch_missing_in_two_years_can_be_filled_in_and_is_a_doubt(stock):
+    catch = stock.catch.copy()
+    catch.iloc[-2:, -1] = np.nan
+    fit = simtest.ADAPT(fill_catch="interpolate").fit(stock.replace(catch=catch))
+    assert fit.status == "converged"
+    assert "9+ in 29-30" in kinds(fit)["the data look wrong"].problem

@@ -18,6 +18,7 @@ from simtest.data.formats.names import (
     WITHOUT_AGES,
     exact_quantity,
     in_words,
+    is_called_survey,
     own_words,
     quantities_named,
     words,
@@ -29,6 +30,11 @@ _FLEET = re.compile(
     r"fleet|flt|^000\d+$|trawl|gill|line|seine|beam|otter|\bpots?\b|\btraps?\b|\bnets?\b|dredge|hook"
     r"|commercial|recreational|artisanal|industrial",
     re.IGNORECASE,
+)
+# A table with one of these in its name is about the catch, and no other version of its numbers.
+_DERIVED = re.compile(
+    r"\b(raw|curves?|props?|proportions?|shares?|percent(ages?)?|pct|comps?|composition|ratios?|rates?|logs?"
+    r"|samples?|sampled|ess|neff|errors?|t|tonnes|tons|kg|biomass|values?)\b"
 )
 
 
@@ -69,7 +75,8 @@ def match(
         sources = [source for source in sources if source not in fleets]
         exact = [source for source in sources if exact_quantity(source.stem)]
         if quantity == TUNING:  # tables hold a fleet each, but a tuning file holds them all
-            used = [one for one in exact if one.name.lower().endswith((".dat", ".txt", ".tun"))] or sources
+            used = [one for one in exact if one.name.lower().endswith((".dat", ".txt", ".tun"))]
+            used = used or [one for one in sources if is_called_survey(one.stem)] or sources
         elif len(used := exact or sources) > 1:
             _refuse_or_leave(contents, used, quantity, place)
             continue
@@ -79,7 +86,10 @@ def match(
             if source not in used:
                 if quantity in NUMBERS and _differ(used[0], source, quantity):
                     _refuse_or_leave(contents, [used[0], source], quantity, place)
-                contents.leave(source.place, f"there is {used[0].name}", name=source.name)
+                reason = f"there is {used[0].name}"
+                if quantity == TUNING and not is_called_survey(source.stem):
+                    reason = "its name does not say that it is an index. If it is, put `survey` before it"
+                contents.leave(source.place, reason, name=source.name)
         matched |= dict.fromkeys(used, Match(quantity))
         matched |= {source: Match(quantity, fleet) for source, fleet in fleets.items()}
     _require_clear_total(matched, place)
@@ -155,9 +165,14 @@ def _add_up(parts: list[Source], whole: Source, quantity: str) -> bool:
 
 
 def _differ(chosen: Source, rival: Source, quantity: str) -> bool:
-    """Whether the rival is a sound table too, and would give another answer."""
+    """Whether the rival could be the same quantity, is a sound table too, and would give another answer."""
+    marks = " ".join(word for word in words(rival.stem) if word not in words(chosen.stem))
+    if _DERIVED.search(marks):
+        return False
     try:
         own, other = _numbers(chosen, quantity), _numbers(rival, quantity)
     except InputError:
+        return False
+    if _FLEET.search(marks) and not (other - 1.001 * own > 0).any(axis=None):  # one fleet's part of it
         return False
     return bool(((own - other).abs() > 1e-3 * own).any(axis=None))
