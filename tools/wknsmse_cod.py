@@ -101,10 +101,10 @@ def _long_term(table: pd.DataFrame) -> pd.DataFrame:
         "target F": rows["fbar"].map("{:.2f}".format),
         "trigger": rows["trigger"].map("{:,}".format),
     }
-    wide = pd.DataFrame(keys | {"measure": rows["measure"], "cell": cells}).pivot_table(
-        "cell", list(keys), "measure", "first", sort=False
-    )
-    return wide[list(HEADINGS)].rename(columns=HEADINGS).reset_index()
+    long = pd.DataFrame(keys | {"measure": rows["measure"], "cell": cells})
+    wide = long.pivot(index=list(keys), columns="measure", values="cell")
+    order = pd.MultiIndex.from_frame(long[list(keys)].drop_duplicates())
+    return wide.loc[order, list(HEADINGS)].rename(columns=HEADINGS).reset_index()
 
 
 def _errors(table: pd.DataFrame) -> pd.DataFrame:
