@@ -67,14 +67,14 @@ def run_benchmarks() -> tuple[dict[str, Figures], str]:
         file = Path(scratch, "benchmarks.json")
         chosen = [f"tests/benchmarks/{name}" for name in ROWS]
         options = ["-q", "--benchmark-only", f"--benchmark-json={file}"]
-        subprocess.run([sys.executable, "-m", "pytest", *options, *chosen], cwd=ROOT, check=True)
+        subprocess.run([sys.executable, "-m", "pytest", *options, *chosen], cwd=ROOT, check=False)
         record = json.loads(file.read_text("utf-8"))
     figures = {one["fullname"].rpartition("/")[2]: one["extra_info"] for one in record["benchmarks"]}
     return figures, record["machine_info"]["cpu"].get("brand_raw", platform.machine())
 
 
 def page(figures: dict[str, Figures], machine: str) -> str:
-    """The table, without the rows whose benchmarks were skipped."""
+    """The table, without the rows whose benchmarks failed or were skipped."""
     rows = [
         (task, _cost(found), f"{_rounded(ratio)} times as fast as {peer}" if peer and ratio else "")
         for name, (task, peer) in ROWS.items()
@@ -113,6 +113,8 @@ def main() -> None:
     text = page(figures, f"{machine}, Python {platform.python_version()}")
     (ROOT / "results/speed").mkdir(parents=True, exist_ok=True)
     (ROOT / "results/speed/README.md").write_text(text, encoding="utf-8")
+    if missing := [name for name in ROWS if not figures.get(name)]:
+        print(f"Left out, since they failed or were skipped: {', '.join(missing)}")
 
 
 if __name__ == "__main__":
