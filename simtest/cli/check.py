@@ -1,7 +1,7 @@
 """simtest check"""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simtest.cli.options import Full, takes_stock
 from simtest.errors import spans
@@ -66,7 +66,7 @@ def _ages(ends: tuple[int, int]) -> range:
     return range(ends[0], ends[1] + 1)
 
 
-def _contents(table: "pd.DataFrame | pd.Series") -> dict[str, Any]:
+def _contents(table: "pd.DataFrame | pd.Series") -> dict[str, object]:
     import pandas as pd
 
     values = pd.Series(table.to_numpy().ravel())
@@ -80,7 +80,7 @@ def _contents(table: "pd.DataFrame | pd.Series") -> dict[str, Any]:
     }
 
 
-def _about(index: "Index") -> dict[str, Any]:
+def _about(index: "Index") -> dict[str, object]:
     covered = spans(_ages(index.ages)) if index.ages else "all"
     return {
         "of": index.kind,

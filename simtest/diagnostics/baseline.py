@@ -68,7 +68,7 @@ def require_refits(estimator: Estimator) -> None:
         )
 
 
-def require_count(count: Any, name: str, least: int = 1, most: int = MAX_REFITS) -> int:
+def require_count(count: object, name: str, least: int = 1, most: int = MAX_REFITS) -> int:
     """A whole number within its limits."""
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {count!r}.")

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from simtest.data.batch import Biology, Floats, StockBatch
 from simtest.data.limits import MAX_GRID, check_limit
@@ -58,7 +58,7 @@ class Profile:
 def profile(
     estimator: Estimator,
     stock: Stock,
-    parameters: str | Iterable[str] | Mapping[str, Any] | None = None,
+    parameters: str | Iterable[str] | Mapping[str, ArrayLike | None] | None = None,
     points: int = 21,
 ) -> Profile:
     """Refit with one or two parameters held at each point of a grid.
@@ -100,7 +100,7 @@ def _given_mortality(base: Baseline, own: tuple[str, ...]) -> dict[str, float]:
     return {name: value for name, value in both.items() if name not in own}
 
 
-def _axes(parameters: Any, known: dict[str, float], points: int) -> dict[str, Floats]:
+def _axes(parameters: object, known: dict[str, float], points: int) -> dict[str, Floats]:
     if not known:
         raise DataError("this method has no parameter that a profile can hold, with these settings.")
     if parameters is None:
@@ -131,7 +131,7 @@ def _around(name: str, estimate: float, points: int) -> Floats:
     return estimate * _REACH ** np.linspace(-1, 1, points)
 
 
-def _values(name: str, values: Any) -> Floats:
+def _values(name: str, values: ArrayLike) -> Floats:
     try:
         numbers = np.unique(np.asarray(values, dtype=float))
     except (TypeError, ValueError):

@@ -1,7 +1,7 @@
 """How a management procedure did, from the yearly records of its closed loop."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -85,16 +85,6 @@ class Management:
 
     def _within(self, period: tuple[int, int]) -> slice:
         return slice(int(period[0] - self._years[0]), int(period[1] - self._years[0]) + 1)
-
-
-def management_tables(
-    blocks: Callable[[], Iterable[Columns]], periods: Periods | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`Management.tables` of one procedure's blocks."""
-    management = Management(periods)
-    for block in blocks():
-        management.add(block)
-    return management.tables()
 
 
 def _table(measures: dict[str, Measure]) -> pd.DataFrame:

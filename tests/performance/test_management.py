@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simtest.performance.management import Management, management_tables
+from simtest.performance.management import Management
 
 
 def records(**changes):
@@ -21,9 +21,11 @@ def records(**changes):
     return columns | {"forecast_ssb": 1.5 * columns["ssb"]} | changes
 
 
-def tables(columns):
-    halves = [{name: values[rows] for name, values in columns.items()} for rows in (slice(1), slice(1, 4))]
-    measures, paths = management_tables(lambda: iter(halves))
+def tables(columns, periods=None):
+    management = Management(periods)
+    for rows in (slice(1), slice(1, 4)):
+        management.add({name: values[rows] for name, values in columns.items()})
+    measures, paths = management.tables()
     return measures.set_index("measure"), paths.set_index(["quantity", "year"])
 
 

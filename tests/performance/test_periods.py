@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 import simtest
-from simtest.performance.management import management_tables
 from simtest.performance.periods import catch_changes
 from tests.mse.test_closed_loop import ICES
 from tests.mse.test_ices_procedures import DISCARDING, FIRST
-from tests.performance.test_management import records
+from tests.performance.test_management import records, tables
 
 STUDY = simtest.Study(
     scenarios={"stock": DISCARDING},
@@ -57,7 +56,7 @@ def test_a_closure_does_not_vary_and_a_reopening_has_no_size():
 
 
 def test_a_period_named_long_term_replaces_the_last_third():
-    rows = management_tables(lambda: [records()], {"long_term": (2002, 2002)})[0].set_index("measure")
+    rows = tables(records(), {"long_term": (2002, 2002)})[0]
     assert rows.index.is_unique
     assert rows.loc[["risk3_long_term", "ssb_over_bmsy_long_term"], "value"].tolist() == pytest.approx(
         [0.75, 0.25]
