@@ -1,8 +1,6 @@
 """Trying the rules that every estimator obeys on anyone's class."""
 
 import copy
-import pickle
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +10,7 @@ from simtest.data.stock import Stock
 from simtest.errors import DataError, InputError
 from simtest.estimators.base import Estimator
 from simtest.estimators.capabilities import UNDECLARED
-from simtest.estimators.checking.answers import arrays_in, malformed, same_answers
+from simtest.estimators.checking.answers import arrays_in, global_generators, malformed, same_answers
 from simtest.estimators.checking.data import disturbed, replicates_of, spoilt, trial_stock
 from simtest.estimators.fit_batch import FitBatch, Request
 from simtest.estimators.registry import as_estimator
@@ -62,9 +60,9 @@ class _Trial:
 
     def __init__(self, estimator: Estimator, stocks: StockBatch) -> None:
         self.estimator, self.stocks = estimator, stocks
-        generators = _generators()
+        generators = global_generators()
         self.fits = self.fit(stocks)
-        self.require(NOT_RANDOM, _generators() == generators, "it drew from a global generator")
+        self.require(NOT_RANDOM, global_generators() == generators, "it drew from a global generator")
         self.require(
             NOT_RANDOM,
             same_answers(self.fit(stocks), self.fits),
@@ -204,7 +202,3 @@ class _Trial:
     def declared(self, capability: str, found: bool, deed: str) -> None:
         said = getattr(self.estimator.capabilities, capability)
         self.require(CAPABLE, said == found, f"{capability} is {said}, but it {'never ' * said}{deed}")
-
-
-def _generators() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002

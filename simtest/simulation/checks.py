@@ -1,7 +1,6 @@
 """Trying the rules that every operating model must obey."""
 
 import pickle
-import random
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import is_dataclass
 
@@ -13,6 +12,7 @@ from simtest.data.batch import Floats
 from simtest.dynamics.summary import summarise_truth
 from simtest.dynamics.year import row_sums
 from simtest.errors import InputError
+from simtest.estimators.checking.answers import global_generators
 from simtest.numerics.streams import BLOCK, Streams
 from simtest.simulation.model import Fished, OperatingModel, Outlook, Simulation, World
 
@@ -85,11 +85,11 @@ def _check_layout(simulation: Simulation, count: int) -> None:
 
 def _check_draws(run: Callable[[Streams], object], streams: Streams, drawn: bool) -> _Arrays:
     """Run again, with another seed, and in parts. Returns the arrays of the first run."""
-    count, before = streams.count, _global_generators()
+    count, before = streams.count, global_generators()
     result = run(streams)
     whole = _arrays(result, count)
     reseeded = _arrays(run(Streams(streams.seed + 1, streams.first, count)), count)
-    _require(_global_generators() == before, _RANDOMNESS, "it used NumPy's or Python's global generator")
+    _require(global_generators() == before, _RANDOMNESS, "it used NumPy's or Python's global generator")
     _require_same(whole, _arrays(result, count), _SHARING, "after the model has run again")
     _require_same(whole, _arrays(run(streams), count), _RANDOMNESS, "between two runs with the same streams")
     for name, values in whole.items() if drawn else ():
@@ -182,10 +182,6 @@ def _arrays(result: object, count: int) -> _Arrays:
         _require(values.shape[:1] in ((1,), (count,)), _LAYOUT, f"{name} has the shape {values.shape}")
         arrays[name] = np.broadcast_to(values, (count, *values.shape[1:])).copy()
     return arrays
-
-
-def _global_generators() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
 def _same(one: NDArray, other: NDArray | None) -> bool:

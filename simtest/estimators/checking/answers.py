@@ -1,5 +1,7 @@
 """Examining what an estimator was given and what it answered."""
 
+import pickle
+import random
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import get_args
@@ -9,6 +11,11 @@ from numpy.typing import NDArray
 
 from simtest.data.batch import Floats, StockBatch
 from simtest.estimators.fit_batch import FitBatch, Status
+
+
+def global_generators() -> bytes:
+    """The states of Python's and NumPy's own generators, which change if anything draws from them."""
+    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
 def arrays_in(thing: object, name: str = "") -> Iterator[tuple[str, NDArray]]:
