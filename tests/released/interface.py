@@ -14,6 +14,9 @@ from simtest.cli.main import app
 
 def arguments(function):
     """Those that can be given by position, in order; then the rest. A default follows an equals sign."""
+    if inspect.isclass(function) and issubclass(function, BaseModel):  # its signature comes with first use
+        fields = function.model_fields.items()
+        return [[], [name + "=..." * (not field.is_required()) for name, field in fields]]
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -35,7 +38,6 @@ def members(kind):
     """Each public method's arguments; an attribute has none."""
     is_settings = issubclass(kind, BaseModel)
     names = {name for name in dir(kind) if not (is_settings and hasattr(BaseModel, name))}
-    names |= set(kind.model_fields) if is_settings else set()
     names |= {one.name for one in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(kind, name, None)
