@@ -6,6 +6,8 @@ import pandas as pd
 
 import simtest
 from operating_models import AgeStructured
+from simtest.diagnostics.suite import diagnose
+from simtest.report.fit.outline import fit_outline
 
 SPARSE = AgeStructured(catch_noise={"sample_size": 50})
 
@@ -54,3 +56,10 @@ def test_a_page_opens_with_the_counts_and_leaves_out_a_harmless_bound(tmp_path):
     assert "Fits that were doubted" in opening
     assert " harmed ended at a bound" in opening
     assert "unharmed ended at a bound" not in opening
+
+
+def test_a_fits_headline_says_that_a_bound_is_harmless():
+    stock = SPARSE.simulate(simtest.Streams(1)).stocks.stock()
+    for harmless, ending in (((), "at_bound (sd is 0)."), (("sd",), "at a harmless bound (sd is 0).")):
+        fit = Bounded(harmless=harmless).fit(stock)
+        assert fit_outline(diagnose(fit, {}, {})).answer.endswith(ending)

@@ -23,6 +23,7 @@ from simtest.data.formats.tables.headings import find_header
 from simtest.data.formats.tables.workbook import is_workbook
 from simtest.errors import InputError
 
+_USE_CONF = "give its path as the setting sam_conf (--method state-space --set sam_conf=PATH)"
 _SMALL_FILE = 1_000_000  # bytes: larger files are not opened just to see what they are
 
 
@@ -49,7 +50,7 @@ def read_contents(source: Path, side: SideFile, skip: Collection[str]) -> Conten
         _note_unused_tuning(contents, files_in(source if source.is_dir() else source.parent))
     for path in paths:
         if path.name == "model.cfg":
-            contents.leave(path, "it is SAM's configuration: give it to state-space as the setting sam_conf")
+            contents.leave(path, f"it is SAM's configuration. To use it, {_USE_CONF}")
         contents.left.setdefault(path.name, "simtest does not read files of this kind")
     if side != SideFile():
         contents.uses[SIDE_FILE].append("facts that the other files cannot hold")

@@ -85,6 +85,8 @@ def quantity_names(fit: Fit) -> dict[str, str]:
 def _answer(diagnosis: Diagnosis) -> str:
     fit = diagnosis.fit
     ending = f"{fit.estimator.method}: {fit.status} ({fit.reason})."
+    if fit.status == "at_bound" and fit.reason.startswith(fit.estimator.capabilities.harmless_bounds):
+        ending = f"{fit.estimator.method}: the search has settled, at a harmless bound ({fit.reason})."
     if fit.status == "failed":
         return f"There is no estimate. {ending}"
     figures = {}
