@@ -12,7 +12,7 @@ class Conditioning(StockSource):
     """The settings of a model that takes a fit to real files as its truth: a second base for its class."""
 
     path: StudyPath
-    """The stock's files: a Lowestoft index file, a folder of SAM or CSV files, or a workbook."""
+    """A Lowestoft index file, a folder of SAM or CSV files, a workbook, an FLStock or an ASAP file."""
     tuning: StudyPath | None = None
     """A tuning file to read with them."""
     fitted_by: MethodSetting = Field(default_factory=lambda: as_estimator("xsa"))

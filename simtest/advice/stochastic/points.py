@@ -48,7 +48,7 @@ def stochastic_reference_points(fit: Fit, **settings: object) -> "StochasticPoin
 
 
 class StochasticPoints:
-    """What `stochastic_reference_points` gives. Each run is made when it is first needed."""
+    """The points, with the runs and curves behind them. Each run is made when it is first needed."""
 
     def __init__(
         self,
