@@ -135,7 +135,7 @@ class FittedStock(Departures, Conditioning):
     def caveats(self) -> tuple[str, ...]:
         """The `notes`, how the fit ended, and any data that are not simulated as they are."""
         stocks = self._fitted.stocks
-        caveats = [*self.notes(), *self._fitted.caveats]
+        caveats = [*self.world_notes(), *self._fitted.caveats]
         if self.uncertain_truth:
             caveats += [one for one in self._fitted.drawn(_PROBE).caveats if one not in caveats]
         if lost := [name for name in stocks.indices if name not in {one.name for one in self._plan.surveys}]:
@@ -146,12 +146,12 @@ class FittedStock(Departures, Conditioning):
             caveats.append(f"The fleets ({', '.join(stocks.fleet_catches)}) are simulated as one.")
         return tuple(caveats)
 
-    def notes(self) -> tuple[str, ...]:
+    def world_notes(self) -> tuple[str, ...]:
         """The catch noise if it was estimated, and whether the past data are the real ones."""
         real = f"Up to {self._fitted.stocks.years[-1]}, every replicate has the stock's real data."
         return (*self._catch_noise[1], *[real] * (self.past_data != "simulated"))
 
-    def doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
+    def world_doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
         """The doubts about the fit, and in a closed loop those about its stock-recruit curve."""
         lead = f"The truth is a doubtful {self.fitted_by.method} fit."
         doubts = [replace(one, problem=f"{lead} {one.problem}") for one in self._fitted.doubts]

@@ -36,7 +36,7 @@ def examine_model(model: OperatingModel, closed_loop: bool = True) -> tuple[Doub
     """
     if not isinstance(model, OperatingModel):
         raise InputError(f"examine_model needs an instance of an OperatingModel, not {model!r}.")
-    doubts = list(model.doubts(closed_loop))
+    doubts = list(model.world_doubts(closed_loop))
     if isinstance(model, Conditioning):
         seen = float(np.nanmax(model.fitted_truth().summary["ssb"], initial=0.0))
         world = model.start(_PROBE, 1) if closed_loop else None

@@ -120,11 +120,11 @@ class OperatingModel(Settings):
         """What every table from this model must say, such as that it is an analogue."""
         return ()
 
-    def notes(self) -> tuple[str, ...]:
+    def world_notes(self) -> tuple[str, ...]:
         """Those of the `caveats` that only say how the data are simulated, and cast no doubt on a result."""
         return ()
 
-    def doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
+    def world_doubts(self, closed_loop: bool = False) -> tuple[Doubt, ...]:
         """Reasons not to believe this world, which a study's output leads with.
 
         Args:

@@ -182,7 +182,7 @@ def _checked_layout(study: StudySettings, scenario: str) -> Layout:
         years=years,
         ages=ages,
         caveats=model.caveats(),
-        notes=model.notes(),
+        notes=model.world_notes(),
         fingerprint=model.fingerprint(),
         doubts=doubts,
     )
