@@ -158,10 +158,16 @@ def sweep(folder: Path) -> None:
 
 @contextmanager
 def in_turn(folder: Path) -> Iterator[None]:
-    """Make a folder, and wait for any other writer, on systems that can lock a folder."""
+    """Make a folder, and wait for any other writer."""
     folder.mkdir(parents=True, exist_ok=True)
-    if sys.platform == "win32":
-        yield
+    if sys.platform == "win32":  # which locks only files, so one outside the user's folder stands in
+        import tempfile
+
+        import filelock
+
+        name = checksum(os.fsencode(os.path.normcase(folder.resolve())))[:16]
+        with filelock.FileLock(Path(tempfile.gettempdir()) / f"simtest-{name}.lock"):
+            yield
         return
     import fcntl
 
