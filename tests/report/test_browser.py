@@ -75,7 +75,7 @@ def test_the_page_of_a_fit(cli, tmp_path):
         "Tables",
         "Notes",
     ]
-    assert len(seen["images"]) == 12
+    assert len(seen["images"]) == len(list(tmp_path.glob("figure-*.svg"))) == 14
 
 
 def test_the_page_of_a_study(tmp_path):

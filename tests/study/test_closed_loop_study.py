@@ -48,7 +48,9 @@ def test_the_command_writes_the_measures_and_the_plots(cli, file, tmp_path):
     assert list(table) == ["scenario", "procedure", "measure", "value", "mcse", "n"]
     own = table[table["procedure"] == "own"].set_index("measure")
     assert own.loc["yield_variation", "value"] == pytest.approx(0.1 / 0.95)
-    assert (tmp_path / "out/report.html").read_text().count("<img") == 3
+    figures = {path.stem.removeprefix("figure-") for path in (tmp_path / "out").glob("figure-*.svg")}
+    assert figures == {"kobe", "single-replicates", "trade-offs", "trajectories"}
+    assert (tmp_path / "out/report.html").read_text("utf-8").count("<img") == len(figures)
 
 
 def test_a_rule_in_a_study_file_needs_leave(cli, file, tmp_path):
