@@ -91,7 +91,7 @@ def test_catch_rates(race, family):
     race(f"Catch rates of 1,800 records, {family}", work, COUNT, TWIN, twin, AIM)
 
 
-@pytest.mark.parametrize("name", ["length-to-age", "cpue"])
+@pytest.mark.parametrize("name", ["length-to-age", "cpue", "fleet-links", "multispecies"])
 def test_an_experiment_on_two_cores(benchmark, tmp_path, name):
     study = Study.from_toml(shipped_experiments()[name])
     study.replace(replicates=8).run(tmp_path / "compiling", report=False)
