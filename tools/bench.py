@@ -41,7 +41,7 @@ ROWS = {
     ),
     f"{_OTHERS}test_five_fleet_links": ("Five fleet links and their test", "plain SciPy"),
     f"{_OTHERS}test_multispecies_vpa_from_given_terminal_f": ("A multispecies VPA", "plain NumPy"),
-    "test_samples.py::test_inverse_key": ("A year's ages from lengths, by an inverse key", "plain NumPy"),
+    "test_samples.py::test_inverse_key": ("A year's ages from lengths, by an inverse key", ""),
     "test_samples.py::test_catch_rates[normal]": ("Standardising 1,800 catch rates", "plain NumPy"),
     "test_study.py::test_a_study_on_two_cores": ("A study of 40,000 ISVPA fits on two cores", "one core"),
     "test_models.py::test_the_cod_cross_test[plain]": ("A cross-test of North Sea cod: 35,000 fits", ""),

@@ -3,9 +3,6 @@
 By itself it optimises each function with all its callees and makes machine code of the lot, so a kernel's
 innermost code is compiled once for every level above it. Only the kernel's own copy ever runs, so only that
 one is made. It is optimised once, and with no unrolling or vectorising of loops, which already hold vectors.
-
-It also takes every tuple apart for a call and rebuilds it in the callee, which for a kernel's work space is
-hundreds of instructions each time. Our named tuples are passed whole.
 """
 
 import gc
@@ -13,8 +10,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, compiler, types
-from numba.core.datamodel import default_manager, models
+from numba.core import codegen, compiler
 
 # This overrides private methods, so a later Numba keeps its own slower way until the tests have passed on it.
 NEWEST_TRIED = (0, 68)
@@ -101,31 +97,3 @@ class KernelCompiler(compiler.Compiler):
 def _own_passes() -> bool:
     """Not if NUMBA_OPT asks for less, as for a debugger."""
     return numba.version_info.short >= _OWN_PASSES_FROM and numba.config.OPT >= 2  # type: ignore[attr-defined]
-
-
-class _PassedWhole(models.DataModel):
-    """An argument that is one LLVM value, whatever it holds."""
-
-    def get_argument_type(self) -> Any:
-        return self.get_value_type()
-
-    def as_argument(self, builder: object, value: Any) -> Any:
-        return value
-
-    from_argument = as_argument
-
-
-def _pass_ours_whole(kind: type, usual: type) -> None:
-    """Other packages' tuples keep Numba's convention, which their own cached code relies on."""
-    whole = type(usual.__name__, (_PassedWhole, usual), {})
-
-    def model(manager: object, of: Any) -> object:
-        ours = of.instance_class.__module__.startswith("simtest.")
-        return (whole if ours else usual)(manager, of)
-
-    default_manager.register(kind, model)
-
-
-if numba.version_info.short <= NEWEST_TRIED:
-    _pass_ours_whole(types.NamedTuple, models.TupleModel)
-    _pass_ours_whole(types.NamedUniTuple, models.UniTupleModel)

@@ -2,20 +2,15 @@ import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
-from typing import NamedTuple
 
 import filelock
-import numba
 import numpy as np
 import pytest
 from numba import typeof
 from numba.core import compiler, runtime, serialize
-from numba.core.datamodel import default_manager
 
 from simtest.numerics import cache
 from simtest.numerics.jit import kernel
-from simtest.numerics.pipeline import NEWEST_TRIED
-from simtest.numerics.solvers.line import Plan
 
 
 def total(values):
@@ -111,14 +106,3 @@ def test_compiling_is_logged_and_loading_is_not(loaded, caplog):
     with caplog.at_level(logging.INFO, cache.__name__):
         assert [loaded(), loaded()] == [False, True]
     assert len(caplog.records) == 1
-
-
-@pytest.mark.skipif(numba.version_info.short > NEWEST_TRIED, reason="a later Numba keeps its own way")
-def test_only_our_own_tuples_are_passed_whole():
-    class Theirs(NamedTuple):
-        count: int
-        size: float
-
-    ours = Plan(1, 0, 0.0, 0.0, True, True, 0.0, 0.0)
-    passed = [default_manager.lookup(typeof(one)).get_argument_type() for one in (ours, Theirs(1, 2.0))]
-    assert [isinstance(one, tuple) for one in passed] == [False, True]
